@@ -1,0 +1,48 @@
+"""Estimate and solve simultaneous-equation macro models, and measure their uncertainty.
+
+The names in `__all__` are the public interface. The subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from dsim._version import __version__
+from dsim.errors import ComputationError, DsimError, DsimWarning, InputError
+
+if TYPE_CHECKING:
+    from dsim.api.models import check, convert, estimate, solve
+    from dsim.api.results import Check, Estimates, Result, Simulation, Solution
+    from dsim.api.simulations import simulate, summary
+
+__all__ = [
+    "Check",
+    "ComputationError",
+    "DsimError",
+    "DsimWarning",
+    "Estimates",
+    "InputError",
+    "Result",
+    "Simulation",
+    "Solution",
+    "__version__",
+    "check",
+    "convert",
+    "estimate",
+    "simulate",
+    "solve",
+    "summary",
+]
+
+#: Imported on first use, in this order, so that `dsim --help` loads none of the numerical libraries.
+_MODULES = ("results", "models", "simulations")
+
+
+def __getattr__(name: str) -> object:
+    for module in _MODULES if name in __all__ else ():
+        if found := getattr(import_module(f"dsim.api.{module}"), name, None):
+            return found
+    raise AttributeError(f"module 'dsim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from dsim.cli.main import main
+
+main()

@@ -1,0 +1,70 @@
+"""From what the user names as a model and as data to a dataset."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from dsim.api.notes import warn
+from dsim.data.sources import Source, read_data
+from dsim.errors import InputError
+from dsim.language.formats import read_model
+from dsim.model.model import Model
+from dsim.scenario.dataset import Dataset
+from dsim.text import listing, read_text
+
+#: A file, the name of a bundled model, or the text of a model.
+ModelLike = str | os.PathLike[str]
+DataLike = Source | Sequence[Source] | None
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+#: A wheel holds the models inside the package, and a checkout beside it.
+_BUNDLED = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    model: Model
+    #: What the model's `data` lines are relative to.
+    folder: Path
+
+    def dataset(self, data: DataLike) -> Dataset:
+        """With the model's own data, then the user's."""
+        given, frames = data_sources(data), []
+        for name in self.model.data_files:
+            if given and not (self.folder / name).exists():
+                warn(f"{self.model.source} names the data file {name}, which is not there")
+            else:
+                frames.append((name, read_data(self.folder / name)))
+        for source in given:
+            is_frame = isinstance(source, pd.DataFrame | pd.Series)
+            frames.append(("the data frame" if is_frame else str(source), read_data(source)))
+        if not frames:
+            raise InputError(f"{self.model.source} names no data. Give some with --data FILE.")
+        dataset = Dataset.of(self.model, frames)
+        warn(*dataset.notes)
+        return dataset
+
+
+def load_model(model: ModelLike) -> ModelFile:
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"the model must be a file, a name or text, not {type(model).__name__}")
+    if isinstance(model, str) and ("\n" in model or " = " in model):
+        return ModelFile(read_model(str(model)), Path())
+    path = Path(model).expanduser()
+    if path.exists() and not path.is_dir():
+        return ModelFile(read_model(read_text(path), str(model)), path.parent)
+    bundled = {file.stem: file for file in sorted(_BUNDLED.glob("*/*.dsim"))}
+    if file := bundled.get(str(model)):
+        return ModelFile(read_model(read_text(file), file.name), file.parent)
+    raise InputError(
+        f"there is no model file {model}. The bundled models are {listing(list(bundled))}."
+    )
+
+
+def data_sources(data: DataLike) -> list[Source]:
+    if isinstance(data, list | tuple):
+        return list(data)
+    return [] if data is None else [data]

@@ -1,0 +1,112 @@
+"""The functions that need no random numbers: check, convert, estimate and solve."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from dsim.api import options
+from dsim.api.loading import DataLike, ModelLike, data_sources, load_model
+from dsim.api.notes import warn
+from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
+from dsim.api.results import Check, Estimates, ModelText, Solution
+from dsim.errors import InputError
+from dsim.estimation import estimates as estimation
+from dsim.estimation.specification import specify
+from dsim.language.printer import print_model
+from dsim.methods import solution
+from dsim.methods.estimation import describe_estimates
+from dsim.methods.inspection import inspect_data, inspect_structure
+from dsim.periods import span_of
+from dsim.scenario.dataset import Dataset
+
+
+def check(
+    model: ModelLike,
+    *,
+    data: DataLike = None,
+    periods: PeriodsLike = None,
+    static: bool = False,
+    track: bool = False,
+    set: ChangesLike = None,
+    adjust: ChangesLike = None,
+) -> Check:
+    """Show a model's structure, the periods that its data cover, and identities that they break.
+
+    The result's `problems` lists what would stop estimation, or `solve` with these options.
+    """
+    file = load_model(model)
+    if not (file.model.data_files or data_sources(data)):
+        warn(*file.model.notes)
+        return Check(inspect_structure(file.model))
+    return Check(
+        inspect_data(options.scenario(file.dataset(data), periods, static, track, set, adjust))
+    )
+
+
+def convert(model: ModelLike, *, data: DataLike = None) -> ModelText:
+    """The model as .dsim text, whose `data` lines also name any files given here."""
+    file = load_model(model)
+    warn(*file.model.notes)
+    here = file.folder.resolve() == Path.cwd()
+    own = [name if here else (file.folder / name).resolve() for name in file.model.data_files]
+    given = [
+        Path(one).resolve() for one in data_sources(data) if isinstance(one, str | os.PathLike)
+    ]
+    return ModelText(print_model(replace(file.model, data_files=tuple(map(str, own + given)))))
+
+
+def estimate(
+    model: ModelLike,
+    *,
+    data: DataLike = None,
+    estimator: str | None = None,
+    sample: PeriodsLike = None,
+) -> Estimates:
+    """Estimate the stochastic equations.
+
+    `estimator` overrides the model's choices. `sample` replaces its default sample, and cuts an
+    equation's own.
+    """
+    dataset = load_model(model).dataset(data)
+    estimates = fit(dataset, estimator, sample)
+    if not estimates.names:
+        raise InputError(f"{dataset.model.source} has no coefficients to estimate")
+    return Estimates(describe_estimates(dataset, estimates))
+
+
+def solve(
+    model: ModelLike,
+    *,
+    data: DataLike = None,
+    estimator: str | None = None,
+    sample: PeriodsLike = None,
+    periods: PeriodsLike = None,
+    static: bool = False,
+    track: bool = False,
+    set: ChangesLike = None,
+    adjust: ChangesLike = None,
+    keep: NamesLike = None,
+    tolerance: float = 1e-8,
+    engine: str = "numba",
+) -> Solution:
+    """Estimate the model, and solve it over `periods` with no errors.
+
+    `static` takes every lag from the data. `track` adds the residuals, so that the solution is the
+    data until `set` changes a variable, as in `"G += 50 @ 2012Q1:2012Q4"`, or `adjust` changes an
+    equation's add-factor.
+    """
+    numerics = options.numerics(engine, tolerance)
+    dataset = load_model(model).dataset(data)
+    scenario = options.scenario(dataset, periods, static, track, set, adjust)
+    kept = options.names(keep, dataset.model.endogenous, "keep") or dataset.model.endogenous
+    result = solution.solve(scenario, fit(dataset, estimator, sample).values, numerics, kept)
+    kind = "static" if static else "dynamic"
+    title = f"{dataset.model.source}: {kind} solution, {span_of(scenario.periods)}"
+    return Solution(result.assign_attrs(title=title))
+
+
+def fit(dataset: Dataset, estimator: str | None, sample: PeriodsLike) -> estimation.Estimates:
+    specifications = specify(dataset.model, estimator)
+    estimates = estimation.estimate(specifications, dataset, options.span(sample, "sample"))
+    warn(*estimates.notes)
+    return estimates

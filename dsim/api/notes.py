@@ -1,0 +1,49 @@
+"""Telling the user what they should know about a result."""
+
+import inspect
+import warnings
+
+import xarray as xr
+
+from dsim.errors import ComputationError, DsimWarning
+from dsim.text import counted, listing
+
+
+def warn(*notes: str) -> None:
+    """Each as a warning that points at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("dsim."):
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        warnings.warn(note, DsimWarning, stacklevel=level)
+
+
+def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
+    """Warn of failed or missing trials. Too many, or damage, is an error that holds the result."""
+    trials, failed, planned = (outcome.attrs[name] for name in ("trials", "failed", "planned"))
+    done, errors = trials + failed, []
+    again = "Run the command that made it again to complete it."
+    if damage := outcome.attrs["damage"]:
+        errors.append(
+            f"the store is damaged, so the table has {done:,} of {planned:,} trials: "
+            f"{listing(damage, most=3)}. {again}"
+        )
+    elif not done:
+        errors.append(f"the store is unfinished, and has none of its {planned:,} trials. {again}")
+    elif done < planned:
+        warn(f"the store is unfinished, and has {done:,} of {planned:,} trials. {again}")
+    if failed:
+        first = outcome.attrs["failures"][0]
+        message = (
+            f"{failed:,} of {counted(done, 'trial')} failed ({100 * failed / done:.3g}%), most often "
+            f"in {first['period']} at the equation for {first['equation']}: {first['cause']}. "
+            "The statistics leave them out."
+        )
+        if failed > max_failed * done or not trials:
+            errors.append(f"{message} The limit is {100 * max_failed:g}% (--max-failed).")
+        else:
+            warn(message)
+    if errors:
+        error = ComputationError("\n".join(errors))
+        error.result = result
+        raise error

@@ -1,0 +1,136 @@
+"""What the public functions return."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from dsim.api.location import Location
+from dsim.report.estimates import estimates_sections, estimates_table
+from dsim.report.forecasts import simulation_sections, simulation_table, solution_sections, tidy
+from dsim.report.inspection import inspection_sections
+from dsim.report.sections import Section, as_html, as_text
+from dsim.store.store import Store
+
+
+class Result(ABC):
+    """Shows as tables in a terminal and in a notebook, and converts to pandas or xarray."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    @abstractmethod
+    def to_pandas(self) -> pd.DataFrame:
+        """The tidy table that `--format csv` prints."""
+
+    def to_xarray(self) -> xr.Dataset:
+        """The same numbers and more, on labelled axes."""
+        return self._dataset.drop_attrs().copy(deep=True)
+
+    @abstractmethod
+    def _sections(self) -> list[Section]: ...
+
+    def __repr__(self) -> str:
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections())
+
+
+class ModelText(str):
+    """A model as .dsim text, which shows as it would be written."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Check(Result):
+    """A model's structure and data, by variable."""
+
+    @property
+    def problems(self) -> list[str]:
+        """What would stop its estimation or its solution."""
+        return list(self._dataset.attrs["problems"])
+
+    def to_pandas(self) -> pd.DataFrame:
+        return tidy(self._dataset, ["variable"])
+
+    def _sections(self) -> list[Section]:
+        return inspection_sections(self._dataset)
+
+
+class Estimates(Result):
+    """Coefficients with their standard errors, and each equation's statistics."""
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of all coefficients, across equations. They are named as in `C.a1`."""
+        return self._dataset["covariance"].to_pandas().rename_axis(index=None, columns=None).copy()
+
+    def to_pandas(self) -> pd.DataFrame:
+        return estimates_table(self._dataset)
+
+    def _sections(self) -> list[Section]:
+        return estimates_sections(self._dataset)
+
+
+class Solution(Result):
+    """The deterministic path of each variable."""
+
+    def to_pandas(self) -> pd.DataFrame:
+        return tidy(self._dataset, ["variable", "period"])
+
+    def _sections(self) -> list[Section]:
+        return solution_sections(self._dataset)
+
+
+class Simulation(Result):
+    """Statistics by variable and period, over the trials that succeeded."""
+
+    def __init__(self, dataset: xr.Dataset, location: Location, shown: Sequence[float]) -> None:
+        super().__init__(dataset)
+        self._location, self._shown = location, shown
+
+    @property
+    def trials(self) -> int:
+        """How many succeeded."""
+        return self._dataset.attrs["trials"]
+
+    @property
+    def failed(self) -> int:
+        return self._dataset.attrs["failed"]
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The number of failed trials by period, equation and cause."""
+        columns = ["period", "equation", "cause", "trials"]
+        return pd.DataFrame(self._dataset.attrs["failures"], columns=columns)
+
+    @property
+    def seed(self) -> int:
+        return self._dataset.attrs["seed"]
+
+    @property
+    def store(self) -> str:
+        """Where the trials are. A temporary store lasts as long as this result."""
+        return self._location.url
+
+    @property
+    def paths(self) -> xr.DataArray:
+        """Every trial, as (variable, period, trial), read lazily. A failed trial is NaN."""
+        self._location.keep_until_exit()
+        return Store.open(self.store).dataset()["paths"]
+
+    def to_pandas(self) -> pd.DataFrame:
+        return simulation_table(self._dataset)
+
+    def to_xarray(self) -> xr.Dataset:
+        return (
+            super().to_xarray().assign_attrs(trials=self.trials, failed=self.failed, seed=self.seed)
+        )
+
+    def _sections(self) -> list[Section]:
+        return simulation_sections(self._dataset, self._shown)

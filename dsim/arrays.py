@@ -1,0 +1,8 @@
+"""Names for the array types that the layers hand each other."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Integers = NDArray[np.integer]

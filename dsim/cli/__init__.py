@@ -1,0 +1,1 @@
+"""Flags to one call of the public API."""

@@ -1,0 +1,130 @@
+"""The `dsim` command. Results go to standard output, and all else to standard error."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+import dsim
+from dsim.cli import flags
+
+#: Each command is the function of the same name in `dsim`: its summary, and its groups of flags.
+_COMMANDS = {
+    "check": (
+        "Show a model's structure, its data, and what it lacks.",
+        flags.MODEL + flags.DATA + flags.SCENARIO + flags.FORMAT,
+    ),
+    "convert": ("Print a model in the .dsim language.", flags.MODEL + flags.DATA),
+    "estimate": (
+        "Estimate the stochastic equations.",
+        flags.MODEL + flags.DATA + flags.ESTIMATION + flags.FORMAT,
+    ),
+    "solve": (
+        "Solve a model with no errors.",
+        [
+            *flags.MODEL,
+            *flags.DATA,
+            *flags.ESTIMATION,
+            *flags.SCENARIO,
+            *flags.KEEP,
+            *flags.NUMERICS,
+            *flags.FORMAT,
+        ],
+    ),
+    "simulate": (
+        "Solve for many random draws, and show the spread.",
+        flags.MODEL
+        + flags.DATA
+        + flags.ESTIMATION
+        + flags.SCENARIO
+        + flags.DRAW
+        + flags.ERRORS
+        + flags.TRIALS
+        + flags.KEEP
+        + flags.QUANTILES
+        + flags.NUMERICS
+        + flags.RUNTIME
+        + flags.FORMAT,
+    ),
+    "summary": (
+        "Show the table of a stored simulation.",
+        flags.STORE + flags.KEEP + flags.QUANTILES + flags.RUNTIME + flags.FORMAT,
+    ),
+}
+_INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(dsim.__version__, prog_name="dsim")
+def _dsim() -> None:
+    """How wrong can this forecast be?
+
+    MODEL is a model file, or the name of a bundled model: klein1 or us. Try `dsim simulate us`.
+    """
+
+
+def _add_command(name: str, summary: str, its_flags: list[flags.Flag]) -> None:
+    def command(format: str | None = None, **options: Any) -> None:
+        given = {key: value for key, value in options.items() if value not in (None, ())}
+        try:
+            result = getattr(dsim, name)(**given)
+        except dsim.ComputationError as error:
+            if error.result is not None:
+                _show(error.result, format)
+            raise
+        _show(result, format)
+        if problems := getattr(result, "problems", None):
+            raise dsim.InputError("\n".join(problems))
+
+    for flag in reversed(its_flags + flags.CONFIG):
+        command = flag(command)
+    _dsim.command(name, help=summary)(command)
+
+
+for _name, _command in _COMMANDS.items():
+    _add_command(_name, *_command)
+
+
+def _show(result: Any, format: str | None) -> None:
+    if format == "csv":
+        text = result.to_pandas().to_csv(index=False, lineterminator="\n")
+    elif format == "json":
+        import json
+
+        # pandas' own JSON rounds to 15 digits.
+        table = result.to_pandas().replace([float("inf"), -float("inf")], float("nan"))
+        rows = table.astype(object).where(table.notna(), None).to_dict("records")
+        text = "[\n" + ",\n".join(map(json.dumps, rows)) + "\n]"
+    else:
+        text = repr(result)
+    click.echo(text.rstrip("\n"))
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0 done, 1 computation failed, 2 bad input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", dsim.DsimWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return _dsim.main(arguments, prog_name="dsim", standalone_mode=False) or 0
+        except click.ClickException as error:
+            error.show()
+            return 2
+        except click.Abort:
+            click.echo("interrupted. With --store, the same command goes on from here.", err=True)
+            return _INTERRUPTED
+        except dsim.DsimError as error:
+            click.echo(f"error: {error}", err=True)
+            return 2 if isinstance(error, dsim.InputError) else 1
+
+
+def main() -> None:
+    # Trials fill the cores, so BLAS would start its threads for nothing.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run())

@@ -1,0 +1,1 @@
+"""Users' files and pandas objects to frames with a period index."""

@@ -1,0 +1,26 @@
+"""Which reader a source of data needs."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from dsim.data.delimited import read_delimited
+from dsim.data.frames import from_pandas
+from dsim.errors import InputError
+
+Source = str | PathLike[str] | pd.DataFrame | pd.Series
+
+_NOT_YET = (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".dta")
+
+
+def read_data(source: Source) -> pd.DataFrame:
+    """Float columns on an unbroken, rising index of years, quarters or months."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return from_pandas(source, "the data frame")
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"data must be a file or a pandas frame, not {type(source).__name__}")
+    path = Path(source)
+    if path.suffix.lower() in _NOT_YET:
+        raise InputError(f"{path}: dsim reads data as CSV. Save it so, or pass a pandas frame.")
+    return read_delimited(path)

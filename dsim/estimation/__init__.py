@@ -1,0 +1,1 @@
+"""Data, with a leading trial axis, to coefficients, covariances and residuals."""

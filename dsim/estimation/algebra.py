@@ -1,0 +1,61 @@
+"""Least squares by QR, over any leading axes. Matrices are (..., period, column)."""
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+
+#: A column is dependent if less than this share of its length is its own.
+_DEPENDENT = 1e-11
+
+
+def transposed(a: Array) -> Array:
+    return np.swapaxes(a, -1, -2)
+
+
+def times(a: Array, vector: Array) -> Array:
+    return (a @ vector[..., None])[..., 0]
+
+
+def basis(a: Array) -> Array:
+    """Orthonormal columns that span the same space."""
+    return np.linalg.qr(a).Q
+
+
+def pseudo_inverse(a: Array, lengths: Array | None = None) -> tuple[Array, Mask]:
+    """(A'A)⁻¹A' as R⁻¹Q', and whether A has full rank. Where it has not, the result is void.
+
+    A column is judged against its own length, or against the length that it had before projection.
+    """
+    if a.shape[-2] < a.shape[-1]:
+        return np.zeros_like(transposed(a)), np.zeros(a.shape[:-2], dtype=bool)
+    lengths = np.linalg.norm(a, axis=-2) if lengths is None else lengths
+    q, r = np.linalg.qr(np.nan_to_num(a, nan=0.0, posinf=0.0, neginf=0.0))
+    own = np.abs(np.diagonal(r, axis1=-2, axis2=-1))
+    full_rank = np.asarray((own > _DEPENDENT * lengths).all(axis=-1))
+    r[~full_rank] = np.eye(a.shape[-1])
+    return np.linalg.solve(r, transposed(q)), full_rank
+
+
+def independent_columns(a: Array, lengths: Array | None = None) -> list[int]:
+    """The columns of one matrix that do not depend on those before them."""
+    lengths = np.linalg.norm(a, axis=0) if lengths is None else lengths
+    kept: list[int] = []
+    spanned = np.empty((len(a), 0))
+    for position, column in enumerate(a.T):
+        for _ in range(2):  # once more, for the rounding of the first time
+            column = column - spanned @ (spanned.T @ column)
+        if (own := np.linalg.norm(column)) > _DEPENDENT * lengths[position]:
+            kept.append(position)
+            spanned = np.column_stack([spanned, column / own])
+    return kept
+
+
+def first_dependency(a: Array, lengths: Array | None = None) -> list[int]:
+    """The first dependent column of one matrix, after those that it depends on; or nothing."""
+    kept = independent_columns(a, lengths)
+    dependent = next((j for j in range(a.shape[1]) if j not in kept), None)
+    if dependent is None:
+        return []
+    norms = np.linalg.norm(a[:, : dependent + 1], axis=0)
+    shares = np.abs(np.linalg.lstsq(a[:, :dependent] / norms[:-1], a[:, dependent])[0])
+    return [*np.flatnonzero(shares > 1e-7 * norms[-1]).tolist(), dependent]

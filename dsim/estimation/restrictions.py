@@ -1,0 +1,76 @@
+"""Linear restrictions R a = r, imposed by estimating only the coefficients that they leave free."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.errors import InputError
+from dsim.model.expressions import binary
+from dsim.model.model import Model, Restriction
+from dsim.program.calculus import tangents
+from dsim.program.graph import Graph, Kind, Symbol
+from dsim.program.lowering import lower
+
+_NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """The coefficients that obey the restrictions: a = offset + directions · a[free]."""
+
+    offset: Array  # (coefficient,)
+    directions: Array  # (coefficient, free)
+    free: tuple[int, ...]
+
+    @classmethod
+    def unrestricted(cls, count: int) -> "Freedom":
+        return cls(np.zeros(count), np.eye(count), tuple(range(count)))
+
+    def restricted(self, weights: Array, value: float) -> "Freedom | None":
+        """With weights · a = value as well; None if that contradicts the rest."""
+        row, gap = weights @ self.directions, value - weights @ self.offset
+        row[np.abs(row) <= _NEGLIGIBLE * (np.abs(weights) @ np.abs(self.directions))] = 0.0
+        if not row.any():
+            size = abs(value) + np.abs(weights) @ np.abs(self.offset)
+            return self if abs(gap) <= 1e3 * _NEGLIGIBLE * size else None
+        pivot = len(row) - 1 - int(np.argmax(np.abs(row[::-1])))
+        along = self.directions[:, pivot] / row[pivot]
+        directions = np.delete(self.directions - np.outer(along, row), pivot, axis=1)
+        return Freedom(
+            self.offset + along * gap, directions, self.free[:pivot] + self.free[pivot + 1 :]
+        )
+
+    def nearest(self, values: Array) -> Array:
+        """Keep the free coefficients' values, and let the others follow."""
+        return self.offset + values[..., list(self.free)] @ self.directions.T
+
+
+def impose(
+    model: Model,
+    freedom: Freedom,
+    names: Sequence[str],
+    restrictions: Iterable[Restriction],
+    fixed: Mapping[str, float],
+    owner: str = "",
+) -> Freedom:
+    """`names` are the qualified coefficients that `freedom` speaks of."""
+    graph = Graph()
+    leaves = [graph.symbol(Symbol(Kind.COEFFICIENT, name)) for name in names]
+    for restriction in restrictions:
+        where = model.where(restriction.line)
+        gap = lower(graph, binary(restriction.left, "-", restriction.right), owner)
+        slopes = [tangents(graph, [gap], {leaf: graph.one})[0] for leaf in leaves]
+        unknown = {leaf for leaf in graph.leaves(slopes) if graph.symbols[leaf].name not in fixed}
+        at_zero = graph.evaluate([*slopes, gap], lambda symbol: fixed.get(symbol.name, 0.0), ())
+        if unknown or not np.isfinite(at_zero).all():
+            raise InputError(f"{where}: a restriction must be linear in the coefficients")
+        narrower = freedom.restricted(at_zero[:-1], -at_zero[-1])
+        if narrower is None:
+            raise InputError(
+                f"{where}: this restriction conflicts with the others, or with a fixed "
+                f"coefficient{f', in the equation for {owner}' if owner else ''}. Remove one."
+            )
+        freedom = narrower
+    return freedom

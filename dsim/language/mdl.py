@@ -1,0 +1,176 @@
+"""The reader for identities in bimets' Model Description Language."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from lark import Token, v_args
+
+from dsim.errors import InputError
+from dsim.language.branches import first_that_holds
+from dsim.language.syntax import ExpressionBuilder, Fragment
+from dsim.model.expressions import (
+    MAX_DEPTH,
+    Call,
+    Expression,
+    Lag,
+    Number,
+    Variable,
+    binary,
+    rewrite,
+)
+from dsim.model.model import Equation, Model, Settings
+from dsim.text import Names, bad_input
+
+_KEYWORD = re.compile(
+    r"\s*(?:(MODEL|END)\s*$"
+    r"|(IDENTITY|EQ|IF|COMMENT|BEHAVIORAL|EQUATION|COEFF|ERROR|RESTRICT|PDL|IV|STORE)\s*>)",
+    re.IGNORECASE,
+)
+_ALIASES = {"LAG": "TSLAG", "LEAD": "TSLEAD", "DEL": "TSDELTA", "MAVE": "MOVAVG", "MTOT": "MOVSUM"}
+_OF_ONE_VALUE = ("LOG", "EXP", "ABS")
+_OVER_TIME = {"TSDELTA": "d", "TSDELTALOG": "dlog", "MOVAVG": "movavg", "MOVSUM": "movsum"}
+_FUNCTIONS = (*_OF_ONE_VALUE, *_OVER_TIME, "TSLAG", "TSLEAD", "TSDELTAP")
+
+
+@dataclass
+class _Branch:
+    """One IDENTITY> group."""
+
+    fragment: Fragment
+    sides: tuple[Expression, Expression] | None = None
+    condition: Expression | None = None
+
+
+def is_mdl(text: str) -> bool:
+    return bool(re.search(r"^[ \t]*(IDENTITY|BEHAVIORAL|EQUATION)[ \t]*>", text, re.I | re.M))
+
+
+def read_mdl(text: str, source: str) -> Model:
+    branches: dict[str, list[_Branch]] = {}
+    branch: _Branch | None = None
+    problems: list[str] = []
+    notes: list[str] = []
+    for keyword, fragment in _statements(text, source):
+        if keyword in ("BEHAVIORAL", "EQUATION"):
+            raise fragment.error(
+                f"dsim reads the identities of MDL, and {keyword}> equations not yet. "
+                "Write this model in the .dsim language to estimate it."
+            )
+        try:
+            if keyword == "IDENTITY":
+                branch = _Branch(fragment)
+                branches.setdefault(_identity_name(fragment), []).append(branch)
+            elif keyword == "STORE":
+                notes.append(f"{source}:{fragment.line}: ignored STORE>, which affects no result")
+            else:
+                _add(branch, keyword, fragment)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise bad_input(problems)
+    equations = tuple(_equation(name, group) for name, group in branches.items())
+    model = Model(equations, defaults=Settings(divisor="T-k"), source=source, notes=tuple(notes))
+    return model if "pi" in branches else model.rewritten(lambda e: rewrite(e, _with_pi))
+
+
+def _statements(text: str, source: str) -> Iterator[tuple[str, Fragment]]:
+    """Each keyword with the text up to the next one."""
+    lines = text.split("\n")
+    found: list[tuple[str, int, list[str]]] = [("", 1, [])]
+    for number, line in enumerate(lines, start=1):
+        match = _KEYWORD.match(line)
+        keyword = (match[1] or match[2]).upper() if match else ""
+        if keyword == "END":
+            break
+        if keyword in ("COMMENT", "MODEL") or line.lstrip().startswith("$"):
+            found[-1][2].append("")
+        elif match:
+            found.append((keyword, number, [" " * match.end() + line[match.end() :]]))
+        else:
+            found[-1][2].append(line)
+    for keyword, number, held in found:
+        fragment = Fragment(source, number, "\n".join(held), lines)
+        if keyword or fragment.text.strip():
+            yield keyword, fragment
+
+
+def _identity_name(fragment: Fragment) -> str:
+    if not fragment.text.strip().isidentifier():
+        raise fragment.error("syntax error: IDENTITY> takes one name, and EQ> or IF> comes next")
+    return fragment.text.strip()
+
+
+def _add(branch: _Branch | None, keyword: str, fragment: Fragment) -> None:
+    if branch is None:
+        raise fragment.error("syntax error: this belongs below an IDENTITY> line")
+    builder = _Builder(fragment)
+    if keyword == "EQ" and branch.sides is None:
+        branch.sides = builder.build(fragment.parse("mdl", "equation"))
+    elif keyword == "IF" and branch.condition is None:
+        branch.condition = builder.bounded(builder.build(fragment.parse("mdl", "condition")))
+    else:
+        raise fragment.error(f"an identity takes one EQ> and at most one IF>, not this {keyword}>")
+
+
+def _equation(name: str, group: list[_Branch]) -> Equation:
+    """One equation from a variable's branches.
+
+    As in bimets, the last branch that holds wins, and where none does the data stand.
+    """
+    cases: list[tuple[Expression, Expression]] = []
+    lefts: list[Expression] = []
+    for branch in group:
+        if branch.sides is None:
+            raise branch.fragment.error(f"the identity for {name} has no EQ>")
+        lefts.append(branch.sides[0])
+        if lefts[-1] != lefts[0]:
+            raise branch.fragment.error(f"the branches for {name} need the same left side")
+        if branch.condition is not None:
+            cases.append((branch.condition, branch.sides[1]))
+        elif len(group) > 1:
+            other = group[1] if branch is group[0] else group[0]
+            raise branch.fragment.error(
+                f"two equations determine {name}, this one and the one on line "
+                f"{other.fragment.line}. Give each an IF>."
+            )
+        else:
+            return Equation(name, *branch.sides, line=branch.fragment.line)
+    if len(cases) > MAX_DEPTH // 2:
+        raise group[0].fragment.error(f"{name} has more than {MAX_DEPTH // 2} branches")
+    right = first_that_holds(cases[::-1], otherwise=Call("actual", (lefts[0],)))
+    equation = Equation(name, lefts[0], _Builder(group[0].fragment).bounded(right))
+    return replace(equation, line=group[0].fragment.line)
+
+
+def _with_pi(leaf: Expression) -> Expression:
+    return Number(math.pi) if leaf == Variable("pi") else leaf
+
+
+@v_args(inline=True)
+class _Builder(ExpressionBuilder):
+    def equation(self, left: Expression, right: Expression) -> tuple[Expression, Expression]:
+        return self.bounded(left), self.bounded(right)
+
+    def variable(self, name: Token) -> Variable:
+        return Variable(str(name), self.fragment.line_of(name))
+
+    def call(self, name: Token, operand: Expression, *settings: Expression) -> Expression:
+        function = _ALIASES.get(name.upper(), name.upper())
+        if function not in _FUNCTIONS:
+            raise self.fragment.error(Names(_FUNCTIONS).unknown(str(name), "function"), name)
+        if len(settings) > (0 if function in _OF_ONE_VALUE else 1):
+            raise self.fragment.error(f"too many arguments for {name}", name)
+        if function in _OF_ONE_VALUE:
+            return Call(function.lower(), (operand,))
+        shifts = function in ("TSLAG", "TSLEAD")
+        count = self.whole(
+            settings[0] if settings else Number(1.0), int(not shifts), "the number of periods", name
+        )
+        if shifts:
+            return Lag(operand, count.value if function == "TSLAG" else -count.value)
+        if function == "TSDELTAP":
+            change = binary(Number(100.0), "*", Call("d", (operand, count)))
+            return binary(change, "/", Lag(operand, count.value))
+        return Call(_OVER_TIME[function], (operand, count))

@@ -1,0 +1,135 @@
+"""The reader for .dsim files."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+from dsim.errors import InputError
+from dsim.language.statements import OF_NUMBERS, Statement, StatementBuilder
+from dsim.language.syntax import Fragment
+from dsim.model.expressions import Variable, walk
+from dsim.model.model import Equation, Model, Settings
+from dsim.text import Names, bad_input
+
+_SETTINGS = ("sample", "estimator", "instruments", "divisor")
+_OF_EQUATIONS = (*_SETTINGS, "ar", "sd", "restrict")
+_KEYWORDS = ("stochastic", "identity", "series", "data", "periods", *_OF_EQUATIONS)
+
+_QUOTE_OR_COMMENT = re.compile(r'"[^"]*"|`[^`]*`|(#.*)')
+_OPEN_ENDED = re.compile(r"([-+*/^,=<>]|\b(and|or|not))\s*$", re.IGNORECASE)
+_NEW_EQUATION = re.compile(r"(stochastic|identity|series)\s+(?!(and|or)\b)[\w`]", re.IGNORECASE)
+
+
+def read_dsim(text: str, source: str) -> Model:
+    fragments = list(_fragments(text, source))
+    model = _assemble(fragments, source, shadowed=())
+    # `exp(-1)` is a lag only if the model has a variable of that name, which we know only now.
+    parts = walk(*(expression for expression, _ in model.expressions()))
+    names = {part.name.lower() for part in parts if isinstance(part, Variable)}
+    shadowed = names.union(one.name.lower() for one in model.series).intersection(OF_NUMBERS)
+    return _assemble(fragments, source, shadowed) if shadowed else model
+
+
+def _fragments(text: str, source: str) -> Iterator[Fragment]:
+    """Split into statements. One goes on while a bracket is open or a line ends in an operator."""
+    lines = text.split("\n")
+    held: list[str] = []
+    first = depth = 0
+    for number, line in enumerate(lines, start=1):
+        code = _QUOTE_OR_COMMENT.sub(lambda match: "" if match[1] else match[0], line)
+        if held and _NEW_EQUATION.match(code.lstrip()):
+            # A slip in one equation must not swallow the rest of the file.
+            yield Fragment(source, first, "\n".join(held), lines)
+            held = []
+        if not held:
+            first, depth = number, 0
+        if held or code.strip():
+            held.append(code)
+        if not code.strip():
+            continue
+        bare = _QUOTE_OR_COMMENT.sub("_", code)
+        depth += sum(map(bare.count, "({")) - sum(map(bare.count, ")}"))
+        if depth <= 0 and not _OPEN_ENDED.search(bare.rstrip()[-5:]):
+            yield Fragment(source, first, "\n".join(held), lines)
+            held = []
+    if held:
+        yield Fragment(source, first, "\n".join(held), lines)
+
+
+def _statement(fragment: Fragment, shadowed: Collection[str]) -> Statement:
+    body = fragment.text.lstrip()
+    word = re.split(r"\W", body, maxsplit=1)[0]
+    if word.lower() not in _KEYWORDS:
+        if body[0] in "+-*/^":
+            problem = "to continue an equation, end the line above with the operator"
+        elif re.match(r"[\w.]+\s*[=(:]", body):
+            problem = "an equation starts with `stochastic` or `identity`"
+        else:
+            problem = Names(_KEYWORDS).unknown(word or body[0], "keyword")
+        raise fragment.error(f"syntax error: {problem}")
+    fragment = replace(fragment, text=fragment.text.replace(word, word.lower(), 1))
+    return StatementBuilder(fragment, shadowed).build(fragment.parse("dsim", "statement"))
+
+
+def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str]) -> Model:
+    problems: list[str] = []
+    top: dict[str, Any] = {"data": [], "series": [], "restrict": []}
+    equations: list[tuple[Equation, dict[str, Any]]] = []
+    own: dict[str, Any] | None = None  # the settings of the equation above
+    margin = 0
+    for fragment in fragments:
+        indent = len(fragment.text) - len(fragment.text.lstrip())
+        try:
+            keyword, value = _statement(fragment, shadowed)
+            if keyword == "equation":
+                own, margin = {"restrict": []}, indent
+                equations.append((value, own))
+            elif own is not None and indent > margin and keyword in _OF_EQUATIONS:
+                if not equations[-1][0].stochastic and keyword != "sd" and not problems:
+                    raise fragment.error(f"an identity takes no `{keyword}`")
+                _record(own, keyword, value, fragment)
+            elif keyword not in ("ar", "sd"):
+                own = None
+                _record(top, keyword, value, fragment)
+            elif not problems:
+                raise fragment.error(f"`{keyword}` belongs to an equation: indent it below one")
+        except InputError as error:
+            problems.append(str(error))
+            if equations and indent <= margin:
+                own = {"restrict": []}
+    if problems:
+        raise bad_input(problems)
+    return Model(
+        equations=tuple(_completed(equation, own) for equation, own in equations),
+        series=tuple(top["series"]),
+        data_files=tuple(top["data"]),
+        defaults=_settings(top),
+        periods=top.get("periods"),
+        restrictions=tuple(top["restrict"]),
+        source=source,
+    )
+
+
+def _record(found: dict[str, Any], keyword: str, value: Any, fragment: Fragment) -> None:
+    if isinstance(found.get(keyword), list):
+        found[keyword].append(value)
+    elif keyword in found:
+        hint = " To set it for one equation, indent it below that." if keyword in _SETTINGS else ""
+        raise fragment.error(f"`{keyword}` is given twice.{hint}")
+    else:
+        found[keyword] = value
+
+
+def _settings(found: dict[str, Any]) -> Settings:
+    return Settings(**{name: found.get(name) for name in _SETTINGS})
+
+
+def _completed(equation: Equation, found: dict[str, Any]) -> Equation:
+    return replace(
+        equation,
+        ar=found.get("ar", 0),
+        sd=found.get("sd"),
+        settings=_settings(found),
+        restrictions=tuple(found["restrict"]),
+    )

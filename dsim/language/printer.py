@@ -1,0 +1,166 @@
+"""A model as .dsim text, which reads back as the same model."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from dsim.language.statements import CALENDAR, OF_NUMBERS
+from dsim.model.expressions import (
+    Call,
+    Chain,
+    Coefficient,
+    Date,
+    Expression,
+    Lag,
+    Number,
+    Variable,
+    current_variables,
+    setting,
+)
+from dsim.model.model import Equation, Model, Restriction, Settings, Value, qualified
+from dsim.periods import per_year
+
+_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
+_LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_PLAIN_NAME = re.compile(r"[^\W\d]\w*(\.\w+)*")
+_LINE_WIDTH = 96
+
+
+def print_model(model: Model) -> str:
+    head = [f'data "{name}"' for name in model.data_files]
+    head += _settings(model.defaults)
+    if model.periods:
+        head.append(f"periods {model.periods}")
+    sections = (
+        head,
+        [f"series {_name(one.name)} = {print_expression(one.expression)}" for one in model.series],
+        [line for equation in model.equations for line in _equation(equation)],
+        [_restriction(rule) for rule in model.restrictions],
+    )
+    return "\n".join("".join(map(_wrapped, lines)) for lines in sections if lines)
+
+
+def print_expression(expression: Expression, values: Iterable[Value] = ()) -> str:
+    return _Printer(values).text(expression)
+
+
+def _equation(equation: Equation) -> Iterator[str]:
+    printer = _Printer(equation.values)
+    named = next(current_variables(equation.left), None) != equation.variable
+    yield (
+        f"{'stochastic' if equation.stochastic else 'identity'} "
+        f"{_name(equation.variable) + ': ' if named else ''}"
+        f"{printer.text(equation.left, _SUM)} = {printer.text(equation.right)}"
+    )
+    own = [f"ar {equation.ar}"] if equation.ar else []
+    own += [] if equation.sd is None else [f"sd {_number(equation.sd)}"]
+    own += _settings(equation.settings)
+    own += map(_restriction, equation.restrictions)
+    yield from (f"    {line}" for line in own)
+
+
+def _settings(settings: Settings) -> Iterator[str]:
+    for keyword in ("sample", "estimator", "divisor"):
+        if value := getattr(settings, keyword):
+            yield f"{keyword} {value}"
+    if settings.instruments:
+        yield f"instruments {', '.join(map(print_expression, settings.instruments))}"
+
+
+def _restriction(restriction: Restriction) -> str:
+    left, right = (_Printer(()).text(side, _SUM) for side in (restriction.left, restriction.right))
+    return f"restrict {left} = {right}"
+
+
+def _wrapped(line: str) -> str:
+    """Break a long line after an operator or a comma, where the reader will join it again."""
+    if '"' in line or "`" in line:
+        return line + "\n"
+    lines = [""]
+    for piece in re.split(r"(?<= [-+] )|(?<=, )", line):
+        if lines[-1].strip() and len(lines[-1]) + len(piece) > _LINE_WIDTH:
+            lines.append(" " * 8)
+        lines[-1] += piece
+    return "".join(part.rstrip() + "\n" for part in lines)
+
+
+def _name(name: str) -> str:
+    reserved = name in CALENDAR or name.lower().split(".")[0] in ("and", "or", "not")
+    return name if _PLAIN_NAME.fullmatch(name) and not reserved else f"`{name}`"
+
+
+def _number(value: float) -> str:
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+class _Printer:
+    def __init__(self, values: Iterable[Value]) -> None:
+        self._values = {value.coefficient: value for value in values}
+
+    def text(self, expression: Expression, least: int = _OR) -> str:
+        """The expression, in brackets if it binds less tightly than `least`."""
+        text, level = self._with_level(expression)
+        return f"({text})" if level < least else text
+
+    def _with_level(self, expression: Expression) -> tuple[str, int]:
+        match expression:
+            case Number(value):
+                return _number(value), _SIGN if value < 0 else _ATOM
+            case Variable(name):
+                return _name(name), _ATOM
+            case Coefficient():
+                return self._coefficient(expression), _ATOM
+            case Date(period):
+                monthly = per_year(period) == 12
+                return str(period).replace("-", "M") if monthly else str(period), _ATOM
+            case Lag(operand, periods):
+                shift = _number(-periods)
+                if "e" in shift:
+                    shift = f"{-periods:.30f}".rstrip("0")
+                return f"{self._lagged(operand)}({'+' if periods < 0 else ''}{shift})", _ATOM
+            case Call("neg", (operand,)):
+                return f"-{self.text(operand, _SIGN)}", _SIGN
+            case Call("not", (operand,)):
+                return f"not {self.text(operand, _NOT)}", _NOT
+            case Call():
+                return self._call(expression), _ATOM
+        return self._chain(expression)
+
+    def _coefficient(self, coefficient: Coefficient) -> str:
+        if coefficient.equation:
+            return f"{{{_name(qualified(coefficient.equation, coefficient.name))}}}"
+        value = self._values.get(coefficient.name)
+        given = "" if value is None else ("=" if value.fixed else "~") + _number(value.value)
+        return f"{{{_name(coefficient.name)}{given}}}"
+
+    def _lagged(self, operand: Expression) -> str:
+        if isinstance(operand, Variable) and operand.name.lower() in OF_NUMBERS:
+            return f"`{operand.name}`"
+        if isinstance(operand, Number | Coefficient | Date):
+            return f"({self.text(operand)})"
+        return self.text(operand, _ATOM)
+
+    def _call(self, call: Call) -> str:
+        if not call.arguments:
+            return call.function
+        parts = [self.text(argument) for argument in call.arguments]
+        if call.function in ("d", "dlog"):
+            parts[1:] = [f"lag={parts[1]}"] if setting(call.arguments[1]) != 1 else []
+        elif call.function == "pdl":
+            parts[2:] = [f"lags={parts[2]}", f"degree={parts[3]}"]
+        inside = ", ".join(parts)
+        if call.function != "trend" and re.fullmatch(r"-?[0-9.]+", inside):
+            inside = f"({inside})"  # so that it cannot be taken for a lag
+        return f"{call.function}({inside})"
+
+    def _chain(self, chain: Chain) -> tuple[str, int]:
+        level = _LEVELS.get(chain.operators[0], _COMPARISON)
+        gap = "" if level in (_PRODUCT, _POWER) else " "
+        parts = [self.text(chain.operands[0], level + 1)]
+        for operator, operand in zip(chain.operators, chain.operands[1:], strict=True):
+            parts += [
+                gap,
+                operator,
+                gap,
+                self.text(operand, _SIGN if level == _POWER else level + 1),
+            ]
+        return "".join(parts), level

@@ -1,0 +1,1 @@
+"""One file for each method, composed from the layers below."""

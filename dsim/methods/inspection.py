@@ -1,0 +1,93 @@
+"""What a modeller wants to know before a run: structure, data coverage, and broken identities."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.errors import DsimError, InputError
+from dsim.estimation.design import fixed_coefficients
+from dsim.estimation.estimates import estimate
+from dsim.estimation.specification import specify
+from dsim.model.model import Model, qualified
+from dsim.periods import Span, span_of
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.residuals import Residuals
+from dsim.scenario.scenario import Scenario
+from dsim.solver.system import build_system
+
+
+def inspect_structure(model: Model) -> xr.Dataset:
+    """By variable. Simultaneous blocks are numbered from 1, in the order of solution."""
+    rows = {
+        equation.variable: {"role": "stochastic" if equation.stochastic else "identity"}
+        for equation in model.equations
+    } | {name: {"role": "exogenous"} for name in model.exogenous}
+    frame = pd.DataFrame.from_dict(rows, orient="index").assign(block=0, feedback=False)
+    problems: list[str] = []
+    try:
+        simultaneous = [block for block in build_system(model).blocks if block.feedback]
+    except InputError as error:
+        simultaneous, problems = [], [str(error)]
+    numbers, feedback = frame["block"].to_numpy(copy=True), frame["feedback"].to_numpy(copy=True)
+    for number, block in enumerate(simultaneous, start=1):
+        numbers[list(block.equations)], feedback[list(block.feedback)] = number, True
+    frame = frame.assign(block=numbers, feedback=feedback).rename_axis("variable")
+    coefficients = sum(len(equation.estimated) for equation in model.equations)
+    attributes = {"source": model.source, "coefficients": coefficients, "problems": problems}
+    return xr.Dataset.from_dataframe(frame).assign_attrs(attributes)
+
+
+def inspect_data(scenario: Scenario) -> xr.Dataset:
+    """The structure, with each variable's data, and what would stop estimation or a solution."""
+    dataset, periods = scenario.dataset, scenario.periods
+    model, index = dataset.model, dataset.data.index
+    result = inspect_structure(model)
+    names = result["variable"].to_numpy().tolist()
+    present = [index[~np.isnan(dataset.history.series(name, index))] for name in names]
+    result["first"] = ("variable", [str(p[0]) if len(p) else "" for p in present])
+    result["last"] = ("variable", [str(p[-1]) if len(p) else "" for p in present])
+    result["gaps"] = (
+        "variable",
+        [p.asi8[-1] - p.asi8[0] + 1 - len(p) if len(p) else 0 for p in present],
+    )
+
+    problems = list(result.attrs["problems"])
+    placeholders = {qualified(e.variable, c): 0.5 for e in model.equations for c in e.coefficients}
+    coefficients = placeholders | fixed_coefficients(model)
+    try:
+        coefficients = estimate(specify(model), dataset).values
+    except DsimError as error:
+        problems += str(error).splitlines()
+    try:
+        scenario.inputs(scenario.system(), coefficients)
+    except InputError as error:
+        problems += str(error).splitlines()
+    result = result.assign(_identity_errors(dataset, names, coefficients))
+    return result.assign_attrs(
+        data=str(span_of(index)),
+        periods=str(span_of(periods)),
+        problems=list(dict.fromkeys(problems)),
+    )
+
+
+def _identity_errors(
+    dataset: Dataset, names: list[str], coefficients: dict[str, float]
+) -> dict[str, tuple[str, list[object]]]:
+    """Each identity's residual where it is largest against its left side, and that share."""
+    model, index = dataset.model, dataset.data.index
+    identities = [equation.variable for equation in model.equations if not equation.stochastic]
+    equations = Residuals(model, identities)
+    residuals = equations.available(dataset.history, index, coefficients)
+    sizes = equations.left_sides(dataset.history, index, coefficients)
+    found: dict[str, tuple[object, ...]] = {}
+    for name, errors, size in zip(identities, residuals.T, sizes.T, strict=True):
+        shares = np.abs(errors) / np.maximum(np.abs(size), 1.0)
+        with suppress(ValueError):  # no period has a residual
+            worst = int(np.nanargmax(shares))
+            found[name] = (errors[worst], shares[worst], str(index[worst]))
+    columns = zip(*(found.get(name, (np.nan, np.nan, "")) for name in names), strict=True)
+    keys = ("identity_error", "identity_share", "identity_period")
+    return {key: ("variable", list(column)) for key, column in zip(keys, columns, strict=True)}

@@ -1,0 +1,106 @@
+"""Starting, resuming or extending the store of a Monte Carlo run."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsim.errors import InputError
+from dsim.language.printer import print_model
+from dsim.methods.solution import labels
+from dsim.runtime.cluster import Placement
+from dsim.sampling.streams import GROUP, new_seed
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.scenario import Scenario
+from dsim.solver.status import CAUSES
+from dsim.store.layout import Field, Layout
+from dsim.store.recipe import Recipe
+from dsim.store.store import Store
+
+DEFAULT_TRIALS = 10_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """How many trials, from which seed, into which store, and where."""
+
+    url: str
+    trials: int
+    seed: int
+    placement: Placement
+    existing: Store | None
+
+    @classmethod
+    def at(cls, url: str, trials: int | None, seed: int | None, placement: Placement) -> "Run":
+        """What the user leaves open comes from the store, if there is one already."""
+        store = Store.find(url)
+        if trials is None:
+            trials = store.layout.trials if store else DEFAULT_TRIALS
+        if seed is None:
+            seed = store.recipe.seed if store else new_seed()
+        return cls(url, trials, seed, placement, store)
+
+    def open_store(
+        self,
+        method: str,
+        dataset: Dataset,
+        options: dict[str, Any],
+        fields: Mapping[str, Field],
+        constants: xr.Dataset,
+        details: Mapping[str, Any],
+        windows: int | None = None,
+    ) -> Store:
+        """`options` holds all else that affects the results."""
+        model = print_model(replace(dataset.model, data_files=()))
+        recipe = Recipe(method, model, _checksums(dataset), options, self.seed)
+        if self.existing is None:
+            known = {
+                "source": dataset.model.source,
+                "equations": list(dataset.model.endogenous),
+                "causes": {str(int(status)): cause for status, cause in CAUSES.items()},
+            }
+            layout = Layout.plan(fields, self.trials, GROUP, windows)
+            constants = constants.assign(data=_data(dataset))
+            return Store.create(self.url, layout, recipe, {**known, **details}, constants)
+        differences = recipe.differences(self.existing.recipe)
+        if self.trials < self.existing.layout.trials:
+            differences.append(
+                f"it has {self.existing.layout.trials:,} trials, not {self.trials:,}"
+            )
+        if differences:
+            raise InputError(
+                f"{self.url} holds another run, and was left untouched: {'; '.join(differences)}. "
+                "Name another store, or delete this one."
+            )
+        return self.existing.with_trials(self.trials)
+
+
+def scenario_options(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "periods": f"{scenario.periods[0]}:{scenario.periods[-1]}",
+        "static": scenario.static,
+        "track": scenario.track,
+        "set": [str(dated.change) for dated in scenario.sets],
+        "adjust": [str(dated.change) for dated in scenario.adjustments],
+    }
+
+
+def _checksums(dataset: Dataset) -> dict[str, str]:
+    """Over each series' periods and values, so that empty rows change nothing."""
+    checksums = {}
+    for name, values in dataset.data.columns.items():
+        present = ~np.isnan(values)
+        pairs = np.array([dataset.data.index.asi8[present], values[present]], dtype="<f8")
+        checksums[name] = hashlib.sha256(pairs.tobytes()).hexdigest()[:16]
+    return checksums
+
+
+def _data(dataset: Dataset) -> xr.DataArray:
+    index, columns = dataset.data.index, dataset.data.columns
+    values = np.array(list(columns.values())).reshape(len(columns), len(index))
+    return xr.DataArray(
+        values, coords={"series": labels(list(columns)), "data_period": labels(index)}
+    )

@@ -1,0 +1,71 @@
+"""The deterministic solution of a scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.arrays import Array
+from dsim.errors import ComputationError
+from dsim.scenario.scenario import Scenario
+from dsim.solver.careful import CarefulSolver
+from dsim.solver.status import CAUSES, Status
+from dsim.text import listing
+
+
+@dataclass(frozen=True)
+class Numerics:
+    engine: str = "numba"
+    tolerance: float = 1e-8
+
+    def solver(self, scenario: Scenario, disturbed: Sequence[str] = ()) -> CarefulSolver:
+        system = scenario.system(disturbed)
+        return CarefulSolver(
+            system, static=scenario.static, engine=self.engine, tolerance=self.tolerance
+        )
+
+
+def solve(
+    scenario: Scenario, coefficients: Mapping[str, float], numerics: Numerics, keep: Sequence[str]
+) -> xr.Dataset:
+    solver = numerics.solver(scenario)
+    path = deterministic_path(solver, scenario, scenario.inputs(solver.system, coefficients))
+    values = by_variable_and_period(path, solver.system.variables, scenario.periods)
+    return xr.Dataset({"value": values.sel(variable=list(keep))})
+
+
+def deterministic_path(solver: CarefulSolver, scenario: Scenario, shared: Array) -> Array:
+    """(variable, period), or an error that names the period, the equation and the cause."""
+    paths = solver.solve(shared)
+    if not paths.failed[0]:
+        return paths.values[..., 0]
+    model, status, number = (
+        scenario.dataset.model,
+        Status(paths.status[0]),
+        paths.failed_equation[0],
+    )
+    equation = model.equations[number]
+    message = (
+        f"{model.where(equation.line)}: the solution failed in "
+        f"{scenario.periods[paths.failed_period[0]]}, at the equation for {equation.variable}: "
+        f"{CAUSES[status]}."
+    )
+    if status in (Status.SINGULAR, Status.UNCONVERGED):
+        block = next(block for block in solver.system.blocks if number in block.equations)
+        names = listing([model.endogenous[i] for i in sorted(block.equations)])
+        hint = "one repeats the others" if status is Status.SINGULAR else "they have a solution"
+        message += f" The equations solved together are those for {names}. Check whether {hint}."
+    raise ComputationError(message)
+
+
+def labels(items: Sequence[object]) -> np.ndarray:
+    """A coordinate of strings, in the form that Zarr stores and xarray reads without a warning."""
+    return np.array([str(item) for item in items], dtype=object)
+
+
+def by_variable_and_period(
+    values: Array, variables: Sequence[str], periods: pd.PeriodIndex
+) -> xr.DataArray:
+    return xr.DataArray(values, coords={"variable": labels(variables), "period": labels(periods)})

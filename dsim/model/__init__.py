@@ -1,0 +1,1 @@
+"""Expressions, equations and the immutable model; which equation needs which."""

@@ -1,0 +1,201 @@
+"""The immutable model: what a model file declares, in any format."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import comb
+
+from dsim.model.expressions import (
+    Call,
+    Chain,
+    Coefficient,
+    Expression,
+    Number,
+    Variable,
+    binary,
+    rewrite,
+    setting,
+    walk,
+)
+from dsim.periods import Span
+
+
+@dataclass(frozen=True)
+class Restriction:
+    left: Expression
+    right: Expression
+    line: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to estimate. None leaves the choice to the model's default, and then to dsim's."""
+
+    sample: Span | None = None
+    estimator: str | None = None
+    instruments: tuple[Expression, ...] | None = None
+    divisor: str | None = None
+
+
+@dataclass(frozen=True)
+class Value:
+    """What the file says of a coefficient: that it is fixed here, or is estimated from here."""
+
+    coefficient: str
+    value: float
+    fixed: bool
+
+
+@dataclass(frozen=True)
+class Equation:
+    """left = right + add-factor + error, solved for `variable`."""
+
+    variable: str
+    left: Expression
+    right: Expression
+    stochastic: bool = False
+    values: tuple[Value, ...] = ()
+    ar: int = 0
+    sd: float | None = None
+    settings: Settings = Settings()
+    restrictions: tuple[Restriction, ...] = ()
+    line: int = field(default=0, compare=False)
+
+    @property
+    def rhos(self) -> tuple[str, ...]:
+        """The coefficients of the error's autoregression."""
+        return tuple(f"rho{lag}" for lag in range(1, self.ar + 1))
+
+    @cached_property
+    def written_coefficients(self) -> tuple[str, ...]:
+        """Its own coefficients in reading order, with one for each lag of a `pdl`."""
+        weights = {name: pdl_weights(name, lags) for name, lags, _ in self._pdls()}
+        own = (
+            part.name
+            for part in walk(self.left, self.right)
+            if isinstance(part, Coefficient) and part.equation is None
+        )
+        return tuple(name for stem in dict.fromkeys(own) for name in weights.get(stem, (stem,)))
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return self.written_coefficients + self.rhos
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {value.coefficient: value.value for value in self.values if value.fixed}
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        fixed = self.fixed
+        return tuple(name for name in self.coefficients if name not in fixed)
+
+    @property
+    def borrowed(self) -> tuple[Coefficient, ...]:
+        """The coefficients that it takes from other equations."""
+        parts = walk(self.left, self.right)
+        return tuple(dict.fromkeys(p for p in parts if isinstance(p, Coefficient) and p.equation))
+
+    def all_restrictions(self) -> Iterator[Restriction]:
+        """Those written, and for a `pdl` of degree p that differences of order p + 1 vanish."""
+        yield from self.restrictions
+        for name, lags, degree in self._pdls():
+            weights, order = pdl_weights(name, lags), degree + 1
+            for first in range(len(weights) - order):
+                terms = tuple(
+                    binary(Number((-1) ** j * comb(order, j)), "*", Coefficient(weights[first + j]))
+                    for j in range(order + 1)
+                )
+                yield Restriction(Chain(terms, ("+",) * order), Number(0), self.line)
+
+    def _pdls(self) -> Iterator[tuple[str, int, int]]:
+        for part in walk(self.left, self.right):
+            match part:
+                case Call("pdl", (Coefficient(name), _, lags, degree)):
+                    yield name, setting(lags), setting(degree)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Data derived from other data."""
+
+    name: str
+    expression: Expression
+    line: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True)
+class Model:
+    equations: tuple[Equation, ...]
+    series: tuple[Series, ...] = ()
+    data_files: tuple[str, ...] = ()
+    defaults: Settings = Settings()
+    periods: Span | None = None
+    #: Restrictions across equations.
+    restrictions: tuple[Restriction, ...] = ()
+    #: The file's name, for messages.
+    source: str = field(default="model", compare=False)
+    #: What the reader has to tell the user, such as what it skipped.
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    @cached_property
+    def endogenous(self) -> tuple[str, ...]:
+        return tuple(equation.variable for equation in self.equations)
+
+    @cached_property
+    def by_variable(self) -> dict[str, Equation]:
+        return dict(zip(self.endogenous, self.equations, strict=True))
+
+    @cached_property
+    def exogenous(self) -> tuple[str, ...]:
+        """The other variables of the equations, in order of first use."""
+        sides = [side for equation in self.equations for side in (equation.left, equation.right)]
+        names = dict.fromkeys(part.name for part in walk(*sides) if isinstance(part, Variable))
+        return tuple(name for name in names if name not in self.by_variable)
+
+    def expressions(self) -> Iterator[tuple[Expression, int]]:
+        """Every expression over variables, with its line."""
+        for instrument in self.defaults.instruments or ():
+            yield instrument, 0
+        for series in self.series:
+            yield series.expression, series.line
+        for equation in self.equations:
+            for part in (equation.left, equation.right, *(equation.settings.instruments or ())):
+                yield part, equation.line
+
+    def where(self, line: int) -> str:
+        return f"{self.source}:{line}" if line else self.source
+
+    def renamed(self, names: Mapping[str, str]) -> "Model":
+        """A copy in which the expressions use other names for some variables."""
+
+        def rename(leaf: Expression) -> Expression:
+            if isinstance(leaf, Variable) and leaf.name in names:
+                return Variable(names[leaf.name], leaf.line)
+            return leaf
+
+        return self.rewritten(lambda expression: rewrite(expression, rename)) if names else self
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> "Model":
+        """A copy with `change` applied to each of its expressions over variables."""
+
+        def changed(settings: Settings) -> Settings:
+            if settings.instruments is None:
+                return settings
+            return replace(settings, instruments=tuple(map(change, settings.instruments)))
+
+        equations = tuple(
+            replace(e, left=change(e.left), right=change(e.right), settings=changed(e.settings))
+            for e in self.equations
+        )
+        series = tuple(replace(one, expression=change(one.expression)) for one in self.series)
+        return replace(self, equations=equations, series=series, defaults=changed(self.defaults))
+
+
+def pdl_weights(name: str, lags: int) -> tuple[str, ...]:
+    return tuple(f"{name}_{lag}" for lag in range(lags + 1))
+
+
+def qualified(equation: str, coefficient: str) -> str:
+    """A coefficient's name across the model, such as `C.a1`."""
+    return f"{equation}.{coefficient}"

@@ -1,0 +1,99 @@
+"""What can be wrong with a model whatever its format and its data."""
+
+from collections.abc import Iterator
+
+from dsim.model.expressions import (
+    Coefficient,
+    Expression,
+    Variable,
+    current_variables,
+    walk,
+)
+from dsim.model.model import Equation, Model, Restriction, qualified
+from dsim.text import Names, bad_input, listing
+
+
+def validate(model: Model) -> Model:
+    """Return the model, or raise one error that lists its problems."""
+    problems = [*_repeated_variables(model), *_misplaced_coefficients(model)]
+    known = {
+        qualified(equation.variable, name)
+        for equation in model.equations
+        for name in equation.coefficients
+    }
+    for equation in model.equations:
+        where = model.where(equation.line)
+        problems += [f"{where}: {problem}" for problem in _problems_of(equation, known)]
+        problems += _bad_restrictions(model, equation.restrictions, set(equation.coefficients))
+    problems += _bad_restrictions(model, model.restrictions, known)
+    if not model.equations:
+        problems.append(f"{model.source}: the model has no equations")
+    if problems:
+        raise bad_input(problems)
+    return model
+
+
+def _repeated_variables(model: Model) -> Iterator[str]:
+    first: dict[str, Equation] = {}
+    for equation in model.equations:
+        earlier = first.setdefault(equation.variable, equation)
+        if earlier is equation:
+            continue
+        message = (
+            f"{model.where(equation.line)}: two equations determine {equation.variable}, "
+            f"this one and the one on line {earlier.line}."
+        )
+        # Demand and supply share a left side, and the price that clears them is on both rights.
+        shared = set(current_variables(earlier.right)) - set(model.endogenous)
+        if free := next((name for name in current_variables(equation.right) if name in shared), ""):
+            message += (
+                f" {free} has no equation: if this one determines it, "
+                f"write `{free}: {equation.variable} = ...`."
+            )
+        yield message
+
+
+def _misplaced_coefficients(model: Model) -> Iterator[str]:
+    places: list[tuple[Expression, int]] = [(one.expression, one.line) for one in model.series]
+    places += [(part, 0) for part in model.defaults.instruments or ()]
+    for equation in model.equations:
+        places += [(part, equation.line) for part in equation.settings.instruments or ()]
+    for expression, line in places:
+        if any(isinstance(part, Coefficient) for part in walk(expression)):
+            yield f"{model.where(line)}: a series or an instrument cannot hold a coefficient"
+
+
+def _problems_of(equation: Equation, known: set[str]) -> Iterator[str]:
+    name = equation.variable
+    if name not in current_variables(equation.left) and name not in current_variables(
+        equation.right
+    ):
+        yield f"the equation for {name} does not hold the current value of {name}"
+    if not equation.stochastic and equation.estimated:
+        yield (
+            f"the identity for {name} has coefficients to estimate "
+            f"({listing(equation.estimated)}). Make it `stochastic`, or fix them as in {{a=0.5}}."
+        )
+    if len(set(equation.coefficients)) < len(equation.coefficients):
+        yield f"in the equation for {name}, `ar` or `pdl` needs a coefficient name that is taken"
+    for part in equation.borrowed:
+        if _full_name(part) not in known:
+            yield Names(sorted(known)).unknown(_full_name(part), "coefficient")
+
+
+def _bad_restrictions(
+    model: Model, restrictions: tuple[Restriction, ...], known: set[str]
+) -> Iterator[str]:
+    for restriction in restrictions:
+        for part in walk(restriction.left, restriction.right):
+            if isinstance(part, Coefficient | Variable):
+                name = _full_name(part) if isinstance(part, Coefficient) else part.name
+                if name not in known:
+                    complaint = Names(sorted(known)).unknown(name, "coefficient")
+                    yield f"{model.where(restriction.line)}: {complaint}"
+
+
+def _full_name(coefficient: Coefficient) -> str:
+    if coefficient.equation is None:
+        return coefficient.name
+    return qualified(coefficient.equation, coefficient.name)

@@ -1,0 +1,98 @@
+"""Annual, quarterly and monthly periods, and ranges of them, as users write them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Mask
+from dsim.errors import InputError
+from dsim.text import listing
+
+FREQUENCIES = {1: "Y", 4: "Q", 12: "M"}
+ADJECTIVES = {1: "annual", 4: "quarterly", 12: "monthly"}
+
+_FORMS = (
+    (re.compile(r"(?P<year>\d{4})"), 1),
+    (re.compile(r"(?P<year>\d{4})[-_/: ]?Q(?P<season>\d)", re.IGNORECASE), 4),
+    (re.compile(r"Q(?P<season>\d)[-_/: ]?(?P<year>\d{4})", re.IGNORECASE), 4),
+    (re.compile(r"(?P<year>\d{4})[-_/: ]?M(?P<season>\d\d?)", re.IGNORECASE), 12),
+    (re.compile(r"(?P<year>\d{4})-(?P<season>\d\d)"), 12),
+)
+
+
+def per_year(periods: pd.Period | pd.PeriodIndex) -> int:
+    """1, 4 or 12; and 0 for any other frequency."""
+    return {"Y": 1, "Q": 4, "M": 12}.get(periods.freqstr.split("-")[0], 0)
+
+
+def make_period(year: int, season: int, frequency: int) -> pd.Period:
+    return pd.Period(ordinal=(year - 1970) * frequency + season - 1, freq=FREQUENCIES[frequency])
+
+
+def parse_period(text: str) -> pd.Period | None:
+    """The period written as `1990`, `1990Q1`, `1990M01` or `1990-01`; None for anything else."""
+    for form, frequency in _FORMS:
+        if match := form.fullmatch(text.strip()):
+            year, season = int(match["year"]), int(match.groupdict().get("season", 1))
+            if year >= 1000 and 1 <= season <= frequency:
+                return make_period(year, season, frequency)
+    return None
+
+
+@dataclass(frozen=True)
+class Span:
+    """A range of periods with both ends included, before the data's frequency is known."""
+
+    first: pd.Period
+    last: pd.Period
+
+    @classmethod
+    def parse(cls, text: str, where: str) -> "Span":
+        """Read `A:B`, or one period alone."""
+        ends = [parse_period(part) for part in text.split(":")]
+        first, last = ends[0], ends[-1]
+        if len(ends) > 2 or first is None or last is None:
+            raise InputError(
+                f"{where}: cannot read '{text.strip()}' as periods. "
+                "Write one period or a range, such as 1941, 2040Q1:2045Q4 or 2020-01:2020-12."
+            )
+        if last.asfreq("M", "end") < first.asfreq("M", "start"):
+            raise InputError(f"{where}: the range {first}:{last} ends before it starts")
+        return cls(first, last)
+
+    def on(self, frequency: int, where: str) -> pd.PeriodIndex:
+        """The periods at the data's frequency. A year stands for all of its quarters or months."""
+        for end in (self.first, self.last):
+            if per_year(end) not in (1, frequency):
+                raise InputError(
+                    f"{where}: {end} is {ADJECTIVES[per_year(end)]}, "
+                    f"but the data are {ADJECTIVES[frequency]}"
+                )
+        code = FREQUENCIES[frequency]
+        return pd.period_range(self.first.asfreq(code, "start"), self.last.asfreq(code, "end"))
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first}:{self.last}"
+
+
+def span_of(periods: pd.PeriodIndex) -> Span:
+    return Span(periods[0], periods[-1])
+
+
+def runs(mask: Mask) -> list[slice]:
+    """Each unbroken stretch of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def longest_run(mask: Mask) -> slice:
+    """The longest stretch of true values, and the latest of equals; everything if there is none."""
+    return max(runs(mask)[::-1], key=lambda run: run.stop - run.start, default=slice(None))
+
+
+def describe_periods(periods: pd.PeriodIndex) -> str:
+    """Any set of periods as ranges: `1921:1923 and 1930`."""
+    whole = pd.period_range(periods.min(), periods.max())
+    return listing([span_of(whole[run]) for run in runs(whole.isin(periods))], most=4)

@@ -1,0 +1,1 @@
+"""Expressions to a straight-line program, with exact derivatives, and its two executors."""

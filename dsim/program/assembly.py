@@ -1,0 +1,204 @@
+"""From a graph to a program: the order of instructions, and a register for each value."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsim.program.fusion import UNIFORM, Fusion
+from dsim.program.graph import Graph, Node
+from dsim.program.operations import UNIFORM_OPERANDS, Op
+from dsim.program.program import Program
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Leaves to solve for, their starting values, and the residuals that must vanish."""
+
+    unknowns: Sequence[Node]
+    starts: Sequence[Node]
+    residuals: Sequence[Node]
+
+
+@dataclass(frozen=True)
+class Carry:
+    """`lags[i]`, where not None, is the value that `current` had i + 1 periods ago."""
+
+    current: Node
+    lags: Sequence[Node | None]
+
+    def initial(self) -> list[tuple[Node, int]]:
+        """For each register of the ring, the lag that first reads it, and in which period."""
+        readers: list[tuple[Node, int]] = []
+        for node in reversed([None, *self.lags]):
+            readers.append((readers[-1][0], readers[-1][1] + 1) if node is None else (node, 0))
+        return readers[::-1]
+
+
+class _Instruction(NamedTuple):
+    op: Op
+    #: The value that it defines, or else a fixed register or output.
+    defines: Node | None = None
+    target: int = 0
+    operands: tuple[Node, ...] = ()
+    literals: tuple[int, ...] = ()
+
+
+def assemble(
+    graph: Graph,
+    inputs: Sequence[Node],
+    outputs: Sequence[Node],
+    loops: Sequence[Loop] = (),
+    carries: Sequence[Carry] = (),
+    checked: Sequence[Node] = (),
+) -> Program:
+    """Compile `outputs`. Leaves that are not inputs, unknowns or carried lags are uniform."""
+    return _Assembler(graph, inputs, loops, carries).program(outputs, checked)
+
+
+class _Assembler:
+    def __init__(
+        self, graph: Graph, inputs: Sequence[Node], loops: Sequence[Loop], carries: Sequence[Carry]
+    ) -> None:
+        self._graph, self._loops, self._carries = graph, loops, carries
+        self._inputs = {node: number for number, node in enumerate(inputs)}
+        self._code: list[_Instruction] = []
+        self._ready: set[Node] = set()
+        self._registers: dict[Node, int] = {}
+        self._reserved = 0
+        self._stages = dict.fromkeys(inputs, 0)
+        self._rings = [self._reserve([None, *carry.lags], 0) for carry in carries]
+        self._unknowns = [self._reserve(loop.unknowns, n) for n, loop in enumerate(loops, start=1)]
+        self._residuals = [self._reserve([None] * len(loop.unknowns), 0) for loop in loops]
+
+    def program(self, outputs: Sequence[Node], checked: Sequence[Node]) -> Program:
+        roots = [*outputs, *checked, *(carry.current for carry in self._carries)]
+        roots += [node for loop in self._loops for node in (*loop.starts, *loop.residuals)]
+        self._fusion = Fusion(self._graph, roots, self._stages)
+        # Compute these straight into the registers where they are wanted.
+        for first, carry in zip(self._rings, self._carries, strict=True):
+            self._registers.setdefault(self._value(carry.current), first)
+        for first, loop in zip(self._residuals, self._loops, strict=True):
+            for register, residual in enumerate(loop.residuals, start=first):
+                self._registers.setdefault(self._value(residual), register)
+
+        matrix = 0
+        for number, loop in enumerate(self._loops):
+            self._loop(number, matrix)
+            matrix += len(loop.unknowns) * (len(loop.unknowns) + 1)
+        for node in checked:
+            self._code.append(_Instruction(Op.CHECK, operands=(self._computed(node),)))
+        for number, node in enumerate(outputs):
+            self._code.append(_Instruction(Op.STORE, None, number, (self._computed(node),)))
+        for first, carry in zip(self._rings, self._carries, strict=True):
+            self._place([carry.current], first)
+        return self._encoded(len(outputs))
+
+    def _reserve(self, nodes: Sequence[Node | None], stage: int) -> int:
+        """Set aside a run of registers, which hold these nodes without their being computed."""
+        first, self._reserved = self._reserved, self._reserved + len(nodes)
+        for register, node in enumerate(nodes, start=first):
+            if node is not None:
+                self._registers[node], self._stages[node] = register, stage
+                self._ready.add(node)
+        return first
+
+    def _value(self, root: Node) -> Node:
+        return self._fusion.across_trials(self._fusion.fused[root])
+
+    def _computed(self, root: Node) -> Node:
+        self._compute([self._value(root)])
+        return self._value(root)
+
+    def _compute(self, values: Iterable[Node]) -> None:
+        """Emit what the values need, depth first, so that temporaries die young."""
+        graph = self._graph
+        stack = list(values)[::-1]
+        while stack:
+            node = stack[-1]
+            operands = graph.operands[node]
+            waiting = [
+                a for a in operands if a not in self._ready and self._fusion.stage(a) != UNIFORM
+            ]
+            if waiting and node not in self._ready:
+                # The last operand of a fused sum is its running total, which goes first.
+                stack += waiting[::-1] if graph.ops[node] in (Op.ADD, Op.SUBTRACT) else waiting
+                continue
+            stack.pop()
+            if node in self._ready:
+                continue
+            self._ready.add(node)
+            if node in self._inputs:
+                self._code.append(_Instruction(Op.LOAD, node, literals=(self._inputs[node],)))
+            else:
+                self._code.append(_Instruction(graph.ops[node], node, operands=operands))
+
+    def _place(self, roots: Sequence[Node], first: int) -> None:
+        for register, root in enumerate(roots, start=first):
+            value = self._computed(root)
+            if self._registers.get(value) != register:
+                self._code.append(_Instruction(Op.COPY, None, register, (value,)))
+
+    def _loop(self, number: int, matrix: int) -> None:
+        loop, stage = self._loops[number], self._fusion.stage
+        residuals = [self._value(residual) for residual in loop.residuals]
+        needed = self._graph.below(residuals, stop=self._ready)
+        inside = [node for node in needed if stage(node) > number]
+        fixed = [a for node in inside for a in self._graph.operands[node]] + residuals
+        self._compute(node for node in fixed if UNIFORM < stage(node) <= number)
+        unknowns, first_residual = self._unknowns[number], self._residuals[number]
+        self._place(loop.starts, unknowns)
+        self._code.append(_Instruction(Op.BEGIN))
+        self._place(loop.residuals, first_residual)
+        literals = (first_residual, len(loop.unknowns), matrix)
+        self._code.append(_Instruction(Op.STEP, None, unknowns, literals=literals))
+
+    def _deaths(self) -> dict[int, list[Node]]:
+        """The values whose registers are free after each instruction."""
+        last_use: dict[Node, int] = {}
+        born: dict[Node | None, int] = {}
+        begin = 0
+        for position, instruction in enumerate(self._code):
+            born[instruction.defines] = position
+            last_use.update(dict.fromkeys(instruction.operands, position))
+            if instruction.op is Op.BEGIN:
+                begin = position
+            elif instruction.op is Op.STEP:
+                # The next sweep reads again whatever came from before the loop.
+                for inner in self._code[begin:position]:
+                    last_use.update((a, position) for a in inner.operands if born.get(a, 0) < begin)
+        deaths: dict[int, list[Node]] = {}
+        for node, position in last_use.items():
+            if node in born and node not in self._registers:
+                deaths.setdefault(position, []).append(node)
+        return deaths
+
+    def _encoded(self, outputs: int) -> Program:
+        deaths, registers = self._deaths(), dict(self._registers)
+        count, free = self._reserved, list[int]()
+        columns: dict[Node, int] = {}
+        code = np.zeros((len(self._code), 5), dtype=np.int32)
+        for position, (op, defines, target, operands, literals) in enumerate(self._code):
+            shared = UNIFORM_OPERANDS.get(op, ())
+            fields = literals or [
+                columns.setdefault(a, len(columns)) if place in shared else registers[a]
+                for place, a in enumerate(operands)
+            ]
+            free += [registers[node] for node in deaths.get(position, ())]
+            if defines is not None:
+                if defines not in registers:
+                    registers[defines], count = (free.pop(), count) if free else (count, count + 1)
+                target = registers[defines]
+            code[position, : 2 + len(fields)] = (op, target, *fields)
+        code[code[:, 0] == Op.STEP, 4] += len(columns)
+        sizes = [len(carry.lags) + 1 for carry in self._carries]
+        return Program(
+            code=code,
+            registers=max(count, 1),
+            rings=tuple(zip(self._rings, sizes, strict=True)),
+            uniforms=tuple(columns),
+            initial=tuple(pair for carry in self._carries for pair in carry.initial()),
+            outputs=outputs,
+            widest_loop=max((len(loop.unknowns) for loop in self._loops), default=0),
+        )

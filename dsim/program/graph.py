@@ -1,0 +1,181 @@
+"""Interned expressions: equal subexpressions are one node.
+
+A node is a number, higher than those of its operands, so rising order is an order of evaluation
+and no pass over a graph needs recursion.
+"""
+
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsim.program.operations import MEANINGS, Op
+
+Node = int
+
+
+class Kind(Enum):
+    VARIABLE = auto()
+    ACTUAL = auto()  # a variable's value in the data, even while it is being solved for
+    COEFFICIENT = auto()
+    CALENDAR = auto()  # named period, season or ordinal
+    ADD_FACTOR = auto()
+    ERROR = auto()
+    HELD = auto()  # 1 in the periods in which a variable is held
+    HELD_AT = auto()
+    GUIDE = auto()  # a variable's value on the deterministic path
+    DEVIATION = auto()  # its distance from that path
+    SEED = auto()  # a component of the direction of a derivative
+
+
+class Symbol(NamedTuple):
+    """A leaf of a graph: something whose value is given from outside."""
+
+    kind: Kind
+    name: str
+    lag: int = 0
+    #: The ordinal of the period that the lag counts from, if that is not the current one.
+    anchor: int | None = None
+
+
+_COMMUTATIVE = (Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.EQUAL)
+_HIGHEST_UNROLLED_POWER = 8
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.ops: list[Op] = []
+        self.operands: list[tuple[Node, ...]] = []
+        self.constants: dict[Node, float] = {}
+        self.symbols: dict[Node, Symbol] = {}
+        self._known: dict[tuple[Op, Any], Node] = {}
+        self.zero, self.one = self.constant(0.0), self.constant(1.0)
+
+    def constant(self, value: float) -> Node:
+        value = float(value) + 0.0
+        node = self._intern(Op.CONSTANT, repr(value), ())
+        self.constants[node] = value
+        return node
+
+    def symbol(self, symbol: Symbol) -> Node:
+        node = self._intern(Op.SYMBOL, symbol, ())
+        self.symbols[node] = symbol
+        return node
+
+    def apply(self, op: Op, *operands: Node) -> Node:
+        """The node for an operation, or a simpler one with the same value."""
+        if all(operand in self.constants for operand in operands):
+            with np.errstate(all="ignore"):
+                value = MEANINGS[op](*(self.constants[operand] for operand in operands))
+            # An invalid result stays an operation, so that a failure can name its cause.
+            if np.isfinite(value):
+                return self.constant(value)
+        if op in _COMMUTATIVE:
+            operands = tuple(sorted(operands))
+        simpler = self._simplified(op, operands)
+        return self.verbatim(op, *operands) if simpler is None else simpler
+
+    def verbatim(self, op: Op, *operands: Node) -> Node:
+        return self._intern(op, operands, operands)
+
+    def total(self, terms: Iterable[Node]) -> Node:
+        result = self.zero
+        for term in terms:
+            result = self.apply(Op.ADD, result, term)
+        return result
+
+    def below(self, roots: Iterable[Node], stop: Container[Node] = ()) -> list[Node]:
+        """The roots and all that they need, in rising order, without looking inside `stop`."""
+        seen = set(roots)
+        stack = list(seen)
+        while stack:
+            node = stack.pop()
+            if node not in stop:
+                for operand in self.operands[node]:
+                    if operand not in seen:
+                        seen.add(operand)
+                        stack.append(operand)
+        return sorted(seen)
+
+    def leaves(self, roots: Iterable[Node]) -> list[Node]:
+        return [node for node in self.below(roots) if node in self.symbols]
+
+    def substitute(self, root: Node, replacements: Mapping[Node, Node]) -> Node:
+        new: dict[Node, Node] = {}
+        for node in self.below([root], stop=replacements):
+            if node in replacements:
+                new[node] = replacements[node]
+            else:
+                operands = tuple(new[operand] for operand in self.operands[node])
+                same = operands == self.operands[node]
+                new[node] = node if same else self.apply(self.ops[node], *operands)
+        return new[root]
+
+    def values(self, roots: Iterable[Node], read: Callable[[Symbol], Any]) -> dict[Node, Any]:
+        """The value of every node below the roots. The arrays that `read` gives broadcast."""
+        values: dict[Node, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in self.below(roots):
+                if node in self.constants:
+                    values[node] = np.float64(self.constants[node])
+                elif node in self.symbols:
+                    values[node] = read(self.symbols[node])
+                else:
+                    operands = [values[operand] for operand in self.operands[node]]
+                    values[node] = MEANINGS[self.ops[node]](*operands)
+        return values
+
+    def evaluate(
+        self, roots: Sequence[Node], read: Callable[[Symbol], Any], shape: tuple[int, ...]
+    ) -> np.ndarray:
+        """The roots' values, each broadcast to `shape`, along a new last axis."""
+        values = self.values(roots, read)
+        result = np.empty((*shape, len(roots)))
+        for position, root in enumerate(roots):
+            result[..., position] = values[root]
+        return result
+
+    def _intern(self, op: Op, key: Any, operands: tuple[Node, ...]) -> Node:
+        node = self._known.setdefault((op, key), len(self.ops))
+        if node == len(self.ops):
+            self.ops.append(op)
+            self.operands.append(operands)
+        return node
+
+    def _simplified(self, op: Op, operands: tuple[Node, ...]) -> Node | None:
+        # Zero and one are the lowest nodes, so they come first among commuting operands.
+        match op, operands:
+            case (
+                (Op.ADD, (self.zero, a))
+                | (Op.MULTIPLY, (self.one, a))
+                | (Op.SUBTRACT, (a, self.zero))
+                | (Op.DIVIDE | Op.POWER, (a, self.one))
+            ):
+                return a
+            case Op.MULTIPLY, (self.zero, _):
+                return self.zero
+            case Op.SUBTRACT, (self.zero, a):
+                return self.apply(Op.NEGATE, a)
+            case Op.NEGATE, (a,) if self.ops[a] is Op.NEGATE:
+                return self.operands[a][0]
+            case Op.LOG, (a,) if self.ops[a] is Op.EXP:
+                return self.operands[a][0]
+            case Op.POWER, (a, b) if b in self.constants:
+                return self._unrolled_power(a, self.constants[b])
+            case Op.SELECT, (condition, a, b) if condition in self.constants:
+                return a if self.constants[condition] else b
+        return None
+
+    def _unrolled_power(self, base: Node, exponent: float) -> Node | None:
+        if exponent == 0.5:
+            return self.apply(Op.SQRT, base)
+        if not exponent.is_integer() or not 0 < abs(exponent) <= _HIGHEST_UNROLLED_POWER:
+            return None
+        if exponent < 0:
+            return self.apply(
+                Op.DIVIDE, self.one, self.apply(Op.POWER, base, self.constant(-exponent))
+            )
+        half = self.apply(Op.POWER, base, self.constant(exponent // 2))
+        square = self.apply(Op.MULTIPLY, half, half)
+        return self.apply(Op.MULTIPLY, square, base) if exponent % 2 else square

@@ -1,0 +1,233 @@
+"""The fast executor: one compiled interpreter for every model, which runs without the GIL.
+
+It takes one tile of trials through all periods before the next, so the registers stay in cache.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from dsim.arrays import Array, Mask
+from dsim.program.elementary import exp, log
+from dsim.program.operations import Op
+from dsim.program.program import MAX_SWEEPS, TILE, Run
+from dsim.program.tiles import (
+    absolute,
+    any_of,
+    fill,
+    fma,
+    invert,
+    load,
+    power,
+    sqrt,
+    store,
+    unordered,
+    where,
+)
+
+#: Every file whose contents end up in the machine code.
+_SOURCES = ("numba_executor.py", "elementary.py", "tiles.py", "operations.py", "program.py")
+_CACHE_LINE = 64
+
+
+def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
+    registers = _aligned(run.addresses.shape[1] * TILE)
+    steps = _aligned(MAX_SWEEPS * (run.widest_loop + 1) * TILE)
+    health = np.zeros(len(stalled))
+    shared = (run.code, run.addresses, run.uniform, run.initial, run.rows, run.tolerance)
+    _kernel()(*shared, registers, steps, inputs, outputs, health)
+    stalled |= np.isnan(health)
+
+
+def _aligned(size: int) -> Array:
+    padded = np.empty(size + _CACHE_LINE // 8)
+    return padded[-padded.ctypes.data % _CACHE_LINE // 8 :][:size]
+
+
+@cache
+def _kernel() -> Callable[..., None]:
+    """The compiled interpreter, from Numba's cache if there is a folder for one.
+
+    Numba watches only the defining file and does not lock its cache. So the cache file's name
+    also tells apart the helpers' sources, and the kinds of CPU that share a home folder.
+    """
+    fingerprint = hashlib.sha256(llvmlite.binding.get_host_cpu_features().flatten().encode())
+    for name in _SOURCES:
+        fingerprint.update(files("dsim.program").joinpath(name).read_bytes())
+    _interpret.__qualname__ = f"interpret_{fingerprint.hexdigest()[:16]}"
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(_interpret)
+    except RuntimeError:
+        return numba.njit(nogil=True, error_model="numpy")(_interpret)
+
+
+def _interpret(
+    code: Any,
+    addresses: Any,
+    uniform: Any,
+    initial: Any,
+    rows: Any,
+    tolerance: float,
+    r: Any,
+    steps: Any,
+    inputs: Any,
+    outputs: Any,
+    health: Any,
+) -> None:
+    """`r` holds the registers. A trial's `health` is 0, and NaN once it has stalled."""
+    periods, trials = len(addresses), len(health)
+    for first in range(0, trials, TILE):
+        for register in range(len(initial)):
+            store(r, register * TILE, fill(initial[register]))
+        for period in range(periods):
+            at, u = addresses[period], uniform[period]
+            position = top = sweep = 0
+            while position < len(code):
+                op, target = code[position, 0], np.uint32(code[position, 1])
+                a, b = np.uint32(code[position, 2]), np.uint32(code[position, 3])
+                c = np.uint32(code[position, 4])
+                position += 1
+                if op == Op.SCALE_ADD:
+                    value = fma(u[a], load(r, at[b] * TILE), load(r, at[c] * TILE))
+                elif op == Op.SCALE_SHIFT:
+                    value = fma(u[a], load(r, at[b] * TILE), u[c])
+                elif op == Op.SCALE:
+                    value = u[a] * load(r, at[b] * TILE)
+                elif op == Op.SHIFT:
+                    value = u[a] + load(r, at[b] * TILE)
+                elif op == Op.ADD:
+                    value = load(r, at[a] * TILE) + load(r, at[b] * TILE)
+                elif op == Op.SUBTRACT:
+                    value = load(r, at[a] * TILE) - load(r, at[b] * TILE)
+                elif op == Op.MULTIPLY:
+                    value = load(r, at[a] * TILE) * load(r, at[b] * TILE)
+                elif op == Op.DIVIDE:
+                    value = load(r, at[a] * TILE) / load(r, at[b] * TILE)
+                elif op == Op.MULTIPLY_ADD:
+                    value = fma(load(r, at[a] * TILE), load(r, at[b] * TILE), load(r, at[c] * TILE))
+                elif op == Op.LOG:
+                    value = log(load(r, at[a] * TILE))
+                elif op == Op.EXP:
+                    value = exp(load(r, at[a] * TILE))
+                elif op == Op.SQRT:
+                    value = sqrt(load(r, at[a] * TILE))
+                elif op == Op.ABS:
+                    value = absolute(load(r, at[a] * TILE))
+                elif op == Op.FILL:
+                    value = fill(u[a])
+                elif op == Op.COPY:
+                    value = load(r, at[a] * TILE)
+                elif op == Op.LOAD:
+                    value = load(inputs, rows[period, a] * trials + first)
+                elif op == Op.SELECT:
+                    condition = load(r, at[a] * TILE)
+                    value = where(condition == 0.0, load(r, at[c] * TILE), load(r, at[b] * TILE))
+                    value = where(unordered(condition, condition), math.nan, value)
+                elif op == Op.CHECK:
+                    store(health, first, fma(load(r, at[a] * TILE), 0.0, load(health, first)))
+                    continue
+                elif op == Op.STORE:
+                    store(
+                        outputs, (target * periods + period) * trials + first, load(r, at[a] * TILE)
+                    )
+                    continue
+                elif op == Op.BEGIN:
+                    top, sweep = position, 0
+                    continue
+                elif op == Op.STEP:
+                    if _step(r, target, a, b, u[c:], steps, sweep, tolerance, health, first):
+                        position, sweep = top, sweep + 1
+                    continue
+                else:
+                    value = _strict(op, load(r, at[a] * TILE), load(r, at[b] * TILE))
+                store(r, at[target] * TILE, value)
+
+
+@register_jitable(forceinline=True)
+def _strict(op: int, a: Any, b: Any) -> Any:
+    """The operations that would lose a NaN if left to themselves."""
+    if op == Op.LESS:
+        value = where(a < b, 1.0, 0.0)
+    elif op == Op.EQUAL:
+        value = where(a == b, 1.0, 0.0)
+    elif op == Op.MIN:
+        value = where(a < b, a, b)
+    elif op == Op.MAX:
+        value = where(a < b, b, a)
+    else:
+        value = power(a, b)
+    return where(unordered(a, b), math.nan, value)
+
+
+@register_jitable
+def _step(
+    r: Any,
+    unknowns: int,
+    residuals: int,
+    count: int,
+    matrix: Any,
+    steps: Any,
+    sweep: int,
+    tolerance: float,
+    health: Any,
+    first: int,
+) -> bool:
+    """One step of the loop that `program.py` describes. Says whether any trial is still active.
+
+    Each sweep has `count` tiles of `steps` for s, and one for s·s, which is NaN for a frozen trial.
+    """
+    size, weights = (count + 1) * TILE, matrix[count * count :]
+    z = sweep * size
+    for i in range(count):
+        total = fill(0.0)
+        for j in range(count):
+            total = fma(-matrix[i * count + j], load(r, (residuals + j) * TILE), total)
+        store(steps, z + i * TILE, total)
+    settled = _within(steps, z, r, unknowns, count, tolerance)
+    for j in range(sweep):
+        share = _dot(steps, j * size, z, weights, count) / load(steps, j * size + count * TILE)
+        for i in range(count):
+            old = load(steps, z + i * TILE)
+            if j < sweep - 1:
+                new = fma(load(steps, (j + 1) * size + i * TILE), share, old)
+            else:
+                new = old / (1.0 - share)
+            store(steps, z + i * TILE, new)
+    settled = settled & _within(steps, z, r, unknowns, count, tolerance)
+
+    previous = load(steps, z - TILE) if sweep else load(health, first)
+    active = invert(settled | unordered(previous, previous))
+    length = _dot(steps, z, z, weights, count)
+    going = active & (length < (math.inf if sweep < MAX_SWEEPS - 1 else 0.0))
+    store(health, first, where(active & invert(going), math.nan, load(health, first)))
+    store(steps, z + count * TILE, where(going, length, math.nan))
+    for i in range(count):
+        x = load(r, (unknowns + i) * TILE)
+        store(r, (unknowns + i) * TILE, where(going, x + load(steps, z + i * TILE), x))
+    return any_of(going)
+
+
+@register_jitable(forceinline=True)
+def _dot(steps: Any, one: int, other: int, weights: Any, count: int) -> Any:
+    total = fill(0.0)
+    for i in range(count):
+        total = fma(weights[i] * load(steps, one + i * TILE), load(steps, other + i * TILE), total)
+    return total
+
+
+@register_jitable(forceinline=True)
+def _within(steps: Any, z: int, r: Any, unknowns: int, count: int, tolerance: float) -> Any:
+    within = fill(0.0) == 0.0
+    for i in range(count):
+        size = absolute(load(r, (unknowns + i) * TILE))
+        allowed = tolerance * where(size < 1.0, 1.0, size)
+        within = within & (absolute(load(steps, z + i * TILE)) <= allowed)
+    return within

@@ -1,0 +1,97 @@
+"""The reference executor: one NumPy call for each instruction, across all the trials given."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.program.operations import MEANINGS, Op
+from dsim.program.program import MAX_SWEEPS, Run
+
+_UFUNCS: dict[int, Callable[..., Any]] = {
+    op: meaning for op, meaning in MEANINGS.items() if isinstance(meaning, np.ufunc)
+}
+
+
+def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
+    with np.errstate(all="ignore"):
+        _Machine(run, inputs, outputs, stalled).run()
+
+
+class _Machine:
+    def __init__(self, run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
+        self._run, self._inputs, self._outputs, self._stalled = run, inputs, outputs, stalled
+        self._registers = np.empty((run.addresses.shape[1], len(stalled)))
+        self._registers[: len(run.initial)] = run.initial[:, None]
+        self._active = ~stalled
+        self._steps: list[tuple[Array, Array]] = []  # each s[j], and W s[j] / (s[j]·s[j])
+
+    def run(self) -> None:
+        code, registers = self._run.code.tolist(), list(self._registers)
+        for period, addresses in enumerate(self._run.addresses.tolist()):
+            self._period(period, code, [registers[address] for address in addresses])
+
+    def _period(self, period: int, code: list[list[int]], r: list[Array]) -> None:
+        u = self._run.uniform[period].tolist()
+        scratch, health = np.empty_like(r[0]), np.zeros_like(r[0])
+        scale_add, multiply_add = int(Op.SCALE_ADD), int(Op.MULTIPLY_ADD)
+        position = top = 0
+        while position < len(code):
+            op, target, a, b, c = code[position]
+            position += 1
+            if op == scale_add:
+                np.add(np.multiply(r[b], u[a], scratch), r[c], r[target])
+            elif (ufunc := _UFUNCS.get(op)) is not None:
+                ufunc(*((r[a], r[b]) if ufunc.nin == 2 else (r[a],)), out=r[target])  # type: ignore[attr-defined]
+            elif op == multiply_add:
+                np.add(np.multiply(r[a], r[b], scratch), r[c], r[target])
+            elif op == Op.SCALE_SHIFT:
+                np.add(np.multiply(r[b], u[a], r[target]), u[c], r[target])
+            elif op == Op.SCALE:
+                np.multiply(r[b], u[a], r[target])
+            elif op == Op.SHIFT:
+                np.add(r[b], u[a], r[target])
+            elif op == Op.CHECK:
+                health += np.multiply(r[a], 0.0, scratch)
+            elif op == Op.FILL:
+                r[target][:] = u[a]
+            elif op == Op.COPY:
+                r[target][:] = r[a]
+            elif op == Op.LOAD:
+                r[target][:] = self._inputs[self._run.rows[period, a]]
+            elif op == Op.STORE:
+                self._outputs[target, period] = r[a]
+            elif op == Op.BEGIN:
+                top, self._active, self._steps = position, ~self._stalled, []
+            elif op == Op.STEP:
+                matrix = self._run.uniform[period, c : c + b * (b + 1)].reshape(b + 1, b, 1)
+                if self._step(self._registers[target : target + b], r[a : a + b], matrix):
+                    position = top
+            else:
+                operands = (r[a], r[b], r[c]) if op == Op.SELECT else (r[a], r[b])
+                r[target][:] = MEANINGS[Op(op)](*operands)
+        self._stalled |= np.isnan(health)
+
+    def _step(self, x: Array, residuals: list[Array], matrix: Array) -> bool:
+        """Move the active trials, and say whether any are left.
+
+        Sums run term by term, since BLAS would give other bits for other numbers of trials.
+        """
+        inverse, weights, steps = matrix[:-1], matrix[-1], self._steps
+        allowed = self._run.tolerance * np.maximum(np.abs(x), 1.0)
+        z = np.zeros_like(x)
+        for column, residual in enumerate(residuals):
+            z -= inverse[:, column] * residual
+        settled = (np.abs(z) <= allowed).all(axis=0)
+        for (_, dual), (following, _) in zip(steps, steps[1:], strict=False):
+            z += following * sum(dual * z)
+        if steps:
+            z /= 1.0 - sum(steps[-1][1] * z)
+        self._active &= ~(settled & (np.abs(z) <= allowed).all(axis=0))
+        lost = self._active & (~np.isfinite(z).all(axis=0) | (len(steps) == MAX_SWEEPS - 1))
+        self._stalled |= lost
+        self._active &= ~lost
+        np.add(x, z, out=x, where=self._active)
+        steps.append((z, weights * z / sum(weights * z * z)))
+        return bool(self._active.any())

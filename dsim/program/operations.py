@@ -1,0 +1,88 @@
+"""The operations of a program, and what each means, in NumPy.
+
+NaN passes through every operation, comparisons included, so an invalid value cannot quietly pick
+a branch. Only SELECT drops one, from the branch not taken.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+
+class Op(IntEnum):
+    # Leaves of a graph.
+    CONSTANT = 0
+    SYMBOL = 1
+    # Arithmetic on operands a, b, c.
+    ADD = 2
+    SUBTRACT = 3
+    MULTIPLY = 4
+    DIVIDE = 5
+    POWER = 6
+    NEGATE = 7
+    LOG = 8
+    EXP = 9
+    SQRT = 10
+    ABS = 11
+    MIN = 12
+    MAX = 13
+    LESS = 14
+    EQUAL = 15
+    SELECT = 16  # b if a else c
+    # Forms that only a program has. Operands u and v are the same in all trials.
+    MULTIPLY_ADD = 17  # a*b + c
+    SHIFT = 18  # u + b
+    SCALE = 19  # u*b
+    SCALE_ADD = 20  # u*b + c
+    SCALE_SHIFT = 21  # u*b + v
+    FILL = 22  # u
+    COPY = 23  # a
+    # Traffic and control.
+    LOAD = 24  # input number a
+    STORE = 25  # a, to the output whose number is the target
+    CHECK = 26  # trials in which a is not finite stall
+    BEGIN = 27  # the top of a loop
+    STEP = 28  # move b unknowns from the target on, given residuals from a on, by the matrix at c
+
+
+#: The operand positions that hold a value shared by all trials.
+UNIFORM_OPERANDS = {
+    Op.SHIFT: (0,),
+    Op.SCALE: (0,),
+    Op.SCALE_ADD: (0,),
+    Op.SCALE_SHIFT: (0, 2),
+    Op.FILL: (0,),
+}
+
+
+def _comparison(compare: np.ufunc) -> Callable[..., Any]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+
+
+def _select(condition: Any, a: Any, b: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))
+
+
+def _power(a: Any, b: Any) -> Any:
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, np.power(a, b))
+
+
+MEANINGS: dict[Op, Callable[..., Any]] = {
+    Op.ADD: np.add,
+    Op.SUBTRACT: np.subtract,
+    Op.MULTIPLY: np.multiply,
+    Op.DIVIDE: np.divide,
+    Op.POWER: _power,
+    Op.NEGATE: np.negative,
+    Op.LOG: np.log,
+    Op.EXP: np.exp,
+    Op.SQRT: np.sqrt,
+    Op.ABS: np.abs,
+    Op.MIN: np.minimum,
+    Op.MAX: np.maximum,
+    Op.LESS: _comparison(np.less),
+    Op.EQUAL: _comparison(np.equal),
+    Op.SELECT: _select,
+}

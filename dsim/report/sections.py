@@ -1,0 +1,83 @@
+"""A result for people is a list of sections, which show as plain text or as HTML."""
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str = ""
+    lines: Sequence[str] = ()
+    #: The table's cells, by heading. The first `labels` columns are words, and the rest numbers.
+    columns: dict[str, Sequence[str]] = field(default_factory=dict)
+    labels: int = 1
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*self.columns.values(), strict=True))
+
+
+def decimals_for(values: ArrayLike, digits: int) -> int:
+    """How many decimals show the typical one of these values to so many digits."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return (
+        min(max(digits - 1 - math.floor(math.log10(np.median(sizes))), 0), 12) if sizes.size else 0
+    )
+
+
+def fixed(values: ArrayLike, decimals: int) -> list[str]:
+    return [
+        "" if math.isnan(x) else f"{x:z.{decimals}f}" if abs(x) < 1e15 else f"{x:.4g}"
+        for x in np.asarray(values, dtype=float).ravel().tolist()
+    ]
+
+
+def significant(values: ArrayLike, digits: int = 6) -> list[str]:
+    numbers = np.asarray(values, dtype=float).ravel().tolist()
+    return ["" if math.isnan(x) else f"{x:z#.{digits}g}".removesuffix(".") for x in numbers]
+
+
+def as_text(sections: Iterable[Section]) -> str:
+    parts = []
+    for section in sections:
+        lines = [section.title] if section.title else []
+        lines += section.lines
+        if section.columns:
+            widths = [max(map(len, (name, *cells))) for name, cells in section.columns.items()]
+            rule = tuple("-" * width for width in widths)
+            for row in (tuple(section.columns), rule, *section.rows()):
+                cells = (
+                    cell.ljust(width) if number < section.labels else cell.rjust(width)
+                    for number, (cell, width) in enumerate(zip(row, widths, strict=True))
+                )
+                lines.append("  ".join(cells).rstrip())
+        parts.append("\n".join(lines))
+    return "\n\n".join(parts)
+
+
+def as_html(sections: Iterable[Section]) -> str:
+    parts = []
+    for section in sections:
+        if section.title:
+            parts.append(f"<h4>{html.escape(section.title)}</h4>")
+        if section.lines:
+            parts.append(f"<p>{'<br>'.join(map(html.escape, section.lines))}</p>")
+        if section.columns:
+            head = _html_row(tuple(section.columns), "th", section.labels)
+            body = "".join(_html_row(row, "td", section.labels) for row in section.rows())
+            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+    return "\n".join(parts)
+
+
+def _html_row(cells: Sequence[str], tag: str, labels: int) -> str:
+    tagged = (
+        f'<{tag} style="text-align:{"left" if number < labels else "right"}">'
+        f"{html.escape(cell)}</{tag}>"
+        for number, cell in enumerate(cells)
+    )
+    return f"<tr>{''.join(tagged)}</tr>"

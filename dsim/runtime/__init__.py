@@ -1,0 +1,1 @@
+"""Jobs and reductions as Dask graphs; clusters and progress."""

@@ -1,0 +1,1 @@
+"""Random streams, and draws of errors and coefficients."""

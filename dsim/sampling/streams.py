@@ -1,0 +1,28 @@
+"""Random streams. Trial k gets the same numbers whatever the workers, blocks or total.
+
+Stored runs are resumed and extended from their seed, so nothing here may change.
+"""
+
+import secrets
+from enum import IntEnum
+
+import numpy as np
+
+#: Trials are drawn in whole groups of this size, since BLAS gives other bits for other shapes.
+GROUP = 1024
+
+
+class Source(IntEnum):
+    ERRORS = 0
+    COEFFICIENTS = 1
+    EXOGENOUS = 2
+
+
+def stream(seed: int, source: Source, window: int, group: int) -> np.random.Generator:
+    key = np.random.SeedSequence(seed, spawn_key=(source, window, group))
+    return np.random.Generator(np.random.SFC64(key))
+
+
+def new_seed() -> int:
+    """Short enough to type."""
+    return secrets.randbelow(10**9)

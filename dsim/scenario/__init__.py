@@ -1,0 +1,1 @@
+"""A model, data and a range to the solver's inputs."""

@@ -1,0 +1,73 @@
+"""A model together with its data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dsim.errors import InputError
+from dsim.model.model import Model
+from dsim.periods import Span, runs, span_of
+from dsim.scenario.binding import bind
+from dsim.scenario.derivation import Amend, Derivation
+from dsim.scenario.table import Table
+from dsim.text import listing
+
+_DEFAULT_PERIODS = 8
+#: Far beyond real use. It stops a mistyped year from filling the memory.
+_MOST_PERIODS_OUTSIDE = 2400
+
+
+@dataclass(frozen=True)
+class Dataset:
+    model: Model
+    data: Table  # as the user gave it
+    derivation: Derivation
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, model: Model, frames: Sequence[tuple[str, pd.DataFrame]]) -> "Dataset":
+        model, data, notes = bind(model, frames)
+        present = frozenset(name for name, x in data.columns.items() if not np.isnan(x).all())
+        if replaced := [one.name for one in model.series if one.name in present]:
+            notes.append(f"the model's `series` lines replace the data for {listing(replaced)}")
+        return cls(model, data, Derivation(model, present), (*model.notes, *notes))
+
+    @cached_property
+    def history(self) -> Table:
+        """The data with the derived series."""
+        return self.table(self.data.index)
+
+    def table(self, periods: pd.PeriodIndex, amend: Amend | None = None) -> Table:
+        """The same, with the derived series carried to these periods."""
+        return self.derivation.apply(self.data, periods, amend)
+
+    def periods(self, span: Span, where: str) -> pd.PeriodIndex:
+        periods, index = span.on(self.data.frequency, where), self.data.index
+        outside = max(index.asi8[0] - periods.asi8[0], periods.asi8[-1] - index.asi8[-1])
+        if outside > _MOST_PERIODS_OUTSIDE:
+            raise InputError(f"{where}: {span} lies far outside the data, {span_of(index)}")
+        return periods
+
+    def within_data(self, span: Span, where: str) -> pd.PeriodIndex:
+        periods, index = self.periods(span, where), self.data.index
+        if periods[0] < index[0] or periods[-1] > index[-1]:
+            raise InputError(f"{where}: {span} runs outside the data, which cover {span_of(index)}")
+        return periods
+
+    def solution_periods(self, span: Span | None) -> pd.PeriodIndex:
+        """Those asked for, or else the model's, or else the last 8 that have data."""
+        if span is not None:
+            return self.periods(span, "periods")
+        if self.model.periods is not None:
+            return self.periods(self.model.periods, f"{self.model.source}: periods")
+        index = self.data.index
+        names = (*self.model.endogenous, *self.model.exogenous)
+        present = np.array([~np.isnan(self.history.series(name, index)) for name in names])
+        # Series that stop early, or never start, must not push the range back for all the rest.
+        count = present.sum(axis=0)
+        fullest = runs(count == count.max())[-1]
+        first = max(fullest.stop - _DEFAULT_PERIODS, fullest.start)
+        return index[min(max(first, self.derivation.reach), fullest.stop - 1) : fullest.stop]

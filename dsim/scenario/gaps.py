@@ -1,0 +1,83 @@
+"""What is missing: which series, in which periods, and which equation needs them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Mask
+from dsim.periods import describe_periods
+from dsim.program.graph import Graph, Kind, Node, Symbol
+from dsim.program.operations import Op
+from dsim.scenario.table import Reader
+from dsim.text import listing
+
+
+class Gaps:
+    """Collects the data that some computation needs and lacks."""
+
+    def __init__(self, periods: pd.PeriodIndex) -> None:
+        self._periods = periods
+        self._ordinals: dict[str, set[int]] = {}
+        self._users: dict[str, dict[str, None]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._ordinals)
+
+    def look(
+        self,
+        user: str,
+        graph: Graph,
+        root: Node,
+        read: Reader,
+        from_data: Callable[[Symbol], Any] = lambda symbol: True,
+    ) -> None:
+        """Note what `root` lacks. `from_data` says in which periods a symbol must have data."""
+
+        def known(symbol: Symbol) -> Any:
+            return np.where(from_data(symbol), read(symbol), np.nan)
+
+        for symbol, needed in _needs(graph, root, known):
+            # `actual(x)` stands in branches that a solution may never take.
+            if symbol.kind is Kind.VARIABLE or symbol.anchor is not None:
+                lacking = needed & from_data(symbol) & np.isnan(read(symbol))
+                self.add(user, symbol, np.broadcast_to(lacking, len(self._periods)))
+
+    def add(self, user: str, symbol: Symbol, lacking: Mask) -> None:
+        if lacking.any():
+            read_at = self._periods.asi8[lacking] if symbol.anchor is None else [symbol.anchor]
+            self._ordinals.setdefault(symbol.name, set()).update(
+                int(t) - symbol.lag for t in read_at
+            )
+            self._users.setdefault(symbol.name, {})[user] = None
+
+    def problems(self, purpose: str) -> list[str]:
+        """One line for each series."""
+        lines = []
+        for name, ordinals in self._ordinals.items():
+            periods = pd.PeriodIndex.from_ordinals(sorted(ordinals), freq=self._periods.freq)
+            users = list(self._users[name])
+            lines.append(
+                f"missing data: {name} in {describe_periods(periods)}, which the "
+                f"{'equations' if len(users) > 1 else 'equation'} for {listing(users, most=5)} "
+                f"{'need' if len(users) > 1 else 'needs'} {purpose}"
+            )
+        return lines
+
+
+def _needs(graph: Graph, root: Node, known: Reader) -> Iterator[tuple[Symbol, Any]]:
+    """Each symbol with the periods in which it counts, leaving out branches sure not to be taken."""
+    values = graph.values([root], known)
+    needed: dict[Node, Any] = {root: np.True_}
+    for node in reversed(graph.below([root])):
+        operands = graph.operands[node]
+        shares = [needed[node]] * len(operands)
+        if graph.ops[node] is Op.SELECT:
+            condition = values[operands[0]]
+            shares[1] = shares[1] & (condition != 0)
+            shares[2] = shares[2] & ((condition == 0) | np.isnan(condition))
+        for operand, share in zip(operands, shares, strict=True):
+            needed[operand] = needed.get(operand, np.False_) | share
+    for leaf in graph.leaves([root]):
+        yield graph.symbols[leaf], needed[leaf]

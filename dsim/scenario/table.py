@@ -1,0 +1,66 @@
+"""A model's series, and the values of a graph's symbols over any range of periods."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Array
+from dsim.periods import per_year
+from dsim.program.graph import Kind, Symbol
+from dsim.program.lowering import period_number
+
+Reader = Callable[[Symbol], Array]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Series on one index. Each is (period,), or (trial, period) where trials have their own data."""
+
+    index: pd.PeriodIndex
+    columns: Mapping[str, Array]
+
+    @property
+    def frequency(self) -> int:
+        return per_year(self.index)
+
+    def series(self, name: str, periods: pd.PeriodIndex) -> Array:
+        return self._window(name, periods[0].ordinal, len(periods))
+
+    def with_columns(self, columns: Mapping[str, Array]) -> "Table":
+        return replace(self, columns={**self.columns, **columns})
+
+    def on(self, index: pd.PeriodIndex) -> "Table":
+        """The same series, cut or padded with NaN to another index."""
+        return Table(index, {name: self.series(name, index) for name in self.columns})
+
+    def reader(
+        self, periods: pd.PeriodIndex, coefficients: Mapping[str, Array | float] | None = None
+    ) -> Reader:
+        """Gives each symbol's values over the periods, with NaN where there are no data."""
+        first, count, frequency = periods[0].ordinal, len(periods), self.frequency
+
+        def read(symbol: Symbol) -> Array:
+            if symbol.kind is Kind.COEFFICIENT:
+                return np.asarray((coefficients or {})[symbol.name], dtype=float)[..., None]
+            start, length = (first, count) if symbol.anchor is None else (symbol.anchor, 1)
+            if symbol.kind is not Kind.CALENDAR:
+                return self._window(symbol.name, start - symbol.lag, length)
+            ordinals = np.arange(length, dtype=float) + (start - symbol.lag)
+            if symbol.name == "season":
+                return ordinals % frequency + 1
+            return period_number(ordinals, frequency) if symbol.name == "period" else ordinals
+
+        return read
+
+    def _window(self, name: str, ordinal: int, count: int) -> Array:
+        column = self.columns.get(name, np.empty(0))
+        start = ordinal - int(self.index.asi8[0])
+        if start >= 0 and start + count <= column.shape[-1]:
+            return column[..., start : start + count]
+        window = np.full((*column.shape[:-1], count), np.nan)
+        low, high = max(start, 0), min(start + count, column.shape[-1])
+        if low < high:
+            window[..., low - start : high - start] = column[..., low:high]
+        return window

@@ -1,0 +1,1 @@
+"""A model's equations and input arrays to paths, with a status for each trial."""

@@ -1,0 +1,110 @@
+"""One block of equations as functions of its inputs, for one period."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsim.arrays import Array, Integers, Mask
+from dsim.model.ordering import Block
+from dsim.program.calculus import tangents
+from dsim.program.executors import Function
+from dsim.program.graph import Kind, Node, Symbol
+from dsim.program.operations import Op
+from dsim.solver.status import Status, cause_of
+from dsim.solver.system import System
+
+#: A Jacobian is singular when a residual would move its own variable by more than this multiple.
+_LARGEST_MULTIPLIER = 1e12
+_MOST_LANES = 4096
+
+
+class Inverse(NamedTuple):
+    matrices: Array  # (trial, unknown, residual)
+    usable: Mask
+    singular: Mask
+
+
+class BlockFunctions:
+    """Each method takes `x` (input, trial), whose first `size` rows are the feedback variables."""
+
+    def __init__(self, system: System, block: Block, rows: dict[Node, int], engine: str) -> None:
+        self._system, self._engine, self.block = system, engine, block
+        graph, self.size = system.graph, len(block.feedback)
+        unknowns = [system.leaves[i] for i in block.feedback]
+        known: dict[Node, Node] = {}
+        residuals = system.close(block, known)
+        values = [known.get(system.leaves[i], system.leaves[i]) for i in block.equations]
+        self._inputs = list(dict.fromkeys([*unknowns, *graph.leaves(values + residuals)]))
+        #: Where its inputs stand among the system's leaves.
+        self.rows = np.array([rows[leaf] for leaf in self._inputs], dtype=np.intp)
+        self._values = Function.of(graph, self._inputs, values)
+        if unknowns:
+            seeds = [graph.symbol(Symbol(Kind.SEED, str(i))) for i in range(self.size)]
+            slopes = tangents(graph, residuals, dict(zip(unknowns, seeds, strict=True)))
+            self._residuals = Function.of(graph, self._inputs, residuals)
+            self._slopes = Function.of(graph, seeds + self._inputs, slopes)
+            self._sweep = Function.of(graph, self._inputs, self._gauss_seidel())
+
+    def values(self, x: Array) -> Array:
+        """The block's variables, in the order of `block.equations`."""
+        return self._values(x, self._engine)
+
+    def residuals(self, x: Array) -> Array:
+        return self._residuals(x, self._engine)
+
+    def sweep(self, x: Array) -> Array:
+        """The feedback variables after one pass of Gauss-Seidel."""
+        return self._sweep(x, self._engine)
+
+    def inverse_jacobian(self, x: Array) -> Inverse:
+        jacobians = self._jacobians(x)
+        finite = np.isfinite(jacobians).all(axis=(1, 2))
+        jacobians[~finite] = np.eye(self.size)
+        singular = np.linalg.slogdet(jacobians).sign == 0
+        jacobians[singular] = np.eye(self.size)
+        inverses = np.linalg.inv(jacobians)
+        # Unlike a condition number, this does not depend on the variables' units.
+        explicit = [self._system.explicit[i] for i in self.block.feedback]
+        own_slopes = np.where(explicit, 1.0, np.diagonal(jacobians, axis1=1, axis2=2))
+        multipliers = np.diagonal(inverses, axis1=1, axis2=2) * own_slopes
+        singular |= ~(np.abs(multipliers) < _LARGEST_MULTIPLIER).all(axis=1)
+        return Inverse(inverses, finite & ~singular, singular)
+
+    def diagnose(self, x: Array) -> tuple[Integers, Integers]:
+        """For each trial, why the first invalid equation is invalid, and which it is."""
+        system, graph = self._system, self._system.graph
+        given = {graph.symbols[leaf]: row for leaf, row in zip(self._inputs, x, strict=True)}
+        status = np.full(x.shape[1], Status.SOLVED, dtype=np.uint8)
+        culprit = np.full(x.shape[1], -1)
+        for equation in self.block.equations:
+            formula = system.formulas[equation]
+            values = graph.values([formula], lambda symbol: given.get(symbol, np.nan))
+            given.setdefault(graph.symbols[system.leaves[equation]], values[formula])
+            first = (culprit < 0) & ~np.isfinite(values[formula])
+            if first.any():
+                status = np.where(first, cause_of(graph, formula, values), status)
+                culprit[first] = equation
+        return status, culprit
+
+    def _jacobians(self, x: Array) -> Array:
+        """(trial, residual, unknown). Each direction of each trial takes one lane of the program."""
+        trials = x.shape[1]
+        slopes = np.empty((self.size, trials * self.size))
+        for first in range(0, trials * self.size, _MOST_LANES):
+            lanes = np.arange(first, min(first + _MOST_LANES, trials * self.size))
+            seeds = np.arange(self.size)[:, None] == lanes % self.size
+            inputs = np.vstack([seeds, x[:, lanes // self.size]])
+            slopes[:, lanes] = self._slopes(inputs, self._engine)
+        return slopes.reshape(self.size, trials, self.size).transpose(1, 0, 2).copy()
+
+    def _gauss_seidel(self) -> list[Node]:
+        """Each equation in turn updates its variable; an implicit one by a step of Newton's."""
+        system, graph = self._system, self._system.graph
+        known: dict[Node, Node] = {}
+        for equation in self.block.equations:
+            leaf, update = system.leaves[equation], system.formulas[equation]
+            if not system.explicit[equation]:
+                (slope,) = tangents(graph, [update], {leaf: graph.one})
+                update = graph.apply(Op.SUBTRACT, leaf, graph.apply(Op.DIVIDE, update, slope))
+            known[leaf] = graph.substitute(update, known)
+        return [known[system.leaves[i]] for i in self.block.feedback]

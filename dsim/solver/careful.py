@@ -1,0 +1,101 @@
+"""The careful solver: period by period and block by block, each trial with its own Jacobian.
+
+It solves the deterministic path, and the trials that stall on the fast path. Only it may say that
+a trial has failed.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dsim.arrays import Array, Integers
+from dsim.solver.blocks import BlockFunctions
+from dsim.solver.iteration import solve_block
+from dsim.solver.status import Paths, Status
+from dsim.solver.system import System
+
+
+class CarefulSolver:
+    def __init__(self, system: System, *, static: bool, engine: str, tolerance: float) -> None:
+        self.system, self.static, self.engine, self.tolerance = system, static, engine, tolerance
+        rows = {leaf: position for position, leaf in enumerate(system.leaves)}
+        self.blocks = [BlockFunctions(system, block, rows, engine) for block in system.blocks]
+        self._lagged = np.array(system.lagged(), dtype=np.intp).reshape(-1, 3)
+        self._last_value = {equation: row for row, equation, lag in system.lagged() if lag == 1}
+
+    def solve(self, shared: Array) -> Paths:
+        """The one path for `shared` (symbol, period). Current variables in it are only guesses."""
+        return self.solve_trials(shared, [], np.empty((0, 1)), np.empty((shared.shape[1], 0), int))
+
+    def solve_trials(
+        self, shared: Array, varying: Sequence[int], inputs: Array, rows: Integers
+    ) -> Paths:
+        """The symbols at positions `varying` read `inputs` (row, trial) at `rows` (period, symbol)."""
+        variables, periods = len(self.system.variables), shared.shape[1]
+        paths = Paths.solved(np.full((variables, periods, inputs.shape[1]), np.nan))
+        for period in range(periods):
+            live = np.flatnonzero(~paths.failed)
+            if not len(live):
+                break
+            state = np.repeat(shared[:, period, None], len(live), axis=1)
+            state[list(varying)] = inputs[np.ix_(rows[period], live)]
+            positions, equations, earlier = self._solved_lags(period)
+            state[positions] = paths.values[equations, earlier][:, live]
+            with np.errstate(all="ignore"):
+                status, culprit = self._period(state, shared, period)
+            paths.values[:, period, live] = state[:variables]
+            failed = status != Status.SOLVED
+            paths.status[live], paths.failed_equation[live[failed]] = status, culprit[failed]
+            paths.failed_period[live[failed]] = period
+        paths.values[..., paths.failed] = np.nan
+        return paths
+
+    def along(self, shared: Array, path: Array) -> Array:
+        """`shared` with a solved path (variable, period) in place of the data that it replaces."""
+        state = shared.copy()
+        state[: len(path)] = path
+        for period in range(path.shape[1]):
+            positions, equations, earlier = self._solved_lags(period)
+            state[positions, period] = path[equations, earlier]
+        return state
+
+    def _solved_lags(self, period: int) -> tuple[Integers, Integers, Integers]:
+        """The symbols that read the solution, and the variables and periods that they read."""
+        positions, equations, lags = self._lagged.T
+        solved = (lags <= period) & (not self.static)
+        return positions[solved], equations[solved], period - lags[solved]
+
+    def _period(self, state: Array, shared: Array, period: int) -> tuple[Integers, Integers]:
+        """Fill in the current variables of `state` (symbol, trial)."""
+        status = np.full(state.shape[1], Status.SOLVED, dtype=np.uint8)
+        culprit = np.full(state.shape[1], -1)
+        live = np.arange(state.shape[1])
+        for block in self.blocks:
+            x = state[np.ix_(block.rows, live)]
+            if block.size:
+                guesses = self._guesses(block, state, live, shared, period)
+                status[live], culprit[live] = solve_block(block, x, guesses, self.tolerance)
+            values = block.values(x)
+            state[np.ix_(block.block.equations, live)] = values
+            invalid = ~np.isfinite(values).all(axis=0) & (status[live] == Status.SOLVED)
+            if invalid.any():
+                cause, equation = block.diagnose(x[:, invalid])
+                # The program regroups sums, so it can overflow where the formulas just do not.
+                first = np.array(block.block.equations)[np.isfinite(values[:, invalid]).argmin(0)]
+                status[live[invalid]] = np.where(equation < 0, Status.OVERFLOW, cause)
+                culprit[live[invalid]] = np.where(equation < 0, first, equation)
+            live = live[status[live] == Status.SOLVED]
+            if not len(live):
+                break
+        return status, culprit
+
+    def _guesses(
+        self, block: BlockFunctions, state: Array, live: Integers, shared: Array, period: int
+    ) -> Iterator[Array]:
+        feedback = list(block.block.feedback)
+        given = state[np.ix_(feedback, live)]
+        last = state[np.ix_([self._last_value[i] for i in feedback], live)]
+        if period and not self.static:
+            yield given + last - shared[feedback, period - 1, None]
+        yield given
+        yield last

@@ -1,0 +1,140 @@
+"""The fast solver: one program takes many trials through all periods, guided by one solved path.
+
+Trials start from that path plus their own last deviation, and share its Jacobians. Those that stall
+go on to the careful solver.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.program.assembly import Carry, Loop, assemble
+from dsim.program.executors import execute
+from dsim.program.graph import Kind, Node, Symbol
+from dsim.program.operations import Op
+from dsim.program.program import Program, Run, bind
+from dsim.solver.careful import CarefulSolver
+from dsim.solver.inputs import Draws, stack_draws
+from dsim.solver.status import Paths
+
+#: Bounds on what the careful solver holds at once.
+_CAREFUL_BYTES = 32 << 20
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What the trials of one run share."""
+
+    state: Array  # (symbol, period), along the deterministic path
+    run: Run
+
+
+class FastSolver:
+    """`varying` holds the kind and name of all that is drawn, and `keep` the variables to return."""
+
+    def __init__(
+        self, careful: CarefulSolver, varying: Collection[tuple[Kind, str]], keep: Sequence[str]
+    ) -> None:
+        self.careful, system = careful, careful.system
+        numbers = {name: number for number, name in enumerate(system.variables)}
+        self.keep = [numbers[name] for name in keep]
+        solved = set(range(len(numbers)))
+        solved.update(() if careful.static else (position for position, _, _ in system.lagged()))
+        wanted, symbols = set(varying), system.symbols
+        self._varying = [
+            i for i, symbol in enumerate(symbols) if symbol[:2] in wanted and i not in solved
+        ]
+        self._symbols = [symbols[i] for i in self._varying]
+        self.program = self._compile()
+
+    def baseline(self, shared: Array, path: Array) -> Baseline:
+        """From the shared inputs (symbol, period) and their solution (variable, period)."""
+        system, periods = self.careful.system, shared.shape[1]
+        state = self.careful.along(shared, path)
+        given = dict(zip(system.symbols, state, strict=True))
+
+        def read(symbol: Symbol) -> Array:
+            if symbol.kind is Kind.DEVIATION:
+                return np.zeros(periods)
+            return given[
+                symbol._replace(kind=Kind.VARIABLE) if symbol.kind is Kind.GUIDE else symbol
+            ]
+
+        columns = [system.graph.evaluate(self.program.uniforms, read, (periods,))]
+        for block in self.careful.blocks:
+            if block.size:
+                with np.errstate(all="ignore"):
+                    inverses, usable, _ = block.inverse_jacobian(state[block.rows])
+                inverses[~usable] = np.eye(block.size)
+                scales = np.maximum(np.abs(path[list(block.block.feedback)]), 1.0)
+                columns += [inverses.reshape(periods, -1), scales.T**-2.0]
+        carried = system.graph.values([node for node, _ in self.program.initial], read)
+        initial = np.array([carried[node][min(t, periods - 1)] for node, t in self.program.initial])
+        no_rows = np.empty((periods, 0), dtype=np.int32)
+        run = bind(self.program, np.hstack(columns), initial, no_rows, self.careful.tolerance)
+        return Baseline(state, run)
+
+    def solve(self, baseline: Baseline, draws: Sequence[Draws]) -> Paths:
+        state = baseline.state
+        inputs, rows = stack_draws(draws, self._symbols, state.shape[1])
+        run = baseline.run._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
+        values, stalled = execute(run, inputs, self.careful.engine)
+        paths = Paths.solved(values)
+        again = np.flatnonzero(stalled)
+        at_once = max(1, _CAREFUL_BYTES // state.nbytes)
+        for first in range(0, len(again), at_once):
+            trials = again[first : first + at_once]
+            second = self.careful.solve_trials(state, self._varying, inputs[:, trials], rows)
+            paths.values[..., trials], paths.status[trials] = (
+                second.values[self.keep],
+                second.status,
+            )
+            paths.failed_period[trials] = second.failed_period
+            paths.failed_equation[trials] = second.failed_equation
+        return paths
+
+    def _compile(self) -> Program:
+        system, graph = self.careful.system, self.careful.system.graph
+        known: dict[Node, Node] = {}
+        loops, carries = [], []
+        for block in system.blocks:
+            residuals = system.close(block, known)
+            unknowns, starts = [system.leaves[i] for i in block.feedback], []
+            for equation, unknown in zip(block.feedback, unknowns, strict=True):
+                start = graph.symbol(Symbol(Kind.GUIDE, system.variables[equation]))
+                if not self.careful.static:
+                    last = graph.symbol(Symbol(Kind.DEVIATION, system.variables[equation], 1))
+                    carries.append(Carry(graph.apply(Op.SUBTRACT, unknown, start), [last]))
+                    start = graph.apply(Op.ADD, start, last)
+                starts.append(start)
+            if unknowns:
+                loops.append(Loop(unknowns, starts, residuals))
+        values = [known.get(leaf, leaf) for leaf in system.leaves[: len(system.variables)]]
+        if not self.careful.static:
+            residuals = [node for loop in loops for node in loop.residuals]
+            carries += self._lags(values, graph.below(values + residuals))
+        in_order = [values[i] for block in system.blocks for i in block.equations]
+        inputs = [system.leaves[i] for i in self._varying]
+        return assemble(graph, inputs, [values[i] for i in self.keep], loops, carries, in_order)
+
+    def _lags(self, values: Sequence[Node], nodes: Sequence[Node]) -> list[Carry]:
+        """Carry each variable that is read with a lag. Carrying its log saves taking that again."""
+        system, graph = self.careful.system, self.careful.system.graph
+        lagged = {system.leaves[row]: (equation, lag) for row, equation, lag in system.lagged()}
+        wanted: dict[tuple[int, bool], dict[int, Node]] = {}
+        reads = [(node, False) for node in values]
+        for node in nodes:
+            is_log = graph.ops[node] is Op.LOG
+            reads += [(node if is_log else a, is_log) for a in graph.operands[node] if a in lagged]
+        for node, is_log in reads:
+            leaf = graph.operands[node][0] if is_log else node
+            if leaf in lagged:
+                equation, lag = lagged[leaf]
+                wanted.setdefault((equation, is_log), {})[lag] = node
+        carries = []
+        for (equation, is_log), by_lag in wanted.items():
+            current = graph.apply(Op.LOG, values[equation]) if is_log else values[equation]
+            carries.append(Carry(current, [by_lag.get(lag + 1) for lag in range(max(by_lag))]))
+        return carries

@@ -1,0 +1,104 @@
+"""A model's equations as one graph, each solved for its variable where it can be, and in order."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from dsim.errors import InputError
+from dsim.model.model import Model
+from dsim.model.ordering import Block, order_equations
+from dsim.program.calculus import isolate
+from dsim.program.graph import Graph, Kind, Node, Symbol
+from dsim.program.lowering import lower_sides
+from dsim.program.operations import Op
+
+
+@dataclass(frozen=True)
+class System:
+    """Equation i determines `variables[i]`, whose current value is `leaves[i]`."""
+
+    graph: Graph
+    variables: tuple[str, ...]
+    #: An explicit equation's formula is its variable's value; any other's must be zero.
+    formulas: tuple[Node, ...]
+    explicit: tuple[bool, ...]
+    blocks: tuple[Block, ...]
+    #: All that the formulas read. This is the order of the `symbol` axis of the solver's inputs.
+    leaves: tuple[Node, ...]
+
+    @property
+    def symbols(self) -> list[Symbol]:
+        return [self.graph.symbols[leaf] for leaf in self.leaves]
+
+    def lagged(self) -> list[tuple[int, int, int]]:
+        """(position among the leaves, equation, lag) for each lag of an endogenous variable."""
+        equations = {name: number for number, name in enumerate(self.variables)}
+        return [
+            (position, equations[symbol.name], symbol.lag)
+            for position, symbol in enumerate(self.symbols)
+            if symbol.kind is Kind.VARIABLE and symbol.name in equations and symbol.lag > 0
+        ]
+
+    def chain(self, equations: Iterable[int], known: dict[Node, Node]) -> None:
+        """Enter each equation's variable in `known`, in terms of those entered before it."""
+        for equation in equations:
+            known[self.leaves[equation]] = self.graph.substitute(self.formulas[equation], known)
+
+    def close(self, block: Block, known: dict[Node, Node]) -> list[Node]:
+        """Enter a block's variables in `known`, and return its feedback equations' residuals."""
+        graph = self.graph
+        self.chain(block.recursive, known)
+        values = {i: graph.substitute(self.formulas[i], known) for i in block.feedback}
+        # An equation's own value, not the guess that it confirmed, keeps bounds and holds exact.
+        known.update((self.leaves[i], value) for i, value in values.items() if self.explicit[i])
+        return [
+            graph.apply(Op.SUBTRACT, self.leaves[i], value) if self.explicit[i] else value
+            for i, value in values.items()
+        ]
+
+
+def build_system(
+    model: Model,
+    *,
+    adjusted: Collection[str] = (),
+    disturbed: Collection[str] = (),
+    held: Collection[str] = (),
+) -> System:
+    """The three collections name the equations that get an add-factor, an error, or a hold."""
+    graph = Graph()
+    current = [graph.symbol(Symbol(Kind.VARIABLE, name)) for name in model.endogenous]
+    numbers = {leaf: number for number, leaf in enumerate(current)}
+    shifts = {Kind.ADD_FACTOR: set(adjusted), Kind.ERROR: set(disturbed)}
+    formulas, explicit, needs = [], [], []
+    for number, (equation, leaf) in enumerate(zip(model.equations, current, strict=True)):
+        name = equation.variable
+        left, right = lower_sides(graph, equation)
+        added = [graph.symbol(Symbol(kind, name)) for kind in shifts if name in shifts[kind]]
+        right = graph.total([right, *added])
+        value = isolate(graph, left, right, leaf)
+        formula = graph.apply(Op.SUBTRACT, left, right) if value is None else value
+        if name in held:
+            flag, level = (graph.symbol(Symbol(kind, name)) for kind in (Kind.HELD, Kind.HELD_AT))
+            hold = graph.apply(Op.SUBTRACT, leaf, level) if value is None else level
+            formula = graph.apply(Op.SELECT, flag, hold, formula)
+        reads = graph.leaves([formula])
+        _refuse_leads(model, equation.line, (graph.symbols[node] for node in reads))
+        formulas.append(formula)
+        explicit.append(value is not None)
+        sources = {numbers[node] for node in reads if node in numbers}
+        needs.append(sources | {number} if value is None else sources)
+
+    blocks = order_equations(needs)
+    # A feedback variable's last value is the best guess at one that has no data.
+    feedback = [model.endogenous[i] for block in blocks for i in block.feedback]
+    guesses = [graph.symbol(Symbol(Kind.VARIABLE, name, 1)) for name in feedback]
+    leaves = tuple(dict.fromkeys([*current, *graph.leaves(formulas), *guesses]))
+    return System(graph, model.endogenous, tuple(formulas), tuple(explicit), blocks, leaves)
+
+
+def _refuse_leads(model: Model, line: int, symbols: Iterable[Symbol]) -> None:
+    for kind, name, lag, _ in symbols:
+        if kind is Kind.VARIABLE and lag < 0 and name in model.by_variable:
+            raise InputError(
+                f"{model.where(line)}: {name}(+{-lag}) is a lead of an endogenous variable. "
+                "dsim cannot solve model-consistent expectations; leads of exogenous ones work."
+            )

@@ -1,0 +1,93 @@
+"""Writing and reading the blocks of a store. This is all that a worker needs of one."""
+
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from fsspec.core import url_to_fs
+from fsspec.implementations.local import LocalFileSystem
+
+from dsim.errors import ComputationError
+from dsim.store.layout import NOT_RUN, Block, Layout
+from dsim.store.shards import DamagedShardError, check_index, read_chunks, shard_size, write_shard
+
+Arrays = Mapping[str, np.ndarray]
+
+
+class DamagedBlockError(ComputationError):
+    """A block that was marked as done is no longer whole."""
+
+
+@dataclass(frozen=True)
+class BlockFiles:
+    url: str
+    layout: Layout
+
+    def write(self, block: Block, arrays: Arrays) -> None:
+        """Each array has the trial axis last. Two tasks never write one file."""
+        for name, field in self.layout.fields.items():
+            values = np.ascontiguousarray(arrays[name], dtype=field.dtype)
+            if (missing := self.layout.block_trials - len(block.trials)) > 0:
+                padding = np.full((*field.shape, missing), field.fill, dtype=field.dtype)
+                values = np.concatenate([values, padding], axis=-1)
+            try:
+                with self._creating(self._path(name, block)) as file:
+                    write_shard(file, values.reshape(field.chunks, -1))
+            except OSError as error:
+                raise ComputationError(
+                    f"cannot write to {self.url}: {(error.strerror or str(error)).lower()}. "
+                    "The finished blocks are safe: mend that, and run the same command again."
+                ) from None
+
+    def read_all(self, block: Block) -> Arrays | None:
+        """A block's arrays, checked; None if it has not been run."""
+        filesystem, path = url_to_fs(self._path("status", block))
+        if not filesystem.exists(path) or (self.read("status", block) == NOT_RUN).any():
+            return None
+        return {name: self.read(name, block) for name in self.layout.fields}
+
+    def read(self, name: str, block: Block, rows: range | None = None) -> np.ndarray:
+        """One array, or some rows of its first axis."""
+        field, url = self.layout.fields[name], self._path(name, block)
+        rows = range(field.chunks) if rows is None else rows
+        out = np.empty((len(rows), *field.shape[1:], self.layout.block_trials), dtype=field.dtype)
+        filesystem, path = url_to_fs(url)
+        try:
+            if filesystem.size(path) != shard_size(field.chunks, out[0].nbytes):
+                raise DamagedShardError("has the wrong size")
+            with filesystem.open(path, "rb") as file:
+                read_chunks(file, rows.start, out)
+                if rows.stop == field.chunks:
+                    check_index(file, field.chunks)
+        except FileNotFoundError:
+            raise DamagedBlockError(f"{url} is missing") from None
+        except DamagedShardError as error:
+            raise DamagedBlockError(f"{url} {error}") from None
+        return (out if field.shape else out[0])[..., : len(block.trials)]
+
+    def _path(self, name: str, block: Block) -> str:
+        window = [] if self.layout.windows is None else [block.window]
+        position = [*window, *[0] * len(self.layout.fields[name].shape), block.number]
+        return "/".join([self.url, name, "c", *map(str, position)])
+
+    @contextmanager
+    def _creating(self, url: str) -> Iterator[Any]:
+        """A file that appears whole or not at all, as objects in a cloud store do anyway."""
+        filesystem, path = url_to_fs(url)
+        if not isinstance(filesystem, LocalFileSystem):
+            with filesystem.open(path, "wb") as file:
+                yield file
+            return
+        filesystem.makedirs(path.rpartition("/")[0], exist_ok=True)
+        partial = f"{path}.{uuid.uuid4().hex}.partial"
+        try:
+            with filesystem.open(partial, "wb") as file:
+                yield file
+            filesystem.mv(partial, path)
+        except BaseException:
+            with suppress(OSError):
+                filesystem.rm_file(partial)
+            raise

@@ -1,0 +1,73 @@
+"""Moments of the trials, as block, combine and finish steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsim.arrays import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The count, the mean, and sums of the second to fourth powers of deviations from it."""
+
+    count: int
+    mean: Array
+    m2: Array
+    m3: Array
+    m4: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Moments":
+        """From (variable, period, trial)."""
+        count, sums = values.shape[-1], np.zeros((4, *values.shape[:-1]))
+        with np.errstate(all="ignore"):
+            for row, x in enumerate(values if count else ()):
+                # From the first trial, so that a constant has no spread at all.
+                deviations = x - x[:, :1]
+                shift = deviations.mean(axis=1)
+                deviations -= shift[:, None]
+                squares = deviations * deviations
+                sums[0, row], sums[1, row] = x[:, 0] + shift, squares.sum(axis=1)
+                sums[2, row] = np.einsum("pt,pt->p", squares, deviations)
+                sums[3, row] = np.einsum("pt,pt->p", squares, squares)
+        return cls(count, *sums)
+
+    def combine(self, other: "Moments") -> "Moments":
+        """Pébay's (2008) pairwise update."""
+        if not (self.count and other.count):
+            return self if self.count else other
+        count = self.count + other.count
+        p, q = self.count / count, other.count / count
+        with np.errstate(all="ignore"):
+            delta = other.mean - self.mean
+            between = count * p * q * delta**2
+            m3 = between * delta * (p - q) + 3 * delta * (p * other.m2 - q * self.m2)
+            m4 = (
+                between * delta**2 * (p * p - p * q + q * q)
+                + 6 * delta**2 * (p * p * other.m2 + q * q * self.m2)
+                + 4 * delta * (p * other.m3 - q * self.m3)
+            )
+            return Moments(
+                count,
+                self.mean + q * delta,
+                self.m2 + other.m2 + between,
+                self.m3 + other.m3 + m3,
+                self.m4 + other.m4 + m4,
+            )
+
+    def finish(self) -> dict[str, Array]:
+        """Mean and standard deviation, each with its Monte Carlo standard error.
+
+        That of s is √((μ₄ − σ⁴)/n) / 2s, by the delta method, so it assumes no normality.
+        """
+        n = np.float64(self.count)
+        with np.errstate(all="ignore"):
+            sd = np.sqrt(self.m2 / (n - 1)) if n > 1 else np.full_like(self.m2, np.nan)
+            spread_of_squares = np.maximum(self.m4 / n - (self.m2 / n) ** 2, 0.0)
+            return {
+                "mean": self.mean if n else np.full_like(self.mean, np.nan),
+                "sd": sd,
+                "mean_se": sd / np.sqrt(n),
+                "sd_se": np.where(sd == 0, 0.0, np.sqrt(spread_of_squares / n) / (2 * sd)),
+            }

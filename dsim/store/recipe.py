@@ -1,0 +1,42 @@
+"""All that determines a run's results, so that a run resumes only as it began."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: str
+    #: The model as .dsim text.
+    model: str
+    #: A checksum of each series.
+    data: dict[str, str]
+    #: As JSON holds them: lists, not tuples.
+    options: dict[str, Any]
+    seed: int
+
+    def differences(self, stored: "Recipe") -> list[str]:
+        if self.method != stored.method:
+            return [f"it comes from `{stored.method}`"]
+        found = []
+        if self.model != stored.model:
+            lines, stored_lines = self.model.splitlines(), stored.model.splitlines()
+            changed = [line for line in lines if line not in stored_lines]
+            changed += [line for line in stored_lines if line not in lines]
+            found.append(f"the model differs, at `{(changed or lines)[0].strip()}`")
+        if series := [n for n in self.data | stored.data if self.data.get(n) != stored.data.get(n)]:
+            more = f" and {len(series) - 5} more" if len(series) > 5 else ""
+            found.append(f"the data differ for {', '.join(series[:5])}{more}")
+        options, before = self.options | {"seed": self.seed}, stored.options | {"seed": stored.seed}
+        # An option that the store does not know came later, and must be at rest.
+        for name, value in options.items():
+            if (value != before[name]) if name in before else value:
+                found.append(f"{name} was {_shown(before.get(name))} and is now {_shown(value)}")
+        return found
+
+
+def _shown(value: Any) -> str:
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    if value is None or not text:
+        return "not given"
+    return text if len(text) <= 80 else text[:77] + "..."

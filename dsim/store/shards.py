@@ -1,0 +1,55 @@
+"""One block of one array as a Zarr shard: chunks with checksums, then their index with its own.
+
+zarr-python writes the metadata and can read these files. We write and read the bytes ourselves,
+because its codec pipeline copies a block several times and costs more than solving the model,
+and because it reads a missing or empty shard as fill values, in silence.
+"""
+
+from typing import Any
+
+import google_crc32c
+import numpy as np
+
+_CHECKSUM_BYTES = 4
+_INDEX_ENTRY_BYTES = 16
+
+
+class DamagedShardError(Exception):
+    """The file is not what was written."""
+
+
+def shard_size(chunks: int, chunk_bytes: int) -> int:
+    return chunks * (chunk_bytes + _CHECKSUM_BYTES + _INDEX_ENTRY_BYTES) + _CHECKSUM_BYTES
+
+
+def write_shard(file: Any, chunks: np.ndarray) -> None:
+    """Write a little-endian, contiguous array, whose first axis runs over the chunks."""
+    length = chunks[0].nbytes + _CHECKSUM_BYTES
+    index = np.array([(n * length, length) for n in range(len(chunks))], dtype="<u8")
+    for part in (*chunks, index):
+        file.write(_bytes(part).data)
+        file.write(_checksum(part))
+
+
+def read_chunks(file: Any, first: int, out: np.ndarray) -> None:
+    """Fill `out` with the chunks from number `first` on."""
+    file.seek(first * (out[0].nbytes + _CHECKSUM_BYTES))
+    for chunk in out:
+        whole = file.readinto(_bytes(chunk).data) == chunk.nbytes
+        if not whole or file.read(_CHECKSUM_BYTES) != _checksum(chunk):
+            raise DamagedShardError("fails its checksum")
+
+
+def check_index(file: Any, chunks: int) -> None:
+    """Call this after the last chunk. We need no index, but other readers do."""
+    index = np.frombuffer(file.read(chunks * _INDEX_ENTRY_BYTES), dtype=np.uint8)
+    if file.read() != _checksum(index):
+        raise DamagedShardError("has a damaged index")
+
+
+def _bytes(array: np.ndarray) -> np.ndarray:
+    return array.reshape(-1).view(np.uint8)
+
+
+def _checksum(array: np.ndarray) -> bytes:
+    return int(google_crc32c.value(_bytes(array))).to_bytes(_CHECKSUM_BYTES, "little")

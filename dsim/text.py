@@ -1,0 +1,86 @@
+"""Users' text: reading it from a file, matching the names in it, and wording messages about it."""
+
+import codecs
+import difflib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from dsim.errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """A file's text with plain newlines, from Unicode or else from Windows' Western code page."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+class Names:
+    """Known names, which match exactly, or else ignoring case where that is unambiguous."""
+
+    def __init__(self, known: Iterable[str]) -> None:
+        self._by_case: dict[str, list[str]] = {}
+        for name in dict.fromkeys(known):
+            self._by_case.setdefault(name.casefold(), []).append(name)
+
+    def find(self, name: str) -> str | None:
+        spellings = self._by_case.get(name.casefold(), [])
+        if name in spellings:
+            return name
+        return spellings[0] if len(spellings) == 1 else None
+
+    def require(self, name: str, where: str, kind: str = "name") -> str:
+        found = self.find(name)
+        if found is None:
+            raise InputError(f"{where}: {self.unknown(name, kind)}")
+        return found
+
+    def unknown(self, name: str, kind: str = "name") -> str:
+        """The complaint about a name that matches none, with the nearest known one."""
+        folded = name.casefold()
+        if folded in self._by_case:
+            return f"'{name}' could be {listing(self._by_case[folded], 'or')}; match its case"
+        nearest = difflib.get_close_matches(folded, self._by_case, n=1, cutoff=0.5)
+        if nearest:
+            return f"unknown {kind} '{name}'. Did you mean '{self._by_case[nearest[0]][0]}'?"
+        known = [spellings[0] for spellings in self._by_case.values()]
+        hint = f" Known: {listing(known)}." if known else ""
+        return f"unknown {kind} '{name}'.{hint}"
+
+
+def listing(items: Sequence[object], conjunction: str = "and", most: int = 12) -> str:
+    """`a, b and c`, cut short after `most` items."""
+    words = [str(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most} more")
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def bad_input(problems: Sequence[str], most: int = 20) -> InputError:
+    """One error for several problems, so that the user can mend them in one go."""
+    lines = list(problems[:most])
+    if len(problems) > most:
+        lines.append(f"... and {counted(len(problems) - most, 'more problem')}")
+    return InputError("\n".join(lines))
