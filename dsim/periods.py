@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from dsim.arrays import Mask
 from dsim.errors import InputError
 from dsim.text import listing
 
@@ -81,13 +81,13 @@ def span_of(periods: pd.PeriodIndex) -> Span:
     return Span(periods[0], periods[-1])
 
 
-def runs(mask: Mask) -> list[slice]:
+def runs(mask: ArrayLike) -> list[slice]:
     """Each unbroken stretch of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def longest_run(mask: Mask) -> slice:
+def longest_run(mask: ArrayLike) -> slice:
     """The longest stretch of true values, and the latest of equals; everything if there is none."""
     return max(runs(mask)[::-1], key=lambda run: run.stop - run.start, default=slice(None))
 

@@ -4,7 +4,7 @@ import numbers
 import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ from dsim.scenario.scenario import Scenario
 from dsim.text import Names, listing, read_text
 
 #: `"2040Q1:2045Q4"`, one period, a pair of periods, or a period index.
-PeriodsLike = str | int | pd.Period | pd.PeriodIndex | tuple[Any, Any] | None
+PeriodsLike: TypeAlias = str | int | pd.Period | pd.PeriodIndex | tuple[Any, Any] | None
 #: `"a,b,c"`, `"@FILE"`, or a list.
 NamesLike = str | Sequence[str] | None
 ChangesLike = str | Sequence[str] | None

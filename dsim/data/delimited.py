@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -84,7 +85,7 @@ def _separator(text: str, path: Path) -> str:
 def _locate_table(rows: Sequence[_Row], path: Path) -> tuple[_Row, list[_Row], int]:
     """The header, the rows of data, and the column of periods. Titles and footnotes fall away."""
     rows = [row for row in rows if sum(map(bool, row.cells)) > 1 or _labelled(row) is not None]
-    for header, first in zip(rows, rows[1:], strict=False):
+    for header, first in pairwise(rows):
         named = [i for i, name in enumerate(header.cells[:2]) if name.lower() in PERIOD_COLUMNS]
         column = named[0] if named else _labelled(first)
         if column is None or sum(map(bool, header.cells[column + 1 :])) == 0:

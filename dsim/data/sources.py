@@ -2,6 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from dsim.data.delimited import read_delimited
 from dsim.data.frames import from_pandas
 from dsim.errors import InputError
 
-Source = str | PathLike[str] | pd.DataFrame | pd.Series
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 
 _NOT_YET = (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".dta")
 

@@ -21,7 +21,8 @@ def describe_estimates(dataset: Dataset, estimates: Estimates) -> xr.Dataset:
     }
     pairs = {name: pairs[name] for name in dataset.model.endogenous if name in pairs}
     position = {name: number for number, name in enumerate(estimates.names)}
-    names, owners, texts, dropped = [], [], [], []
+    names: list[str] = []
+    owners, texts, dropped = [], [], []
     for variable, (regression, _) in pairs.items():
         design, written = regression.design, terms(regression.design.equation)
         names += design.names

@@ -1,6 +1,5 @@
 """What a modeller wants to know before a run: structure, data coverage, and broken identities."""
 
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +11,7 @@ from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.estimates import estimate
 from dsim.estimation.specification import specify
 from dsim.model.model import Model, qualified
-from dsim.periods import Span, span_of
+from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.program.assembly import assemble
-from dsim.program.graph import Graph, Node
+from dsim.program.graph import Graph, Node, Symbol
 from dsim.program.program import TILE, Run, bind
 
 #: Imported on first use, so that the NumPy engine never pays for loading Numba.
@@ -23,7 +23,7 @@ def execute(run: Run, inputs: Array, engine: str) -> tuple[Array, Mask]:
         padded = np.empty((len(inputs), width))
         padded[:, :trials], padded[:, trials:] = inputs, inputs[:, -1:]
         inputs = padded
-    inputs = np.require(inputs, dtype=float, requirements="CW")
+    inputs = np.require(inputs, dtype=float, requirements=["C", "W"])
     outputs = np.empty((run.outputs, len(run.addresses), width))
     stalled = np.zeros(width, dtype=bool)
     import_module(ENGINES[engine]).execute(run, inputs, outputs, stalled)
@@ -39,7 +39,7 @@ class Function:
     @classmethod
     def of(cls, graph: Graph, inputs: Sequence[Node], outputs: Sequence[Node]) -> "Function":
         program = assemble(graph, inputs, outputs)
-        uniform = graph.evaluate(program.uniforms, {}.__getitem__, (1,))  # type: ignore[var-annotated]
+        uniform = graph.evaluate(program.uniforms, dict[Symbol, float]().__getitem__, (1,))
         return cls(bind(program, uniform, np.empty(0), np.arange(len(inputs))[None]))
 
     def __call__(self, inputs: Array, engine: str) -> Array:

@@ -42,8 +42,10 @@ def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
     registers = _aligned(run.addresses.shape[1] * TILE)
     steps = _aligned(MAX_SWEEPS * (run.widest_loop + 1) * TILE)
     health = np.zeros(len(stalled))
-    shared = (run.code, run.addresses, run.uniform, run.initial, run.rows, run.tolerance)
-    _kernel()(*shared, registers, steps, inputs, outputs, health)
+    # Arrays reach a worker read-only, which Numba would take for a new type, and compile again.
+    arrays = (run.code, run.addresses, run.uniform, run.initial, run.rows)
+    shared = [np.require(array, requirements=["C", "W"]) for array in arrays]
+    _kernel()(*shared, run.tolerance, registers, steps, inputs, outputs, health)
     stalled |= np.isnan(health)
 
 

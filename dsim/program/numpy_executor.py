@@ -1,6 +1,7 @@
 """The reference executor: one NumPy call for each instruction, across all the trials given."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ class _Machine:
         for column, residual in enumerate(residuals):
             z -= inverse[:, column] * residual
         settled = (np.abs(z) <= allowed).all(axis=0)
-        for (_, dual), (following, _) in zip(steps, steps[1:], strict=False):
+        for (_, dual), (following, _) in pairwise(steps):
             z += following * sum(dual * z)
         if steps:
             z /= 1.0 - sum(steps[-1][1] * z)

@@ -38,7 +38,7 @@ def bind(
             if name is not None and own.find(name) == column:
                 taken.append(name)
                 merged[name] = np.where(np.isnan(values), merged.get(name, np.nan), values)
-        if not taken:
+        if not taken and len(frames) > 1:
             notes.append(f"{source} holds no series of the model: {listing(list(frame.columns))}")
     return model, Table(index, merged), notes
 

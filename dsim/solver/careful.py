@@ -76,7 +76,7 @@ class CarefulSolver:
                 guesses = self._guesses(block, state, live, shared, period)
                 status[live], culprit[live] = solve_block(block, x, guesses, self.tolerance)
             values = block.values(x)
-            state[np.ix_(block.block.equations, live)] = values
+            state[np.ix_(np.array(block.block.equations), live)] = values
             invalid = ~np.isfinite(values).all(axis=0) & (status[live] == Status.SOLVED)
             if invalid.any():
                 cause, equation = block.diagnose(x[:, invalid])
@@ -92,9 +92,9 @@ class CarefulSolver:
     def _guesses(
         self, block: BlockFunctions, state: Array, live: Integers, shared: Array, period: int
     ) -> Iterator[Array]:
-        feedback = list(block.block.feedback)
+        feedback = np.array(block.block.feedback)
         given = state[np.ix_(feedback, live)]
-        last = state[np.ix_([self._last_value[i] for i in feedback], live)]
+        last = state[np.ix_(np.array([self._last_value[i] for i in feedback]), live)]
         if period and not self.static:
             yield given + last - shared[feedback, period - 1, None]
         yield given

@@ -1,0 +1,74 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import dsim
+from dsim.runtime.cluster import Placement, open_cluster
+from tests.support import ROOT
+
+ROUGH = {"draw": "errors,coefficients", "seed": 7, "trials": 5000, "quiet": True}
+#: Some trials stall on the fast path, and some of those fail.
+KINKED = """
+stochastic Y: log(Y) + 0.1*Y = 0.5*log(Y(-1)) + {a}*R
+    sd 1.5
+identity Z = sqrt(40 - Y)
+series Y = U
+"""
+
+
+@pytest.fixture(scope="module")
+def processes():
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **options) as cluster:
+        yield cluster
+
+
+@pytest.mark.filterwarnings("ignore::dsim.DsimWarning")
+@pytest.mark.parametrize("kinked", [False, True])
+def test_paths_are_equal_bit_for_bit_whatever_the_workers_blocks_and_total(
+    monkeypatch, engine, kinked
+):
+    model = {"model": KINKED, "data": ROOT / "models/us/us.csv"} if kinked else {"model": "us"}
+    options = ROUGH | model | {"engine": engine, "max_failed": 0.5}
+    one = dsim.simulate(**options, workers=1)
+    assert (one.failed > 0) == kinked
+    monkeypatch.setattr("dsim.store.layout._FEWEST_BLOCKS", 1)
+    monkeypatch.setattr("dsim.runtime.cluster.WORTH_A_CLUSTER", 0)
+    two = dsim.simulate(**options | {"trials": 7001}, workers=2)
+    assert (one.paths.chunks[-1][0], two.paths.chunks[-1][0]) == (1024, 6144)
+    assert one.paths.to_numpy().tobytes() == two.paths.to_numpy()[..., :5000].tobytes()
+
+
+def test_worker_processes_give_the_table_that_threads_do(processes):
+    remote = dsim.simulate("us", **ROUGH, scheduler=processes.scheduler_address)
+    assert remote.to_pandas().equals(dsim.simulate("us", **ROUGH).to_pandas())
+
+
+def test_open_client_is_used_and_left_open(processes, capsys):
+    with Client(processes) as client:
+        dsim.simulate("klein1")
+        assert client.dashboard_link in capsys.readouterr().err
+        assert client.submit(np.add, 1, 2).result() == 3
+
+
+def test_local_cluster_listens_on_loopback_only():
+    with open_cluster(Placement(quiet=True), seconds=1e9):
+        listening = [c for c in psutil.Process().net_connections() if c.status == "LISTEN"]
+        assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+
+
+def test_script_needs_no_main_guard_and_is_told_the_dashboard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import dsim, dsim.runtime.cluster\n"
+        "dsim.runtime.cluster.WORTH_A_CLUSTER = 0\n"
+        "print(dsim.simulate('klein1').trials)\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert done.stdout == "10000\n"
+    assert re.fullmatch(r"Dashboard: http://127\.0\.0\.1:\d+/status\n", done.stderr)

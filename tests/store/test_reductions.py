@@ -1,0 +1,50 @@
+from functools import reduce
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dsim.store.moments import Moments
+from dsim.store.quantiles import exact_quantiles
+
+SHAPES = {
+    "normal": lambda g, n: g.normal(size=n),
+    "heavy tails": lambda g, n: g.standard_cauchy(n) ** 15,
+    "bounded": lambda g, n: np.maximum(g.normal(size=n), 0),
+    "few values": lambda g, n: g.integers(-2, 3, n).astype(float),
+    "constant": lambda g, n: np.full(n, 0.1),
+    "sorted": lambda g, n: np.sort(g.normal(size=n)),
+}
+cuts = st.lists(st.integers(0, 3000), max_size=6).map(sorted)
+
+
+@given(cuts, st.integers(0, 99))
+def test_merged_moments_equal_those_of_all_trials(cuts, seed):
+    x = 1e6 + np.random.default_rng(seed).exponential(size=(2, 3, 3000))
+    merged = reduce(Moments.combine, map(Moments.of, np.split(x, cuts, axis=-1)))
+    deviations = x - x.mean(axis=-1, keepdims=True)
+    np.testing.assert_allclose(merged.mean, x.mean(axis=-1), rtol=1e-14)
+    for power, found in enumerate((merged.m2, merged.m3, merged.m4), start=2):
+        np.testing.assert_allclose(found, (deviations**power).sum(axis=-1), rtol=1e-8)
+
+
+def test_standard_error_of_sd_is_its_spread_over_repeated_runs():
+    runs = Moments.of(np.random.default_rng(0).uniform(size=(1, 2000, 1000))).finish()
+    assert runs["sd_se"].mean() == pytest.approx(runs["sd"].std(), rel=4 / np.sqrt(2 * 2000))
+
+
+def test_constant_has_no_spread_at_all():
+    found = Moments.of(np.full((1, 1, 777), 0.1)).finish()
+    assert [found[name].item() for name in ("mean", "sd", "sd_se")] == [0.1, 0, 0]
+
+
+@given(st.sampled_from(list(SHAPES)), cuts, st.sampled_from([0, 50, 10**6]))
+def test_quantiles_are_exact_whatever_the_blocks_and_the_memory(shape, cuts, capacity):
+    generator = np.random.default_rng(0)
+    x = np.array([SHAPES[shape](generator, 3000) for _ in range(2)])
+    probabilities = [0, 0.001, 0.05, 0.5, 0.975, 1]
+    found = exact_quantiles(
+        lambda: np.split(x.copy(), cuts, axis=1), 2, 3000, probabilities, capacity
+    )
+    np.testing.assert_allclose(found, np.quantile(x, probabilities, axis=1).T, rtol=1e-12, atol=0)
