@@ -16,7 +16,7 @@ ROUGH = {"draw": "errors,coefficients", "seed": 7, "trials": 5000, "quiet": True
 KINKED = """
 stochastic Y: log(Y) + 0.1*Y = 0.5*log(Y(-1)) + {a}*R
     sd 1.5
-identity Z = sqrt(40 - Y)
+identity Z = sqrt(25 - Y)
 series Y = U
 """
 

@@ -55,7 +55,7 @@ def gauss_seidel_response(data, sweeps):
             y = np.log1p(change / row.Y)
             new_c, new_i = c1 * c + c2 * y + rho * u, i1 * i + i2 * y
             change = row.C * np.expm1(new_c) + row.I * np.expm1(new_i) + 50
-        c, i, u = new_c, new_i, rho * u
+        c, i, u = new_c, new_i, new_c - c1 * c - c2 * np.log1p(change / row.Y)
         responses.append(change)
     return responses
 
