@@ -77,6 +77,12 @@ class Span:
         return str(self.first) if self.first == self.last else f"{self.first}:{self.last}"
 
 
+def fair_parke_period(text: str) -> pd.Period | None:
+    """`1952.1` is a quarter, `1952.01` a month, and `1952` a year."""
+    year, _, season = text.partition(".")
+    return parse_period(year + {0: "", 1: "Q"}.get(len(season), "M") + season)
+
+
 def span_of(periods: pd.PeriodIndex) -> Span:
     return Span(periods[0], periods[-1])
 

@@ -31,6 +31,14 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def find_file(folder: Path, name: str) -> Path:
+    """A file that a model names, perhaps on a system that ignores case."""
+    path = folder / name.replace("\\", "/")
+    if path.exists() or not path.parent.is_dir():
+        return path
+    return path.with_name(Names(file.name for file in path.parent.iterdir()).find(path.name) or path.name)
+
+
 class Names:
     """Known names, which match exactly, or else ignoring case where that is unambiguous."""
 

@@ -8,12 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from dsim.api.notes import warn
+from dsim.api.options import words
+from dsim.model.naive import NAIVE, naive_model
 from dsim.data.sources import Source, read_data
 from dsim.errors import InputError
 from dsim.language.formats import read_model
 from dsim.model.model import Model
 from dsim.scenario.dataset import Dataset
-from dsim.text import listing, read_text
+from dsim.text import find_file, listing, read_text
 
 #: A file, the name of a bundled model, or the text of a model.
 ModelLike = str | os.PathLike[str]
@@ -34,10 +36,11 @@ class ModelFile:
         """With the model's own data, then the user's."""
         given, frames = data_sources(data), []
         for name in self.model.data_files:
-            if given and not (self.folder / name).exists():
+            path = find_file(self.folder, name)
+            if given and not path.exists():
                 warn(f"{self.model.source} names the data file {name}, which is not there")
             else:
-                frames.append((name, read_data(self.folder / name)))
+                frames.append((name, read_data(path)))
         for source in given:
             is_frame = isinstance(source, pd.DataFrame | pd.Series)
             frames.append(("the data frame" if is_frame else str(source), read_data(source)))
@@ -55,7 +58,9 @@ def load_model(model: ModelLike) -> ModelFile:
         return ModelFile(read_model(str(model)), Path())
     path = Path(model).expanduser()
     if path.exists() and not path.is_dir():
-        return ModelFile(read_model(read_text(path), str(model)), path.parent)
+        return ModelFile(read_model(read_text(path), str(model), path.parent), path.parent)
+    if str(model).startswith(f"{NAIVE}:"):
+        return ModelFile(naive_model(words(str(model).partition(":")[2])), Path())
     bundled = {file.stem: file for file in sorted(_BUNDLED.glob("*/*.dsim"))}
     if file := bundled.get(str(model)):
         return ModelFile(read_model(read_text(file), file.name), file.parent)

@@ -15,9 +15,8 @@ from dsim.data.frames import PERIOD_COLUMNS, make_frame
 from dsim.data.labels import is_label, read_labels
 from dsim.data.numbers import read_numbers
 from dsim.errors import InputError
-from dsim.text import read_text
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _ROWS_TO_SNIFF = 60
 _SEASON_COLUMNS = {"quarter": "Q", "month": "M"}
 
@@ -30,10 +29,9 @@ class _Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def read_delimited(path: Path) -> pd.DataFrame:
-    text = read_text(path)
+def read_delimited(text: str, path: Path) -> pd.DataFrame:
     separator = _separator(text, path)
-    rows = _rows(text, separator, path)
+    rows = split_rows(text, separator, path)
     header, body, column = _locate_table(rows, path)
     places = [f"{path}:{row.line}" for row in body]
     labels = [row.cell(column) for row in body]
@@ -56,7 +54,7 @@ def read_delimited(path: Path) -> pd.DataFrame:
     return make_frame(np.array(values), periods, names, str(path), places)
 
 
-def _rows(text: str, separator: str, path: Path) -> list[_Row]:
+def split_rows(text: str, separator: str, path: Path) -> list[_Row]:
     """The rows that hold anything."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
@@ -74,12 +72,12 @@ def _separator(text: str, path: Path) -> str:
 
     def merit(separator: str) -> tuple[int, int]:
         try:
-            header, _, _ = _locate_table(_rows(start, separator, path), path)
+            header, _, _ = _locate_table(split_rows(start, separator, path), path)
         except InputError:
             return 0, start.count(separator)
         return len(header.cells), 0
 
-    return max(_SEPARATORS, key=merit)
+    return max(SEPARATORS, key=merit)
 
 
 def _locate_table(rows: Sequence[_Row], path: Path) -> tuple[_Row, list[_Row], int]:

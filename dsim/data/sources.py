@@ -8,7 +8,9 @@ import pandas as pd
 
 from dsim.data.delimited import read_delimited
 from dsim.data.frames import from_pandas
+from dsim.data.load_files import is_load_file, read_load_file
 from dsim.errors import InputError
+from dsim.text import read_text
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 
@@ -24,4 +26,5 @@ def read_data(source: Source) -> pd.DataFrame:
     path = Path(source)
     if path.suffix.lower() in _NOT_YET:
         raise InputError(f"{path}: dsim reads data as CSV. Save it so, or pass a pandas frame.")
-    return read_delimited(path)
+    text = read_text(path)
+    return (read_load_file if is_load_file(text) else read_delimited)(text, path)

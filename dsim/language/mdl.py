@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from lark import Token, v_args
 
@@ -47,7 +48,7 @@ def is_mdl(text: str) -> bool:
     return bool(re.search(r"^[ \t]*(IDENTITY|BEHAVIORAL|EQUATION)[ \t]*>", text, re.I | re.M))
 
 
-def read_mdl(text: str, source: str) -> Model:
+def read_mdl(text: str, source: str, folder: Path) -> Model:
     branches: dict[str, list[_Branch]] = {}
     branch: _Branch | None = None
     problems: list[str] = []

@@ -14,7 +14,7 @@ from dsim.text import Names, bad_input
 
 _SETTINGS = ("sample", "estimator", "instruments", "divisor")
 _OF_EQUATIONS = (*_SETTINGS, "ar", "sd", "restrict")
-_KEYWORDS = ("stochastic", "identity", "series", "data", "periods", *_OF_EQUATIONS)
+_KEYWORDS = ("stochastic", "identity", "series", "exogenous", "data", "periods", "errors", "covariance", *_OF_EQUATIONS)
 
 _QUOTE_OR_COMMENT = re.compile(r'"[^"]*"|`[^`]*`|(#.*)')
 _OPEN_ENDED = re.compile(r"([-+*/^,=<>]|\b(and|or|not))\s*$", re.IGNORECASE)
@@ -74,7 +74,7 @@ def _statement(fragment: Fragment, shadowed: Collection[str]) -> Statement:
 
 def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str]) -> Model:
     problems: list[str] = []
-    top: dict[str, Any] = {"data": [], "series": [], "restrict": []}
+    top: dict[str, Any] = {"data": [], "series": [], "exogenous": [], "restrict": []}
     equations: list[tuple[Equation, dict[str, Any]]] = []
     own: dict[str, Any] | None = None  # the settings of the equation above
     margin = 0
@@ -107,6 +107,9 @@ def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str])
         defaults=_settings(top),
         periods=top.get("periods"),
         restrictions=tuple(top["restrict"]),
+        holds=tuple(top["exogenous"]),
+        errors=top.get("errors"),
+        covariance=top.get("covariance"),
         source=source,
     )
 

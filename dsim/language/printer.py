@@ -16,7 +16,7 @@ from dsim.model.expressions import (
     current_variables,
     setting,
 )
-from dsim.model.model import Equation, Model, Restriction, Settings, Value, qualified
+from dsim.model.model import Equation, Model, Restriction, Series, Settings, Value, qualified
 from dsim.periods import per_year
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
@@ -28,19 +28,24 @@ _LINE_WIDTH = 96
 def print_model(model: Model) -> str:
     head = [f'data "{name}"' for name in model.data_files]
     head += _settings(model.defaults)
-    if model.periods:
-        head.append(f"periods {model.periods}")
+    head += [f"{key} {value}" for key in ("periods", "errors", "covariance") if (value := getattr(model, key))]
     sections = (
         head,
-        [f"series {_name(one.name)} = {print_expression(one.expression)}" for one in model.series],
+        [_series(series) for series in model.series],
         [line for equation in model.equations for line in _equation(equation)],
         [_restriction(rule) for rule in model.restrictions],
+        [f"exogenous {_name(hold.variable)} @ {hold.span}" for hold in model.holds],
     )
     return "\n".join("".join(map(_wrapped, lines)) for lines in sections if lines)
 
 
 def print_expression(expression: Expression, values: Iterable[Value] = ()) -> str:
     return _Printer(values).text(expression)
+
+
+def _series(series: Series) -> str:
+    periods = f" @ {series.span}" if series.span else ""
+    return f"series {_name(series.name)} = {print_expression(series.expression)}{periods}"
 
 
 def _equation(equation: Equation) -> Iterator[str]:

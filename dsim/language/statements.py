@@ -19,7 +19,7 @@ from dsim.model.expressions import (
     rewrite,
     setting,
 )
-from dsim.model.model import Equation, Restriction, Series, Value
+from dsim.model.model import Equation, Hold, Restriction, Series, Value
 from dsim.periods import Span, parse_period
 from dsim.text import Names
 
@@ -103,9 +103,19 @@ class StatementBuilder(ExpressionBuilder):
         left, right = (rewrite(self.bounded(side), as_coefficient) for side in (left, right))
         return Statement("restrict", Restriction(left, right, self.fragment.line))
 
-    def series(self, name: Token, expression: Expression) -> Statement:
-        series = Series(self._defined(name), self.bounded(expression), self.fragment.line)
+    def errors(self, token: Token) -> Statement:
+        return Statement("errors", token.strip().lower())
+
+    def covariance(self, token: Token) -> Statement:
+        return Statement("covariance", token.strip().lower())
+
+    def series(self, name: Token, expression: Expression, periods: Token | None) -> Statement:
+        span = None if periods is None else self._span(periods)
+        series = Series(self._defined(name), self.bounded(expression), span, self.fragment.line)
         return Statement("series", series)
+
+    def exogenous(self, name: Token, periods: Token) -> Statement:
+        return Statement("exogenous", Hold(self._defined(name), self._span(periods), self.fragment.line))
 
     def stochastic(self, name: Token | None, left: Expression, right: Expression) -> Statement:
         return self._equation(name, left, right, stochastic=True)

@@ -95,7 +95,7 @@ def _expected(error: UnexpectedInput) -> set[str]:
 @cache
 def _parser(grammar: str) -> Lark:
     text = files("dsim.language").joinpath(f"{grammar}.lark").read_text(encoding="utf-8")
-    starts = {"dsim": ["statement"], "mdl": ["equation", "condition"]}
+    starts = {"dsim": ["statement"], "mdl": ["equation", "condition"], "fair_parke": ["assignment"]}
     return Lark(text, parser="lalr", start=starts[grammar])
 
 

@@ -143,3 +143,8 @@ def current_variables(expression: Expression, lags: tuple[float, float] = (0, 0)
         shortest, longest = lags_of_children(expression)
         for child in children(expression):
             yield from current_variables(child, (lags[0] + shortest, lags[1] + longest))
+
+
+def variables_in(*expressions: Expression) -> list[str]:
+    """Each variable's name once, in reading order."""
+    return list(dict.fromkeys(p.name for p in walk(*expressions) if isinstance(p, Variable)))

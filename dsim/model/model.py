@@ -117,10 +117,20 @@ class Equation:
 
 @dataclass(frozen=True)
 class Series:
-    """Data derived from other data."""
+    """A step that derives data from other data, in all periods or in some."""
 
     name: str
     expression: Expression
+    span: Span | None = None
+    line: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True)
+class Hold:
+    """In these periods, a variable keeps its data, and its equation is set aside."""
+
+    variable: str
+    span: Span
     line: int = field(default=0, compare=False)
 
 
@@ -133,6 +143,10 @@ class Model:
     periods: Span | None = None
     #: Restrictions across equations.
     restrictions: tuple[Restriction, ...] = ()
+    holds: tuple[Hold, ...] = ()
+    #: Defaults for the options of the same names.
+    errors: str | None = None
+    covariance: str | None = None
     #: The file's name, for messages.
     source: str = field(default="model", compare=False)
     #: What the reader has to tell the user, such as what it skipped.

@@ -26,6 +26,10 @@ def validate(model: Model) -> Model:
         problems += [f"{where}: {problem}" for problem in _problems_of(equation, known)]
         problems += _bad_restrictions(model, equation.restrictions, set(equation.coefficients))
     problems += _bad_restrictions(model, model.restrictions, known)
+    for hold in model.holds:
+        if hold.variable not in model.by_variable:
+            complaint = Names(model.endogenous).unknown(hold.variable, "endogenous variable")
+            problems.append(f"{model.where(hold.line)}: {complaint}")
     if not model.equations:
         problems.append(f"{model.source}: the model has no equations")
     if problems:

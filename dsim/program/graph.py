@@ -22,6 +22,7 @@ class Kind(Enum):
     CALENDAR = auto()  # named period, season or ordinal
     ADD_FACTOR = auto()
     ERROR = auto()
+    SHOCK = auto()  # an error in the assumed value of an exogenous variable
     HELD = auto()  # 1 in the periods in which a variable is held
     HELD_AT = auto()
     GUIDE = auto()  # a variable's value on the deterministic path

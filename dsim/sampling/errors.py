@@ -32,7 +32,12 @@ def bootstrap(residuals: Array) -> Draw:
     return partial(_picked, np.ascontiguousarray((residuals - residuals.mean(axis=0)).T))
 
 
-GENERATORS = {"normal": normal, "mccarthy": mccarthy, "bootstrap": bootstrap}
+def independent(residuals: Array) -> Draw:
+    """Normal errors with the residuals' variances, and no correlation between equations."""
+    return partial(_mixed, np.diag(np.sqrt(np.mean(residuals**2, axis=0))))
+
+
+GENERATORS = {"normal": normal, "independent": independent, "mccarthy": mccarthy, "bootstrap": bootstrap}
 
 
 def _mixed(weights: Array, generator: np.random.Generator) -> Array:

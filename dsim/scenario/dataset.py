@@ -31,17 +31,21 @@ class Dataset:
     def of(cls, model: Model, frames: Sequence[tuple[str, pd.DataFrame]]) -> "Dataset":
         model, data, notes = bind(model, frames)
         present = frozenset(name for name, x in data.columns.items() if not np.isnan(x).all())
-        if replaced := [one.name for one in model.series if one.name in present]:
+        derivation = Derivation(model, present, data.frequency)
+        if replaced := derivation.replaced:
             notes.append(f"the model's `series` lines replace the data for {listing(replaced)}")
-        return cls(model, data, Derivation(model, present), (*model.notes, *notes))
+        return cls(model, data, derivation, (*model.notes, *notes))
 
     @cached_property
     def history(self) -> Table:
         """The data with the derived series."""
-        return self.table(self.data.index)
+        return self.derivation.apply(self.data, self.data.index)
 
     def table(self, periods: pd.PeriodIndex, amend: Amend | None = None) -> Table:
         """The same, with the derived series carried to these periods."""
+        index = self.data.index
+        if amend is None and index[0] <= periods[0] and periods[-1] <= index[-1]:
+            return self.history
         return self.derivation.apply(self.data, periods, amend)
 
     def periods(self, span: Span, where: str) -> pd.PeriodIndex:
@@ -63,11 +67,15 @@ class Dataset:
             return self.periods(span, "periods")
         if self.model.periods is not None:
             return self.periods(self.model.periods, f"{self.model.source}: periods")
+        complete = self.complete_periods()
+        first = max(complete[-1] - (_DEFAULT_PERIODS - 1), complete[0])
+        return pd.period_range(min(max(first, self.data.index[0] + self.derivation.reach), complete[-1]), complete[-1])
+
+    def complete_periods(self) -> pd.PeriodIndex:
+        """The latest stretch in which the most variables have data."""
         index = self.data.index
         names = (*self.model.endogenous, *self.model.exogenous)
         present = np.array([~np.isnan(self.history.series(name, index)) for name in names])
         # Series that stop early, or never start, must not push the range back for all the rest.
         count = present.sum(axis=0)
-        fullest = runs(count == count.max())[-1]
-        first = max(fullest.stop - _DEFAULT_PERIODS, fullest.start)
-        return index[min(max(first, self.derivation.reach), fullest.stop - 1) : fullest.stop]
+        return index[runs(count == count.max())[-1]]

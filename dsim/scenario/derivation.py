@@ -15,110 +15,108 @@ from dsim.program.calculus import isolate
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower, lower_sides
 from dsim.scenario.table import Table
-from dsim.text import listing
 
 #: Takes a series' name, its index and its values, and returns the values to use.
 Amend = Callable[[str, pd.PeriodIndex, Array], Array]
 
 
-class _Rule(NamedTuple):
+class _Step(NamedTuple):
+    name: str
     node: Node
     reads: list[Symbol]
-    line: int
+    #: None for all periods.
+    periods: pd.PeriodIndex | None = None
 
 
 class Derivation:
-    """The rules that complete a table with the given columns, in an order that works."""
+    """The steps that complete a table with the given columns."""
 
-    def __init__(self, model: Model, columns: frozenset[str]) -> None:
-        self._model, self._graph = model, Graph()
-        rules: dict[str, _Rule] = {}
+    def __init__(self, model: Model, columns: frozenset[str], frequency: int) -> None:
+        self._graph = Graph()
+        known, declared = set(columns), {series.name for series in model.series}
+        identities = self._identities(model, columns | declared)
+        self._steps: list[_Step] = []
+        #: The columns that a `series` line overwrites without reading them.
+        self.replaced: list[str] = []
         for series in model.series:
-            if series.name in rules:
-                raise InputError(
-                    f"{model.where(series.line)}: the series {series.name} is already defined "
-                    f"on line {rules[series.name].line}"
-                )
-            rules[series.name] = self._rule(lower(self._graph, series.expression), series.line)
-        self._rules = self._ordered(self._identities(columns | set(rules)) | rules, set(rules))
+            where = model.where(series.line)
+            periods = series.span.on(frequency, where) if series.span else None
+            step = self._step(series.name, lower(self._graph, series.expression), periods)
+            sources = {symbol.name for symbol in step.reads}
+            if early := sorted(sources.intersection(declared) - known - {series.name}):
+                raise InputError(f"{where}: the series {early[0]} is defined only later")
+            if series.name in columns and series.name not in sources and periods is None:
+                self.replaced.append(series.name)
+            self._steps += [*identities, step] if any(i.name in sources for i in identities) else [step]
+            known.add(series.name)
+        self._steps += identities
         reach = [extent(expression)[1] for expression, _ in model.expressions()]
         #: How far beyond a range of periods the model can read.
         self.reach = int(np.ceil(max(reach))) + max(equation.ar for equation in model.equations)
-        self._margin = self.reach + sum(int(np.ceil(extent(s.expression)[1])) for s in model.series)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(self._rules)
-
-    def sources(self, name: str) -> list[Symbol]:
-        """What a derived series reads."""
-        return self._rules[name].reads if name in self._rules else []
+        unbounded = [extent(series.expression)[1] for series in model.series if not series.span]
+        self._margin = self.reach + int(np.ceil(unbounded).sum())
 
     def apply(self, data: Table, cover: pd.PeriodIndex, amend: Amend | None = None) -> Table:
-        """The data and all derived series, wherever the model can read them from `cover`."""
-        first = min(data.index[0], cover[0]) - self._margin
-        index = pd.period_range(first, max(data.index[-1], cover[-1]) + self._margin)
+        """The data and all derived series, wherever the model can read them from `cover`.
+
+        Each series is amended once it is complete, so the steps after that see the change.
+        """
+        spans = [data.index, cover, *(s.periods for s in self._steps if s.periods is not None)]
+        first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
+        index = pd.period_range(first - self._margin, last + self._margin)
         columns = dict(data.on(index).columns)
-        amend = amend or (lambda name, index, values: values)
-        for name in columns.keys() - self._rules.keys():
-            columns[name] = amend(name, index, columns[name])
         table = Table(index, columns)
-        for name, rule in self._rules.items():
-            columns[name] = amend(name, index, self._values(rule, table, index))
-            if any(
-                symbol.name == name and symbol.kind is not Kind.CALENDAR for symbol in rule.reads
-            ):
-                self._recur(name, rule, table, amend)
+        last_step = {step.name: number for number, step in enumerate(self._steps)}
+        if amend:
+            columns.update({n: amend(n, index, x) for n, x in columns.items() if n not in last_step})
+        for number, step in enumerate(self._steps):
+            self._take(step, table, columns)
+            if amend and last_step[step.name] == number:
+                columns[step.name] = amend(step.name, index, columns[step.name])
         return table
 
-    def _values(self, rule: _Rule, table: Table, periods: pd.PeriodIndex) -> Array:
-        values = self._graph.values([rule.node], table.reader(periods))[rule.node]
-        values = np.broadcast_to(values, (*np.shape(values)[:-1], len(periods)))
+    def _take(self, step: _Step, table: Table, columns: dict[str, Array]) -> None:
+        """A step that reads its own lags goes period by period, and backwards for its own leads."""
+        periods = table.index if step.periods is None else step.periods
+        start, count = int(periods.asi8[0]) - table.origin, len(periods)
+        column = columns[step.name] = np.array(table.series(step.name, table.index))
+        own_lags = [s.lag for s in step.reads if s.name == step.name and s.lag and s.anchor is None]
+        if not own_lags:
+            column[start : start + count] = self._values(step, table, start, count)
+            return
+        for position in range(start, start + count)[:: 1 if own_lags[0] > 0 else -1]:
+            value = self._values(step, table, position, 1).item()
+            # Where the recursion has nothing to start from, the data give it its start.
+            if not np.isnan(value):
+                column[position] = value
+
+    def _values(self, step: _Step, table: Table, start: int, count: int) -> Array:
+        read = table.reader_at(table.origin + start, count)
+        values = self._graph.values([step.node], read)[step.node]
         return np.where(np.isfinite(values), values, np.nan)
 
-    def _recur(self, name: str, rule: _Rule, table: Table, amend: Amend) -> None:
-        """Carry a series that reads its own lags forward from the values that it already has."""
-        column = table.columns[name]
-        for position in range(len(table.index)):
-            period = table.index[position : position + 1]
-            if np.isnan(column[..., position]).any():
-                column[..., position] = amend(name, period, self._values(rule, table, period))[
-                    ..., 0
-                ]
+    def _step(self, name: str, node: Node, periods: pd.PeriodIndex | None = None) -> _Step:
+        symbols = [self._graph.symbols[leaf] for leaf in self._graph.leaves([node])]
+        return _Step(name, node, [s for s in symbols if s.kind is not Kind.CALENDAR], periods)
 
-    def _rule(self, node: Node, line: int) -> _Rule:
-        symbols = self._graph.symbols
-        return _Rule(node, [symbols[leaf] for leaf in self._graph.leaves([node])], line)
-
-    def _identities(self, known: frozenset[str]) -> dict[str, _Rule]:
-        rules = {}
-        for equation in self._model.equations:
+    def _identities(self, model: Model, known: frozenset[str]) -> list[_Step]:
+        """Those that give the history of a variable with no data, in an order that works."""
+        steps = {}
+        for equation in model.equations:
             if equation.variable in known or equation.stochastic:
                 continue
             leaf = self._graph.symbol(Symbol(Kind.VARIABLE, equation.variable))
             value = isolate(self._graph, *lower_sides(self._graph, equation), leaf)
             if value is not None:
-                rule = self._rule(value, equation.line)
-                if all(symbol.kind is not Kind.COEFFICIENT for symbol in rule.reads):
-                    rules[equation.variable] = rule
-        return rules
-
-    def _ordered(self, rules: dict[str, _Rule], declared: set[str]) -> dict[str, _Rule]:
+                step = self._step(equation.variable, value)
+                if all(symbol.kind is not Kind.COEFFICIENT for symbol in step.reads):
+                    steps[equation.variable] = step
         needs = nx.DiGraph()
-        needs.add_nodes_from(rules)
-        for name, rule in rules.items():
-            for kind, source, lag, _ in rule.reads:
-                recursive = source == name and name in declared and lag > 0
-                if source in rules and kind is not Kind.CALENDAR and not recursive:
-                    needs.add_edge(source, name)
-        for group in list(nx.strongly_connected_components(needs)):
-            if len(group) > 1 or needs.has_edge(*[next(iter(group))] * 2):
-                # Identities that need each other give no data; they can still be solved.
-                needs.remove_nodes_from(group - declared)
-        if not nx.is_directed_acyclic_graph(needs):
-            cycle = [name for name, _ in nx.find_cycle(needs)]
-            raise InputError(
-                f"{self._model.where(rules[cycle[0]].line)}: the series {listing(cycle)} "
-                f"{'need each other' if len(cycle) > 1 else 'needs itself; give it a new name'}"
-            )
-        return {name: rules[name] for name in nx.topological_sort(needs)}
+        needs.add_nodes_from(steps)
+        needs.add_edges_from(
+            (s.name, name) for name, step in steps.items() for s in step.reads if s.name in steps
+        )
+        # Identities that need each other give no data. They can still be solved.
+        cycles = [group for group in nx.strongly_connected_components(needs) if len(group) > 1]
+        needs.remove_nodes_from(set(nx.nodes_with_selfloops(needs)).union(*cycles))
+        return [steps[name] for name in nx.topological_sort(needs)]

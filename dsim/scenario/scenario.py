@@ -9,6 +9,8 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.errors import InputError
+from dsim.model.inlining import inline_series
+from dsim.model.model import Model
 from dsim.periods import span_of
 from dsim.program.graph import Kind, Symbol
 from dsim.scenario.changes import Change, DatedChange
@@ -41,11 +43,20 @@ class Scenario:
         dated_sets = tuple(self._dated(change, variables, "set") for change in sets)
         return replace(self, sets=dated_sets, adjustments=tuple(dated_adjustments))
 
-    def system(self, disturbed: Collection[str] = ()) -> System:
+    def system(self, disturbed: Collection[str] = (), shocked: Collection[str] = ()) -> System:
         model = self.dataset.model
+        if shocked:
+            model = self.in_terms_of_sources(kept=shocked)
         adjusted = model.endogenous if self.track else [a.change.name for a in self.adjustments]
-        held = {dated.change.name for dated in self.sets}
-        return build_system(model, adjusted=adjusted, disturbed=disturbed, held=held)
+        held = {dated.change.name for dated in self.sets} | {hold.variable for hold in model.holds}
+        return build_system(
+            model, adjusted=adjusted, disturbed=disturbed, held=held, shocked=frozenset(shocked)
+        )
+
+    def in_terms_of_sources(self, kept: Collection[str]) -> Model:
+        """The model with formulas in place of derived series, so that they follow drawn sources."""
+        kept = {*kept, *(dated.change.name for dated in self.sets)}
+        return inline_series(self.dataset.model, kept)
 
     def table(self) -> Table:
         """The data, with the changes to exogenous variables and to all that is derived from them."""
@@ -54,7 +65,7 @@ class Scenario:
             exogenous = name not in self.dataset.model.by_variable
             return _apply(self.sets, name, index, values) if exogenous else values
 
-        table = self.dataset.table(self.periods, amend)
+        table = self.dataset.table(self.periods, amend if self.sets else None)
         if not self.sets:
             return table
         # The history of an identity's variable stays as it was, even where it is derived.
@@ -76,7 +87,7 @@ class Scenario:
                 shared[row] = ~np.isnan(holds[symbol.name])
             elif symbol.kind is Kind.HELD_AT:
                 shared[row] = holds[symbol.name]
-            elif symbol.kind is not Kind.ERROR:
+            elif symbol.kind not in (Kind.ERROR, Kind.SHOCK):
                 shared[row] = read(symbol)
         self._require_data(system, shared)
         return shared
@@ -113,7 +124,15 @@ class Scenario:
         """The value of each held variable, and NaN in the periods in which it is free."""
         periods, gaps = self.periods, Gaps(self.periods)
         holds: dict[str, Array] = {}
-        for dated in self.sets:
+        model = self.dataset.model
+        at_data = [
+            DatedChange(
+                Change(hold.variable, "*=", (1.0,), hold.span),
+                self.dataset.periods(hold.span, model.where(hold.line)),
+            )
+            for hold in model.holds
+        ]
+        for dated in (*at_data, *self.sets):
             name = dated.change.name
             if name in self.dataset.model.by_variable:
                 so_far, inside = holds.get(name, np.nan), periods.isin(dated.periods)

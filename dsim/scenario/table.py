@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,12 +22,17 @@ class Table:
     index: pd.PeriodIndex
     columns: Mapping[str, Array]
 
-    @property
+    @cached_property
     def frequency(self) -> int:
         return per_year(self.index)
 
+    @cached_property
+    def origin(self) -> int:
+        """The ordinal of the first period."""
+        return int(self.index.asi8[0])
+
     def series(self, name: str, periods: pd.PeriodIndex) -> Array:
-        return self._window(name, periods[0].ordinal, len(periods))
+        return self._window(name, int(periods.asi8[0]), len(periods))
 
     def with_columns(self, columns: Mapping[str, Array]) -> "Table":
         return replace(self, columns={**self.columns, **columns})
@@ -39,7 +45,13 @@ class Table:
         self, periods: pd.PeriodIndex, coefficients: Mapping[str, Array | float] | None = None
     ) -> Reader:
         """Gives each symbol's values over the periods, with NaN where there are no data."""
-        first, count, frequency = periods[0].ordinal, len(periods), self.frequency
+        return self.reader_at(int(periods.asi8[0]), len(periods), coefficients)
+
+    def reader_at(
+        self, first: int, count: int, coefficients: Mapping[str, Array | float] | None = None
+    ) -> Reader:
+        """The same for `count` periods from an ordinal."""
+        frequency = self.frequency
 
         def read(symbol: Symbol) -> Array:
             if symbol.kind is Kind.COEFFICIENT:
@@ -56,7 +68,7 @@ class Table:
 
     def _window(self, name: str, ordinal: int, count: int) -> Array:
         column = self.columns.get(name, np.empty(0))
-        start = ordinal - int(self.index.asi8[0])
+        start = ordinal - self.origin
         if start >= 0 and start + count <= column.shape[-1]:
             return column[..., start : start + count]
         window = np.full((*column.shape[:-1], count), np.nan)

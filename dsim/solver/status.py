@@ -25,6 +25,7 @@ class Status(IntEnum):
     MISSING = 7
     SINGULAR = 8
     UNCONVERGED = 9
+    NO_BASELINE = 10
 
 
 CAUSES = {
@@ -36,6 +37,7 @@ CAUSES = {
     Status.MISSING: "a value that is missing from the data",
     Status.SINGULAR: "equations that do not determine their variables",
     Status.UNCONVERGED: "iterations that did not converge",
+    Status.NO_BASELINE: "a window that could not be estimated or solved",
 }
 _OWN_CAUSES = {Op.LOG: Status.LOG, Op.SQRT: Status.SQRT, Op.SYMBOL: Status.MISSING}
 

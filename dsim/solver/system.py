@@ -62,8 +62,11 @@ def build_system(
     adjusted: Collection[str] = (),
     disturbed: Collection[str] = (),
     held: Collection[str] = (),
+    shocked: Collection[str] = (),
 ) -> System:
-    """The three collections name the equations that get an add-factor, an error, or a hold."""
+    """The collections name the equations that get an add-factor, an error or a hold, and the
+    exogenous variables that get a shock.
+    """
     graph = Graph()
     current = [graph.symbol(Symbol(Kind.VARIABLE, name)) for name in model.endogenous]
     numbers = {leaf: number for number, leaf in enumerate(current)}
@@ -71,7 +74,7 @@ def build_system(
     formulas, explicit, needs = [], [], []
     for number, (equation, leaf) in enumerate(zip(model.equations, current, strict=True)):
         name = equation.variable
-        left, right = lower_sides(graph, equation)
+        left, right = (_with_shocks(graph, side, shocked) for side in lower_sides(graph, equation))
         added = [graph.symbol(Symbol(kind, name)) for kind in shifts if name in shifts[kind]]
         right = graph.total([right, *added])
         value = isolate(graph, left, right, leaf)
@@ -93,6 +96,15 @@ def build_system(
     guesses = [graph.symbol(Symbol(Kind.VARIABLE, name, 1)) for name in feedback]
     leaves = tuple(dict.fromkeys([*current, *graph.leaves(formulas), *guesses]))
     return System(graph, model.endogenous, tuple(formulas), tuple(explicit), blocks, leaves)
+
+
+def _with_shocks(graph: Graph, root: Node, shocked: Collection[str]) -> Node:
+    shifted = {}
+    for leaf in graph.leaves([root]) if shocked else ():
+        symbol = graph.symbols[leaf]
+        if symbol.kind is Kind.VARIABLE and symbol.name in shocked:
+            shifted[leaf] = graph.apply(Op.ADD, leaf, graph.symbol(symbol._replace(kind=Kind.SHOCK)))
+    return graph.substitute(root, shifted) if shifted else root
 
 
 def _refuse_leads(model: Model, line: int, symbols: Iterable[Symbol]) -> None:

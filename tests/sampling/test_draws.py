@@ -17,7 +17,7 @@ def test_factor_is_exact_at_any_rank_and_scale(size, rank, seed):
     np.testing.assert_allclose(found @ found.T, root @ root.T, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", GENERATORS)
+@pytest.mark.parametrize("name", ["normal", "mccarthy", "bootstrap"])
 def test_errors_have_the_residuals_covariance_with_more_equations_than_periods(name):
     u = np.random.default_rng(0).normal(size=(4, 7))
     u -= u.mean(axis=0)

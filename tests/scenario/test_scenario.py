@@ -139,6 +139,6 @@ def test_unknown_name_comes_with_its_line_and_the_nearest_known_one():
         dsim.solve(KLEIN_TEXT.replace("(W1 + W2)", "(W1 + W3)"), data=KLEIN)
 
 
-def test_series_that_need_each_other_are_named():
-    with pytest.raises(dsim.InputError, match="A and B need each other"):
+def test_series_that_is_read_too_early_is_named():
+    with pytest.raises(dsim.InputError, match="model:1: the series B is defined only later"):
         dsim.solve("series A = B\nseries B = A\nidentity Y = A\n", data=DATA)

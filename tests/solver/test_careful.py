@@ -44,9 +44,8 @@ def test_fair_is_forecast_matches_his_program(shared):
     np.testing.assert_allclose(wide(dsim.solve(FAIR_IS, **options))["Y"], forecast, atol=0.05)
 
 
-def gauss_seidel_response(data, sweeps):
-    """Y's response to G + 50 while tracking, with Fair's coefficients, as deviations from the data."""
-    c1, c2, rho, i1, i2 = 0.983444419, 0.014296188, 0.393074821, 0.968127602, 0.031957749
+def gauss_seidel_response(data, sweeps, c1, c2, rho, i1, i2):
+    """Y's response to G + 50 while tracking, as deviations from the data."""
     c = i = u = 0.0
     responses = []
     for row in data[-8:].itertuples():
@@ -64,10 +63,13 @@ def test_fair_is_multiplier_is_the_limit_of_his_iteration(shared):
     """IS.OUT stops after three sweeps, which leaves it up to 0.0016 short."""
     data = fair_is_data(shared)
     his = [50.7307, 51.4668, 52.2023, 52.9323, 53.6903, 54.4170, 55.1677, 55.9068]
-    np.testing.assert_allclose(gauss_seidel_response(data, 3), his, rtol=0, atol=5e-5)
+    his_coefficients = 0.983444419, 0.014296188, 0.393074821, 0.968127602, 0.031957749
+    stopped = gauss_seidel_response(data, 3, *his_coefficients)
+    np.testing.assert_allclose(stopped, his, rtol=0, atol=5e-5)
+    ours = dsim.estimate(FAIR_IS, data=data).to_pandas()["estimate"][[1, 2, 4, 6, 7]]
     shocked = wide(dsim.solve(FAIR_IS, data=data, track=True, set="G += 50"))["Y"].to_numpy()
     found = shocked - data["Y"].to_numpy()[-8:]
-    np.testing.assert_allclose(found, gauss_seidel_response(data, 30), rtol=2e-6)
+    np.testing.assert_allclose(found, gauss_seidel_response(data, 30, *ours), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,51 @@
+"""The reader for a record of past forecasts, one to a row."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dsim.data.delimited import SEPARATORS, split_rows
+from dsim.data.labels import read_labels
+from dsim.data.numbers import read_numbers
+from dsim.errors import InputError
+from dsim.text import Names, listing, read_text
+
+_NEEDED = ("variable", "period", "horizon", "forecast")
+_NUMBERS = ("horizon", "forecast", "mechanical")
+
+
+def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
+    """`period` is the one forecast, `horizon` periods ahead. `mechanical` is NaN where not given.
+
+    The column `place` says where each row stands, for messages.
+    """
+    if isinstance(source, pd.DataFrame):
+        text, path = source.to_csv(index=False), Path("the data frame")
+    else:
+        text, path = read_text(source), source
+    for separator in SEPARATORS:
+        rows = split_rows(text, separator, path)
+        start = next((i for i, row in enumerate(rows) if all(map(Names(row.cells).find, _NEEDED))), -1)
+        if 0 <= start < len(rows) - 1:
+            break
+    else:
+        raise InputError(f"{path}: past forecasts need rows under the headings {listing(_NEEDED)}")
+    headings = [cell.lower() for cell in rows[start].cells]
+    body = [row for row in rows[start + 1 :] if sum(map(bool, row.cells)) > 1]
+    places = [f"{path}:{row.line}" for row in body]
+
+    def column(name: str) -> list[str]:
+        return [row.cell(headings.index(name)) if name in headings else "" for row in body]
+
+    cells = list(zip(*map(column, _NUMBERS), strict=True))
+    numbers = read_numbers(cells, _NUMBERS, places, commas_separate=separator == ",")
+    frame = pd.DataFrame(numbers, columns=list(_NUMBERS)).assign(
+        variable=column("variable"), period=read_labels(column("period"), places), place=places
+    )
+    wrong = ~((frame["horizon"] >= 1) & (frame["horizon"] % 1 == 0))
+    if wrong.any():
+        raise InputError(f"{places[int(np.argmax(wrong))]}: the horizon must be 1, 2, 3 and so on")
+    if (repeated := frame.duplicated(["variable", "period", "horizon"])).any():
+        raise InputError(f"{places[int(np.argmax(repeated))]}: this forecast comes twice")
+    return frame
