@@ -10,11 +10,13 @@ from dsim._version import __version__
 from dsim.errors import ComputationError, DsimError, DsimWarning, InputError
 
 if TYPE_CHECKING:
+    from dsim.api.accuracy import accuracy
     from dsim.api.models import check, convert, estimate, solve
-    from dsim.api.results import Check, Estimates, Result, Simulation, Solution
+    from dsim.api.results import Accuracy, Check, Estimates, Result, Simulation, Solution
     from dsim.api.simulations import simulate, summary
 
 __all__ = [
+    "Accuracy",
     "Check",
     "ComputationError",
     "DsimError",
@@ -25,6 +27,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "__version__",
+    "accuracy",
     "check",
     "convert",
     "estimate",
@@ -34,7 +37,7 @@ __all__ = [
 ]
 
 #: Imported on first use, in this order, so that `dsim --help` loads none of the numerical libraries.
-_MODULES = ("results", "models", "simulations")
+_MODULES = ("results", "models", "simulations", "accuracy")
 
 
 def __getattr__(name: str) -> object:

@@ -36,7 +36,9 @@ def find_file(folder: Path, name: str) -> Path:
     path = folder / name.replace("\\", "/")
     if path.exists() or not path.parent.is_dir():
         return path
-    return path.with_name(Names(file.name for file in path.parent.iterdir()).find(path.name) or path.name)
+    return path.with_name(
+        Names(file.name for file in path.parent.iterdir()).find(path.name) or path.name
+    )
 
 
 class Names:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from dsim.api.notes import warn
 from dsim.api.options import words
-from dsim.model.naive import NAIVE, naive_model
 from dsim.data.sources import Source, read_data
 from dsim.errors import InputError
 from dsim.language.formats import read_model
 from dsim.model.model import Model
+from dsim.model.naive import NAIVE, naive_model
 from dsim.scenario.dataset import Dataset
 from dsim.text import find_file, listing, read_text
 
@@ -32,11 +32,13 @@ class ModelFile:
     #: What the model's `data` lines are relative to.
     folder: Path
 
+    def data_paths(self) -> list[Path]:
+        return [find_file(self.folder, name) for name in self.model.data_files]
+
     def dataset(self, data: DataLike) -> Dataset:
         """With the model's own data, then the user's."""
         given, frames = data_sources(data), []
-        for name in self.model.data_files:
-            path = find_file(self.folder, name)
+        for name, path in zip(self.model.data_files, self.data_paths(), strict=True):
             if given and not path.exists():
                 warn(f"{self.model.source} names the data file {name}, which is not there")
             else:

@@ -4,20 +4,17 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from dsim.api import options
 from dsim.api.loading import DataLike, ModelLike, data_sources, load_model
 from dsim.api.notes import warn
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
+from dsim.api.request import Request
 from dsim.api.results import Check, Estimates, ModelText, Solution
 from dsim.errors import InputError
-from dsim.estimation import estimates as estimation
-from dsim.estimation.specification import specify
 from dsim.language.printer import print_model
 from dsim.methods import solution
 from dsim.methods.estimation import describe_estimates
 from dsim.methods.inspection import inspect_data, inspect_structure
 from dsim.periods import span_of
-from dsim.scenario.dataset import Dataset
 
 
 def check(
@@ -34,13 +31,11 @@ def check(
 
     The result's `problems` lists what would stop estimation, or `solve` with these options.
     """
-    file = load_model(model)
+    request, file = Request(locals()), load_model(model)
     if not (file.model.data_files or data_sources(data)):
         warn(*file.model.notes)
         return Check(inspect_structure(file.model))
-    return Check(
-        inspect_data(options.scenario(file.dataset(data), periods, static, track, set, adjust))
-    )
+    return Check(inspect_data(request.scenario))
 
 
 def convert(model: ModelLike, *, data: DataLike = None) -> ModelText:
@@ -67,11 +62,10 @@ def estimate(
     `estimator` overrides the model's choices. `sample` replaces its default sample, and cuts an
     equation's own.
     """
-    dataset = load_model(model).dataset(data)
-    estimates = fit(dataset, estimator, sample)
-    if not estimates.names:
-        raise InputError(f"{dataset.model.source} has no coefficients to estimate")
-    return Estimates(describe_estimates(dataset, estimates))
+    request = Request(locals())
+    if not request.estimates.names:
+        raise InputError(f"{request.dataset.model.source} has no coefficients to estimate")
+    return Estimates(describe_estimates(request.dataset, request.estimates))
 
 
 def solve(
@@ -95,18 +89,9 @@ def solve(
     data until `set` changes a variable, as in `"G += 50 @ 2012Q1:2012Q4"`, or `adjust` changes an
     equation's add-factor.
     """
-    numerics = options.numerics(engine, tolerance)
-    dataset = load_model(model).dataset(data)
-    scenario = options.scenario(dataset, periods, static, track, set, adjust)
-    kept = options.names(keep, dataset.model.endogenous, "keep") or dataset.model.endogenous
-    result = solution.solve(scenario, fit(dataset, estimator, sample).values, numerics, kept)
+    request = Request(locals())
+    numerics, scenario, kept = request.numerics, request.scenario, request.keep
+    result = solution.solve(scenario, request.estimates.values, numerics, kept)
     kind = "static" if static else "dynamic"
-    title = f"{dataset.model.source}: {kind} solution, {span_of(scenario.periods)}"
+    title = f"{request.dataset.model.source}: {kind} solution, {span_of(scenario.periods)}"
     return Solution(result.assign_attrs(title=title))
-
-
-def fit(dataset: Dataset, estimator: str | None, sample: PeriodsLike) -> estimation.Estimates:
-    specifications = specify(dataset.model, estimator)
-    estimates = estimation.estimate(specifications, dataset, options.span(sample, "sample"))
-    warn(*estimates.notes)
-    return estimates

@@ -44,6 +44,22 @@ def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
         else:
             warn(message)
     if errors:
-        error = ComputationError("\n".join(errors))
-        error.result = result
-        raise error
+        raise _failure("\n".join(errors), result)
+
+
+def judge_windows(outcome: xr.Dataset, result: object) -> None:
+    notes, count = outcome.attrs["window_notes"], outcome.sizes["window"]
+    if failed := [end for end, window in notes.items() if window["failed"]]:
+        message = (
+            f"{outcome.attrs['source']}: left out {len(failed)} of {counted(count, 'window')}, ending in "
+            f"{listing(failed)}. The first failed with: {notes[failed[0]]['notes'][0]}"
+        )
+        if len(failed) == count:
+            raise _failure(message, result)
+        warn(message)
+
+
+def _failure(message: str, result: object) -> ComputationError:
+    error = ComputationError(message)
+    error.result = result
+    return error

@@ -2,20 +2,14 @@
 
 import numbers
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from dsim.errors import InputError
-from dsim.methods.solution import Numerics
 from dsim.periods import Span
-from dsim.program.executors import ENGINES
-from dsim.runtime.cluster import Placement
-from dsim.scenario.changes import Change
-from dsim.scenario.dataset import Dataset
-from dsim.scenario.scenario import Scenario
 from dsim.text import Names, listing, read_text
 
 #: `"2040Q1:2045Q4"`, one period, a pair of periods, or a period index.
@@ -53,11 +47,13 @@ def words(value: str | Iterable[Any]) -> list[str]:
     return found
 
 
-def names(value: NamesLike, known: Sequence[str], option: str) -> tuple[str, ...] | None:
+def names(
+    value: NamesLike, known: Sequence[str], option: str, kind: str = "endogenous variable"
+) -> tuple[str, ...] | None:
     if value is None:
         return None
     matcher = Names(known)
-    found = [matcher.require(word, option, "endogenous variable") for word in words(value)]
+    found = [matcher.require(word, option, kind) for word in words(value)]
     if not found:
         raise InputError(f"{option}: name at least one variable")
     return tuple(dict.fromkeys(found))
@@ -95,30 +91,23 @@ def quantiles(value: SharesLike) -> tuple[list[float], list[float]]:
     return shown, sorted({*shown, *DEFAULT_QUANTILES})
 
 
-def numerics(engine: str, tolerance: float) -> Numerics:
-    if not (isinstance(tolerance, numbers.Real) and 1e-15 <= float(tolerance) < 1):
-        raise InputError(f"tolerance: {tolerance} is not a number from 1e-15 up to 1")
-    return Numerics(choice(engine, ENGINES, "engine"), float(tolerance))
+def number(value: Any, option: str, least: float, most: float) -> float:
+    try:
+        if least <= float(value) <= most:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{option}: '{value}' is not a number from {least:g} to {most:g}")
 
 
-def placement(workers: int | None, scheduler: Any, quiet: bool) -> Placement:
-    if workers is not None and scheduler is not None:
-        raise InputError("give `workers` for local cores or `scheduler` for a cluster, not both")
-    return Placement(whole(workers, "workers", 1, 4096), scheduler, quiet)
-
-
-def scenario(
-    dataset: Dataset,
-    periods: PeriodsLike,
-    static: bool,
-    track: bool,
-    sets: ChangesLike,
-    adjustments: ChangesLike,
-) -> Scenario:
-    plain = Scenario(dataset, dataset.solution_periods(span(periods, "periods")), static, track)
-    return plain.changed(_changes(sets, "set"), _changes(adjustments, "adjust"))
-
-
-def _changes(value: ChangesLike, option: str) -> list[Change]:
-    texts = [value] if isinstance(value, str) else value or ()
-    return [Change.parse(str(text), option) for text in texts]
+def assignments(value: NamesLike | Mapping[str, float], option: str) -> dict[str, float]:
+    """From `"G=5, R=0.25"`, a list of such texts, or a mapping. No value is negative."""
+    pairs: list[tuple[str, Any]]
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        text = ",".join([value] if isinstance(value, str) else value or ())
+        pairs = [part.partition("=")[::2] for part in text.split(",") if part.strip()]
+    return {
+        name.strip(): number(size, f"{option} {name.strip()}", 0, 1e300) for name, size in pairs
+    }

@@ -1,12 +1,13 @@
 """What the public functions return."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 import xarray as xr
 
 from dsim.api.location import Location
+from dsim.report.accuracy import accuracy_sections, accuracy_table, windows_sections, windows_table
 from dsim.report.estimates import estimates_sections, estimates_table
 from dsim.report.forecasts import simulation_sections, simulation_table, solution_sections, tidy
 from dsim.report.inspection import inspection_sections
@@ -87,12 +88,12 @@ class Solution(Result):
         return solution_sections(self._dataset)
 
 
-class Simulation(Result):
-    """Statistics by variable and period, over the trials that succeeded."""
+class _Trials(Result):
+    """A result that comes from trials in a store."""
 
-    def __init__(self, dataset: xr.Dataset, location: Location, shown: Sequence[float]) -> None:
+    def __init__(self, dataset: xr.Dataset, location: Location) -> None:
         super().__init__(dataset)
-        self._location, self._shown = location, shown
+        self._location = location
 
     @property
     def trials(self) -> int:
@@ -120,9 +121,17 @@ class Simulation(Result):
 
     @property
     def paths(self) -> xr.DataArray:
-        """Every trial, as (variable, period, trial), read lazily. A failed trial is NaN."""
+        """Every trial, by variable and period, read lazily. A failed trial is NaN."""
         self._location.keep_until_exit()
         return Store.open(self.store).dataset()["paths"]
+
+
+class Simulation(_Trials):
+    """Statistics by variable and period, over the trials that succeeded."""
+
+    def __init__(self, dataset: xr.Dataset, location: Location, shown: Sequence[float]) -> None:
+        super().__init__(dataset, location)
+        self._shown = shown
 
     def to_pandas(self) -> pd.DataFrame:
         return simulation_table(self._dataset)
@@ -134,3 +143,34 @@ class Simulation(Result):
 
     def _sections(self) -> list[Section]:
         return simulation_sections(self._dataset, self._shown)
+
+
+class Accuracy(_Trials):
+    """Fair's rows a to d by variable and horizon, and the record of the windows behind row d.
+
+    With several models, the tables gain a `model` column, and all else speaks of the first.
+    """
+
+    def __init__(
+        self, models: Mapping[str, xr.Dataset], location: Location, *, by_window: bool
+    ) -> None:
+        super().__init__(next(iter(models.values())), location)
+        self._models, self._by_window = models, by_window
+
+    @property
+    def windows(self) -> pd.DataFrame:
+        """Each window's forecast, outcome, d, PIT value and CRPS, by variable and horizon."""
+        return windows_table(self._models)
+
+    @property
+    def window_notes(self) -> pd.DataFrame:
+        """Why windows were left out, and what was dropped in others."""
+        notes = self._dataset.attrs["window_notes"]
+        rows = [(end, one["failed"], note) for end, one in notes.items() for note in one["notes"]]
+        return pd.DataFrame(rows, columns=["window", "failed", "note"])
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.windows if self._by_window else accuracy_table(self._models)
+
+    def _sections(self) -> list[Section]:
+        return (windows_sections if self._by_window else accuracy_sections)(self._models)

@@ -1,24 +1,19 @@
 """Stochastic simulation, and the summary of its store."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from dsim.api import options
-from dsim.api.loading import DataLike, ModelLike, load_model
-from dsim.api.location import Location
-from dsim.api.models import fit
+from dsim.api.accuracy import judged
+from dsim.api.loading import DataLike, ModelLike
 from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
-from dsim.api.results import Simulation
-from dsim.errors import InputError
+from dsim.api.request import Request
+from dsim.api.results import Accuracy, Simulation
 from dsim.methods import simulation
-from dsim.methods.disturbances import Disturbances
-from dsim.methods.runs import Run
-from dsim.methods.summary import summarise
-from dsim.sampling.errors import GENERATORS
+from dsim.methods.stored import summarise
 from dsim.store.store import Store
-
-_SOURCES = ("errors", "coefficients")
 
 
 def simulate(
@@ -33,9 +28,15 @@ def simulate(
     set: ChangesLike = None,
     adjust: ChangesLike = None,
     draw: NamesLike = "errors",
-    errors: str = "normal",
+    errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    covariance: str | None = None,
+    exogenous: NamesLike = None,
+    exogenous_errors: str = "changes",
+    exogenous_scale: float = 1.0,
+    exogenous_sd: NamesLike | Mapping[str, float] = None,
+    exogenous_lags: int | None = None,
     trials: int | None = None,
     seed: int | None = None,
     store: str | os.PathLike[str] | None = None,
@@ -48,7 +49,7 @@ def simulate(
     scheduler: Any = None,
     quiet: bool = False,
 ) -> Simulation:
-    """Solve the model for many draws of `errors`, `coefficients` or both, and summarise the paths.
+    """Solve the model for many draws of errors, coefficients or exogenous variables.
 
     The options of `solve` mean the same here. Trials, 10,000 by default, stream into the Zarr
     `store`; the same call again resumes it, or extends it to more `trials`. They run on the Dask
@@ -56,41 +57,14 @@ def simulate(
 
     Raises `ComputationError`, which holds the `result`, if more than `max_failed` of them fail.
     """
-    numerics, limit = options.numerics(engine, tolerance), options.share(max_failed, "max_failed")
-    shown, probabilities = options.quantiles(quantiles)
-    sources = [options.choice(word, _SOURCES, "draw") for word in options.words(draw or "")]
-    if not sources:
-        raise InputError("draw: name at least one of errors and coefficients")
-    generator = options.choice(errors, GENERATORS, "errors")
-    location = Location(store)
-    run = Run.at(
-        location.url,
-        options.whole(trials, "trials", 1, options.MOST_TRIALS),
-        options.whole(seed, "seed", 0, 2**63 - 1),
-        options.placement(workers, scheduler, quiet),
+    request = Request(locals())
+    limit, run, (shown, probabilities) = (
+        request.max_failed,
+        request.run(),
+        options.quantiles(quantiles),
     )
-
-    dataset = load_model(model).dataset(data)
-    endogenous, disturbances = dataset.model.endogenous, None
-    if "errors" in sources:
-        disturbances = Disturbances.of(
-            dataset.model,
-            generator,
-            options.names(stochastic, endogenous, "stochastic"),
-            options.span(residual_sample, "residual_sample"),
-        )
-    plan = simulation.Simulation(
-        scenario=options.scenario(dataset, periods, static, track, set, adjust),
-        keep=options.names(keep, endogenous, "keep") or endogenous,
-        estimates=fit(dataset, estimator, sample),
-        estimator=estimator and estimator.lower(),
-        sample=options.span(sample, "sample"),
-        disturbances=disturbances,
-        draw_coefficients="coefficients" in sources,
-        numerics=numerics,
-    )
-    outcome = simulation.simulate(plan, run, probabilities)
-    result = Simulation(outcome, location, shown)
+    outcome = simulation.simulate(request.simulation(draw), run, probabilities)
+    result = Simulation(outcome, request.location, shown)
     judge_run(outcome, result, limit)
     return result
 
@@ -100,21 +74,21 @@ def summary(
     *,
     keep: NamesLike = None,
     quantiles: SharesLike = None,
+    by_window: bool = False,
     max_failed: float | str = 0.1,
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
-) -> Simulation:
-    """The table of `simulate` from its store, in bounded memory, with any quantiles."""
-    limit, (shown, probabilities) = (
-        options.share(max_failed, "max_failed"),
-        options.quantiles(quantiles),
-    )
-    location = Location(store)
-    opened = Store.open(location.url)
+) -> Simulation | Accuracy:
+    """The table of `simulate` or `accuracy` from its store, in bounded memory."""
+    request = Request(locals())
+    limit, (shown, probabilities) = request.max_failed, options.quantiles(quantiles)
+    opened = Store.open(request.location.url)
     stored = opened.recipe.options["keep"]
     kept = options.names(keep, stored, "keep") or stored
-    outcome = summarise(opened, kept, probabilities, options.placement(workers, scheduler, quiet))
-    result = Simulation(outcome, location, shown)
+    outcome = summarise(opened, kept, probabilities, request.placement)
+    if opened.recipe.method == "accuracy":
+        return judged({outcome.attrs["source"]: outcome}, request, limit)
+    result = Simulation(outcome, request.location, shown)
     judge_run(outcome, result, limit)
     return result

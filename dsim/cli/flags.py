@@ -27,24 +27,44 @@ ESTIMATION = [
 ]
 SCENARIO = [
     _text("--periods", "A:B", "To solve. [default: the model's, or the last 8 with data]"),
-    _switch("--static", "Take every lag from the data."),
     _switch("--track", "Add the residuals, so that the baseline is the data."),
     _text(
         "--set", "CHANGE", "Change or hold a variable: 'G += 50 @ 2012Q1:2012Q4'.", multiple=True
     ),
     _text("--adjust", "CHANGE", "Change an add-factor: 'R += 1 @ 2012Q1'.", multiple=True),
 ]
+STATIC = [_switch("--static", "Take every lag from the data.")]
 NUMERICS = [
     _text("--tolerance", "X", "Relative, and absolute near zero. [default: 1e-8]", type=float),
     _text("--engine", "NAME", "numba or numpy. [default: numba]"),
 ]
 KEEP = [_text("--keep", "NAMES", "Only these variables: a,b,c or @FILE.")]
-DRAW = [_text("--draw", "SOURCES", "errors, coefficients, or both. [default: errors]")]
-ERRORS = [
-    _text("--errors", "NAME", "normal, mccarthy or bootstrap. [default: normal]"),
+DRAW = [_text("--draw", "SOURCES", "Of errors,coefficients,exogenous. [default: errors]")]
+SOURCES = [
+    _text("--errors", "NAME", "normal, mccarthy, bootstrap or independent. [default: normal]"),
     _text("--residual-sample", "A:B", "Of the errors. [default: the estimation sample]"),
     _text("--stochastic", "NAMES", "The equations that get errors: a,b,c or @FILE."),
+    _text("--covariance", "FORM", "Of the coefficients: full or block-diagonal. [default: full]"),
+    _text("--exogenous", "NAMES", "To draw. [default: all but dummies, trends and constants]"),
+    _text("--exogenous-errors", "FORM", "changes, levels or equations. [default: changes]"),
+    _text("--exogenous-scale", "X", "Multiplies their estimated variances. [default: 1]"),
+    _text("--exogenous-sd", "NAME=X", "Your own standard error. Repeatable.", multiple=True),
+    _text(
+        "--exogenous-lags", "N", "Of their autoregressions. [default: 8, or fewer in short samples]"
+    ),
 ]
+WINDOWS = [
+    _text("--first-end", "PERIOD", "Where the first window's sample ends."),
+    _text("--windows", "N", "How many. [default: all from --first-end on, or the last 35]"),
+    _text("--horizon", "H", "Periods that each forecasts. [default: as many as --periods]"),
+    _text("--gap", "N", "Periods left out between a sample and its forecast. [default: 0]"),
+    _switch("--rolling", "Keep the sample's length, not its start."),
+    _text("--trending", "NAMES", "The variables to treat in percent, or none. [default: a guess]"),
+    _switch("--d-trend", "Let the mean of d follow a trend."),
+    _text("--against", "MODEL", "Compare with this model, or naive. Repeatable.", multiple=True),
+    _text("--adjusted", "FILE", "Past forecasts, to correct row d for your own judgement."),
+]
+BY_WINDOW = [_switch("--by-window", "Show each window's forecast and d in place of Fair's table.")]
 TRIALS = [
     _text("--trials", "N", "How many. [default: 10000]"),
     _text("--seed", "S", "Of the random numbers. [default: a new one, which is printed]"),

@@ -10,11 +10,14 @@ import click
 import dsim
 from dsim.cli import flags
 
-#: Each command is the function of the same name in `dsim`: its summary, and its groups of flags.
+_SCENARIO = flags.MODEL + flags.DATA + flags.ESTIMATION + flags.SCENARIO
+_TRIALS = flags.SOURCES + flags.TRIALS + flags.KEEP + flags.NUMERICS + flags.RUNTIME + flags.FORMAT
+
+#: Each command is the function of the same name in `dsim`: its summary, and its flags.
 _COMMANDS = {
     "check": (
         "Show a model's structure, its data, and what it lacks.",
-        flags.MODEL + flags.DATA + flags.SCENARIO + flags.FORMAT,
+        flags.MODEL + flags.DATA + flags.SCENARIO + flags.STATIC + flags.FORMAT,
     ),
     "convert": ("Print a model in the .dsim language.", flags.MODEL + flags.DATA),
     "estimate": (
@@ -23,34 +26,19 @@ _COMMANDS = {
     ),
     "solve": (
         "Solve a model with no errors.",
-        [
-            *flags.MODEL,
-            *flags.DATA,
-            *flags.ESTIMATION,
-            *flags.SCENARIO,
-            *flags.KEEP,
-            *flags.NUMERICS,
-            *flags.FORMAT,
-        ],
+        _SCENARIO + flags.STATIC + flags.KEEP + flags.NUMERICS + flags.FORMAT,
     ),
     "simulate": (
         "Solve for many random draws, and show the spread.",
-        flags.MODEL
-        + flags.DATA
-        + flags.ESTIMATION
-        + flags.SCENARIO
-        + flags.DRAW
-        + flags.ERRORS
-        + flags.TRIALS
-        + flags.KEEP
-        + flags.QUANTILES
-        + flags.NUMERICS
-        + flags.RUNTIME
-        + flags.FORMAT,
+        _SCENARIO + flags.STATIC + flags.DRAW + flags.QUANTILES + _TRIALS,
+    ),
+    "accuracy": (
+        "Measure a forecast's error from four sources, by Fair's method.",
+        _SCENARIO + flags.WINDOWS + flags.BY_WINDOW + _TRIALS,
     ),
     "summary": (
-        "Show the table of a stored simulation.",
-        flags.STORE + flags.KEEP + flags.QUANTILES + flags.RUNTIME + flags.FORMAT,
+        "Show the table of a stored run.",
+        flags.STORE + flags.KEEP + flags.QUANTILES + flags.BY_WINDOW + flags.RUNTIME + flags.FORMAT,
     ),
 }
 _INTERRUPTED = 130
@@ -61,7 +49,7 @@ _INTERRUPTED = 130
 def _dsim() -> None:
     """How wrong can this forecast be?
 
-    MODEL is a model file, or the name of a bundled model: klein1 or us. Try `dsim simulate us`.
+    MODEL is a model file, or the name of a bundled model: klein1 or us. Try `dsim accuracy us`.
     """
 
 

@@ -26,7 +26,9 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
         text, path = read_text(source), source
     for separator in SEPARATORS:
         rows = split_rows(text, separator, path)
-        start = next((i for i, row in enumerate(rows) if all(map(Names(row.cells).find, _NEEDED))), -1)
+        start = next(
+            (i for i, row in enumerate(rows) if all(map(Names(row.cells).find, _NEEDED))), -1
+        )
         if 0 <= start < len(rows) - 1:
             break
     else:

@@ -33,7 +33,9 @@ def read_load_file(text: str, path: Path) -> pd.DataFrame:
         if command[3] is None:
             first, last = fair_parke_period(command[1]), fair_parke_period(command[2])
             frequency = frequency or (per_year(first) if first else 0)
-            if not (first and last and per_year(first) == per_year(last) == frequency and first <= last):
+            if not (
+                first and last and per_year(first) == per_year(last) == frequency and first <= last
+            ):
                 raise InputError(f"{path}:{line}: cannot read the periods of {command[0]}")
             periods = pd.period_range(first, last)
         elif periods is None:

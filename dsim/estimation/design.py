@@ -48,7 +48,7 @@ class Design:
         """A coefficient with its term, for messages."""
         name = self.equation.estimated[position]
         term = terms(self.equation).get(name)
-        return f"{name} ({term})" if term else name
+        return f"{name} ({term})" if term and term != name else name
 
 
 def fixed_coefficients(model: Model) -> dict[str, float]:

@@ -12,14 +12,15 @@ from dsim.estimation.covariance import coefficient_covariance, shared_periods
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.least_squares import Fit, least_squares
 from dsim.estimation.regression import Regression, explain_rank, set_up
-from dsim.estimation.specification import Specification
-from dsim.periods import Span, span_of
+from dsim.estimation.specification import Method, Specification
+from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
 from dsim.text import listing
 
 
 @dataclass(frozen=True)
 class Estimates:
+    method: Method
     regressions: tuple[Regression, ...]
     fits: tuple[Fit, ...]
     #: Every coefficient of the model by its qualified name, the fixed ones too.
@@ -35,13 +36,13 @@ class Estimates:
 
 
 def estimate(
-    specifications: Sequence[Specification], dataset: Dataset, sample: Span | None = None
+    specifications: Sequence[Specification], dataset: Dataset, method: Method
 ) -> Estimates:
     values = fixed_coefficients(dataset.model)
     regressions, fits, notes = [], [], []
     for specification in specifications:
         design = specification.design
-        regression = set_up(specification, dataset, sample, values)
+        regression = set_up(specification, dataset, method.sample, values)
         fit = least_squares(regression, dataset.history, values)
         if not fit.full_rank:
             raise explain_rank(regression, dataset, design.values(fit.coefficients, values))
@@ -63,4 +64,6 @@ def estimate(
         notes.append("no period is in every equation's sample, so they are taken as uncorrelated")
     names = tuple(name for regression in regressions for name in regression.design.names)
     covariance = coefficient_covariance(regressions, fits) if fits else np.empty((0, 0))
-    return Estimates(tuple(regressions), tuple(fits), values, names, covariance, tuple(notes))
+    return Estimates(
+        method, tuple(regressions), tuple(fits), values, names, covariance, tuple(notes)
+    )

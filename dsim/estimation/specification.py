@@ -9,12 +9,28 @@ from dsim.errors import InputError
 from dsim.estimation.design import Design, compile_design
 from dsim.estimation.instruments import predetermined
 from dsim.model.model import Equation, Model
+from dsim.periods import Span
 from dsim.program.graph import Graph, Node
 from dsim.program.lowering import lower
 from dsim.text import Names, listing
 
 #: Each estimator, and whether it uses instruments.
 ESTIMATORS = {"ols": False, "2sls": True}
+
+
+@dataclass(frozen=True)
+class Method:
+    """The user's choices, which override the model's."""
+
+    estimator: str | None = None
+    #: Replaces the default sample, and cuts an equation's own.
+    sample: Span | None = None
+
+    def record(self) -> dict[str, object]:
+        return {
+            "estimator": self.estimator and self.estimator.lower(),
+            "sample": self.sample and str(self.sample),
+        }
 
 
 @dataclass(frozen=True)
@@ -27,14 +43,16 @@ class Specification:
     divisor: str
 
 
-def specify(model: Model, estimator: str | None = None) -> list[Specification]:
+def specify(model: Model, method: Method) -> list[Specification]:
     """Each equation with something to estimate, after those whose coefficients it borrows."""
     if model.restrictions:
         raise InputError(
             f"{model.where(model.restrictions[0].line)}: a restriction across equations needs a "
             f"system estimator, and dsim has {listing(list(ESTIMATORS))}"
         )
-    chosen = estimator and Names(ESTIMATORS).require(estimator, "estimator", "estimator")
+    chosen = method.estimator and Names(ESTIMATORS).require(
+        method.estimator, "estimator", "estimator"
+    )
     graph, defaults = Graph(), model.defaults
     by_default = cache(lambda: predetermined(model, graph))
     specifications = []

@@ -14,7 +14,17 @@ from dsim.text import Names, bad_input
 
 _SETTINGS = ("sample", "estimator", "instruments", "divisor")
 _OF_EQUATIONS = (*_SETTINGS, "ar", "sd", "restrict")
-_KEYWORDS = ("stochastic", "identity", "series", "exogenous", "data", "periods", "errors", "covariance", *_OF_EQUATIONS)
+_KEYWORDS = (
+    "stochastic",
+    "identity",
+    "series",
+    "exogenous",
+    "data",
+    "periods",
+    "errors",
+    "covariance",
+    *_OF_EQUATIONS,
+)
 
 _QUOTE_OR_COMMENT = re.compile(r'"[^"]*"|`[^`]*`|(#.*)')
 _OPEN_ENDED = re.compile(r"([-+*/^,=<>]|\b(and|or|not))\s*$", re.IGNORECASE)

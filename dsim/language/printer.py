@@ -28,7 +28,11 @@ _LINE_WIDTH = 96
 def print_model(model: Model) -> str:
     head = [f'data "{name}"' for name in model.data_files]
     head += _settings(model.defaults)
-    head += [f"{key} {value}" for key in ("periods", "errors", "covariance") if (value := getattr(model, key))]
+    head += [
+        f"{key} {value}"
+        for key in ("periods", "errors", "covariance")
+        if (value := getattr(model, key))
+    ]
     sections = (
         head,
         [_series(series) for series in model.series],

@@ -115,7 +115,9 @@ class StatementBuilder(ExpressionBuilder):
         return Statement("series", series)
 
     def exogenous(self, name: Token, periods: Token) -> Statement:
-        return Statement("exogenous", Hold(self._defined(name), self._span(periods), self.fragment.line))
+        return Statement(
+            "exogenous", Hold(self._defined(name), self._span(periods), self.fragment.line)
+        )
 
     def stochastic(self, name: Token | None, left: Expression, right: Expression) -> Statement:
         return self._equation(name, left, right, stochastic=True)

@@ -9,7 +9,7 @@ import xarray as xr
 from dsim.errors import DsimError, InputError
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.estimates import estimate
-from dsim.estimation.specification import specify
+from dsim.estimation.specification import Method, specify
 from dsim.model.model import Model, qualified
 from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
@@ -57,7 +57,7 @@ def inspect_data(scenario: Scenario) -> xr.Dataset:
     placeholders = {qualified(e.variable, c): 0.5 for e in model.equations for c in e.coefficients}
     coefficients = placeholders | fixed_coefficients(model)
     try:
-        coefficients = estimate(specify(model), dataset).values
+        coefficients = estimate(specify(model, Method()), dataset, Method()).values
     except DsimError as error:
         problems += str(error).splitlines()
     try:

@@ -20,8 +20,10 @@ class Numerics:
     engine: str = "numba"
     tolerance: float = 1e-8
 
-    def solver(self, scenario: Scenario, disturbed: Sequence[str] = ()) -> CarefulSolver:
-        system = scenario.system(disturbed)
+    def solver(
+        self, scenario: Scenario, disturbed: Sequence[str] = (), shocked: Sequence[str] = ()
+    ) -> CarefulSolver:
+        system = scenario.system(disturbed, shocked)
         return CarefulSolver(
             system, static=scenario.static, engine=self.engine, tolerance=self.tolerance
         )

@@ -1,24 +1,17 @@
 """The statistics of a stored simulation, reduced out of core."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dsim.methods.trials import storing_seconds
-from dsim.runtime.cluster import Cluster, Placement, open_cluster
-from dsim.runtime.graphs import store_quantiles, tally_store
+from dsim.runtime.cluster import Cluster
+from dsim.runtime.graphs import over_variables
 from dsim.store.moments import Moments
 from dsim.store.store import Store
-from dsim.store.tally import Tally
-
-
-def summarise(
-    store: Store, keep: Sequence[str], probabilities: Sequence[float], placement: Placement
-) -> xr.Dataset:
-    with open_cluster(placement, storing_seconds(store.layout.bytes)) as cluster:
-        (tally,) = tally_store(store.files, cluster)
-        return statistics(store, tally, keep, probabilities, cluster)
+from dsim.store.tally import Tally, quantiles_of
 
 
 def statistics(
@@ -34,27 +27,34 @@ def statistics(
     dims = ("variable", "period")
     result = result.assign({name: (dims, values) for name, values in moments.finish().items()})
     rows = result.get_index("variable").get_indexer(list(keep)).tolist()
-    quantiles = store_quantiles(store.files, tally, rows, probabilities, cluster)
+    (quantiles,) = over_variables(
+        "quantiles", quantiles_of, store.files, [(tally, probabilities)], rows, cluster
+    )
     result = result.isel(variable=rows).assign_coords(probability=list(probabilities))
     result["quantiles"] = ((*dims, "probability"), quantiles)
-    return result.assign_attrs(outcome(store, tally, result["period"].to_numpy().tolist()))
+    return result.assign_attrs(outcome(store, [tally], [result["period"].to_numpy()]))
 
 
-def outcome(store: Store, tally: Tally, periods: Sequence[str]) -> dict[str, object]:
+def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> dict[str, Any]:
+    """How the run went, over some windows, each with the labels of its periods."""
     causes, equations = store.details["causes"], store.details["equations"]
-    failures = [
-        {"period": periods[t], "equation": equations[i], "cause": causes[str(status)], "trials": n}
-        for (status, t, i), n in sorted(
-            tally.failures.items(), key=lambda item: (-item[1], item[0])
-        )
-    ]
+    counts: Counter[tuple[str, str, str]] = Counter()
+    for tally, labels in zip(tallies, periods, strict=True):
+        for (status, period, equation), count in sorted(tally.failures.items()):
+            place = (labels[period], equations[equation]) if period >= 0 else ("", "")
+            counts[*place, causes[str(status)]] += count
+    keys = ("period", "equation", "cause", "trials")
     return {
         "source": store.details["source"],
         "options": store.recipe.options,
+        "exogenous": store.details.get("exogenous"),
+        "left_alone": store.details.get("left_alone"),
         "seed": store.recipe.seed,
-        "planned": store.layout.trials,
-        "trials": tally.succeeded,
-        "failed": tally.failed,
-        "failures": failures,
-        "damage": list(tally.damage),
+        "planned": store.layout.trials * len(tallies),
+        "trials": sum(tally.succeeded for tally in tallies),
+        "failed": counts.total(),
+        "failures": [
+            dict(zip(keys, (*place, n), strict=True)) for place, n in counts.most_common()
+        ],
+        "damage": [message for tally in tallies for message in tally.damage],
     }

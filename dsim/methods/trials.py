@@ -9,6 +9,7 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.program.graph import Kind
 from dsim.sampling.streams import GROUP, Source, stream
+from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import Baseline, FastSolver
 from dsim.solver.inputs import Draws
 from dsim.store.blocks import Arrays
@@ -55,6 +56,12 @@ class Experiment:
     uncertainties: Sequence[Uncertainty]
     seed: int
     window: int = 0
+
+
+def fast_solver(
+    careful: CarefulSolver, drawn: Sequence[Uncertainty], keep: Sequence[str]
+) -> FastSolver:
+    return FastSolver(careful, [(one.kind, name) for one in drawn for name in one.names], keep)
 
 
 def run_trials(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:

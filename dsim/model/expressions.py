@@ -4,6 +4,7 @@ A run of operators of one precedence is one flat `Chain`, so a sum of thousands 
 shallow tree and recursion over it is safe.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -132,6 +133,11 @@ def extent(expression: Expression) -> tuple[int, float]:
         depth, reach = max(depth, level), max(reach, distance)
         stack.extend((child, level + 1, distance) for child in children(part))
     return depth, reach
+
+
+def longest_lead(expression: Expression) -> int:
+    below = max(map(longest_lead, children(expression)), default=0)
+    return max(math.ceil(below - lags_of_children(expression)[0]), 0)
 
 
 def current_variables(expression: Expression, lags: tuple[float, float] = (0, 0)) -> Iterator[str]:

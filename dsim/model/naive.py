@@ -14,7 +14,8 @@ def naive_model(variables: Sequence[str], lags: int = 8) -> Model:
     for name in dict.fromkeys(variables):
         terms = [binary(Coefficient("trend"), "*", Call("period"))]
         terms += [
-            binary(Coefficient(f"lag{lag}"), "*", Lag(Variable(name), lag)) for lag in range(1, lags + 1)
+            binary(Coefficient(f"lag{lag}"), "*", Lag(Variable(name), lag))
+            for lag in range(1, lags + 1)
         ]
         right = Chain((Coefficient("constant"), *terms), ("+",) * len(terms))
         equations.append(Equation(name, Variable(name), right, stochastic=True))

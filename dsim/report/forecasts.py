@@ -1,6 +1,7 @@
 """Solutions and simulations as tables."""
 
 from collections.abc import Sequence
+from textwrap import wrap
 
 import numpy as np
 import pandas as pd
@@ -68,21 +69,32 @@ def simulation_sections(result: xr.Dataset, probabilities: Sequence[float]) -> l
             columns["sd %"] += fixed(np.where(mean > 2 * sd, 100 * sd / mean, np.nan), 2)
     for name in ("trials", "failed"):
         columns[name] = [str(result.attrs[name])] * len(columns["period"])
-    head = Section(title, [drawn_line(options), trials_line(result), *_precision(result)])
+    head = Section(title, [*drawn_lines(result), trials_line(result), *_precision(result)])
     return [head, Section(columns=dict(columns), labels=2), *failure_sections(result)]
 
 
-def drawn_line(options: dict) -> str:
-    parts = []
-    for source in options["draw"]:
-        if source == "errors":
-            source = (
-                f"errors of {counted(len(options['stochastic']), 'equation')} ({options['errors']}"
-            )
-            sample = options["residual_sample"]
-            source += f", from the residuals of {sample})" if sample else ")"
-        parts.append(source)
-    return f"Drawn: {listing(parts)}."
+def drawn_lines(result: xr.Dataset) -> list[str]:
+    options, parts = result.attrs["options"], []
+    if "errors" in options["draw"]:
+        sample = options["residual_sample"]
+        whence = f", from the residuals of {sample}" if sample else ""
+        parts.append(
+            f"errors of {counted(len(options['stochastic']), 'equation')} ({options['errors']}{whence})"
+        )
+    if "coefficients" in options["draw"]:
+        parts.append(f"coefficients ({options['covariance']} covariance)")
+    lines = [f"Drawn: {listing(parts)}."] if parts else []
+    if drawn := result.attrs["exogenous"]:
+        form = options["exogenous_errors"]
+        how = "as equations" if form == "equations" else f"on {form}"
+        sizes = [f"{name} {sd:.3g}" for name, sd in drawn.items()]
+        lines += wrap(
+            f"Exogenous variables drawn {how}, with standard errors: {listing(sizes, most=500)}.",
+            100,
+        )
+    if alone := result.attrs["left_alone"]:
+        lines += wrap(f"Exogenous variables left alone: {listing(alone, most=500)}.", 100)
+    return lines
 
 
 def trials_line(result: xr.Dataset) -> str:

@@ -2,16 +2,17 @@
 
 import uuid
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any, Protocol
 
 import numpy as np
 from dask.delayed import Delayed, delayed
 
 from dsim.arrays import Array
-from dsim.runtime.cluster import Cluster
+from dsim.runtime.cluster import Cluster, Milestones
 from dsim.store.blocks import Arrays, BlockFiles, DamagedBlockError
 from dsim.store.layout import Block
-from dsim.store.tally import Tally, combine, quantiles_of, variable_groups
+from dsim.store.tally import Tally, combine, variable_groups
 
 _FAN_IN = 8
 
@@ -19,8 +20,8 @@ _FAN_IN = 8
 class Job(Protocol):
     """What a method hands the runtime. It must be picklable, and must not change as it runs."""
 
-    def prepare(self, window: int) -> Any:
-        """What all trials of a window share, such as its estimates."""
+    def prepare(self, window: int) -> tuple[Any, Any]:
+        """What all trials of a window share, such as its estimates; and a little for the client."""
 
     def run(self, prepared: Any, trials: range) -> Arrays:
         """Each array of the store for these trials, with the trial axis last."""
@@ -47,57 +48,73 @@ class _Tasks:
         return tallies[0]
 
 
-def run_job(job: Job, files: BlockFiles, cluster: Cluster) -> list[Tally]:
-    """Run each block that is not yet whole, and return the tally of each window."""
+def run_job(job: Job, files: BlockFiles, cluster: Cluster) -> tuple[list[Tally], list[Any]]:
+    """Run each block that is not yet whole. Returns each window's tally, and what it told us."""
     tasks = _Tasks()
-    shared_job = tasks.share("model", job)
-
-    def arguments(window: int) -> tuple[Delayed, ...]:
-        return shared_job, tasks.call("prepare", _prepare, shared_job, window)
-
-    return _over_blocks(tasks, "trials", _fill_block, arguments, files, cluster)
+    shared = tasks.share("model", job)
+    windows = [tasks.call("prepare", _prepare, shared, w) for w in range(files.layout.windows or 1)]
+    roots, milestones = _over_blocks(
+        tasks, "trials", _fill_block, files, [(shared, w) for w in windows]
+    )
+    messages = [tasks.call("describe", itemgetter(1), window) for window in windows]
+    results = cluster.compute(roots + messages, milestones, "Trials")
+    return results[: len(roots)], results[len(roots) :]
 
 
 def tally_store(files: BlockFiles, cluster: Cluster) -> list[Tally]:
     """The tally of each window, over the blocks that are whole."""
-    return _over_blocks(_Tasks(), "moments", _tally_block, lambda window: (), files, cluster)
+    nothing = [()] * (files.layout.windows or 1)
+    return cluster.compute(
+        *_over_blocks(_Tasks(), "moments", _tally_block, files, nothing), "Moments"
+    )
 
 
-def store_quantiles(
+def over_variables(
+    name: str,
+    function: Callable[[BlockFiles, Tally, range, Any], Array],
     files: BlockFiles,
-    tally: Tally,
+    windows: Sequence[tuple[Tally, Any]],
     variables: Sequence[int],
-    probabilities: Sequence[float],
     cluster: Cluster,
-) -> Array:
-    """(variable, period, probability) for one window's tally."""
+) -> list[Array]:
+    """For each tally and its argument, the function's results for the variables, joined in order."""
     tasks, groups = _Tasks(), variable_groups(files, variables)
-    shared = tasks.share("store", files), tasks.share("tally", tally)
-    parts = [tasks.call("quantiles", quantiles_of, *shared, rows, probabilities) for rows in groups]
-    milestones = [(part, len(rows)) for part, rows in zip(parts, groups, strict=True)]
-    found = np.concatenate(cluster.compute(parts, milestones, "Quantiles of variables"))
-    return found[np.searchsorted(sorted(variables), variables)]
+    shared_files, milestones = tasks.share("store", files), []
+    for number, (tally, argument) in enumerate(windows):
+        blocks, extra = (
+            tasks.share(f"tally-{number}", tally),
+            tasks.share(f"argument-{number}", argument),
+        )
+        milestones += [
+            (tasks.call(name, function, shared_files, blocks, rows, extra), len(rows))
+            for rows in groups
+        ]
+    parts = cluster.compute([task for task, _ in milestones], milestones, name.capitalize())
+    order = np.searchsorted(sorted(variables), variables)
+    return [
+        np.concatenate(parts[i : i + len(groups)])[order] for i in range(0, len(parts), len(groups))
+    ]
 
 
 def _over_blocks(
     tasks: _Tasks,
     name: str,
     function: Callable[..., Tally],
-    arguments: Callable[[int], tuple[Delayed, ...]],
     files: BlockFiles,
-    cluster: Cluster,
-) -> list[Tally]:
+    arguments: Sequence[tuple[Delayed, ...]],
+) -> tuple[list[Delayed], Milestones]:
+    """A task for each block, with its window's arguments, and a tree for each window."""
     shared_files = tasks.share("store", files)
     roots, milestones = [], []
-    for window in range(files.layout.windows or 1):
-        extra, blocks = arguments(window), list(files.layout.blocks(window))
+    for window, extra in enumerate(arguments):
+        blocks = list(files.layout.blocks(window))
         leaves = [tasks.call(name, function, shared_files, block, *extra) for block in blocks]
         milestones += [(leaf, len(b.trials)) for leaf, b in zip(leaves, blocks, strict=True)]
         roots.append(tasks.tree(leaves))
-    return cluster.compute(roots, milestones, name.capitalize())
+    return roots, milestones
 
 
-def _prepare(job: Job, window: int) -> Any:
+def _prepare(job: Job, window: int) -> tuple[Any, Any]:
     return job.prepare(window)
 
 
@@ -109,9 +126,9 @@ def _tally_block(files: BlockFiles, block: Block) -> Tally:
     return Tally() if arrays is None else Tally.of(block, arrays)
 
 
-def _fill_block(files: BlockFiles, block: Block, job: Job, prepared: Any) -> Tally:
+def _fill_block(files: BlockFiles, block: Block, job: Job, window: tuple[Any, Any]) -> Tally:
     if (stored := _tally_block(files, block)).done:
         return stored
-    arrays = job.run(prepared, block.trials)
+    arrays = job.run(window[0], block.trials)
     files.write(block, arrays)
     return Tally.of(block, arrays)

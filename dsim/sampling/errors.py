@@ -37,7 +37,12 @@ def independent(residuals: Array) -> Draw:
     return partial(_mixed, np.diag(np.sqrt(np.mean(residuals**2, axis=0))))
 
 
-GENERATORS = {"normal": normal, "independent": independent, "mccarthy": mccarthy, "bootstrap": bootstrap}
+GENERATORS = {
+    "normal": normal,
+    "independent": independent,
+    "mccarthy": mccarthy,
+    "bootstrap": bootstrap,
+}
 
 
 def _mixed(weights: Array, generator: np.random.Generator) -> Array:

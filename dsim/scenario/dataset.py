@@ -69,7 +69,9 @@ class Dataset:
             return self.periods(self.model.periods, f"{self.model.source}: periods")
         complete = self.complete_periods()
         first = max(complete[-1] - (_DEFAULT_PERIODS - 1), complete[0])
-        return pd.period_range(min(max(first, self.data.index[0] + self.derivation.reach), complete[-1]), complete[-1])
+        return pd.period_range(
+            min(max(first, self.data.index[0] + self.derivation.reach), complete[-1]), complete[-1]
+        )
 
     def complete_periods(self) -> pd.PeriodIndex:
         """The latest stretch in which the most variables have data."""

@@ -47,7 +47,9 @@ class Derivation:
                 raise InputError(f"{where}: the series {early[0]} is defined only later")
             if series.name in columns and series.name not in sources and periods is None:
                 self.replaced.append(series.name)
-            self._steps += [*identities, step] if any(i.name in sources for i in identities) else [step]
+            self._steps += (
+                [*identities, step] if any(i.name in sources for i in identities) else [step]
+            )
             known.add(series.name)
         self._steps += identities
         reach = [extent(expression)[1] for expression, _ in model.expressions()]
@@ -68,7 +70,9 @@ class Derivation:
         table = Table(index, columns)
         last_step = {step.name: number for number, step in enumerate(self._steps)}
         if amend:
-            columns.update({n: amend(n, index, x) for n, x in columns.items() if n not in last_step})
+            columns.update(
+                {n: amend(n, index, x) for n, x in columns.items() if n not in last_step}
+            )
         for number, step in enumerate(self._steps):
             self._take(step, table, columns)
             if amend and last_step[step.name] == number:

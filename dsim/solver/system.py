@@ -103,7 +103,9 @@ def _with_shocks(graph: Graph, root: Node, shocked: Collection[str]) -> Node:
     for leaf in graph.leaves([root]) if shocked else ():
         symbol = graph.symbols[leaf]
         if symbol.kind is Kind.VARIABLE and symbol.name in shocked:
-            shifted[leaf] = graph.apply(Op.ADD, leaf, graph.symbol(symbol._replace(kind=Kind.SHOCK)))
+            shifted[leaf] = graph.apply(
+                Op.ADD, leaf, graph.symbol(symbol._replace(kind=Kind.SHOCK))
+            )
     return graph.substitute(root, shifted) if shifted else root
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import xarray as xr
 import zarr
 from fsspec.core import url_to_fs
@@ -96,6 +97,14 @@ class Store:
                     array.resize((*array.shape[:-1], trials))
         store._publish()
         return store
+
+    def updated(self, constants: Mapping[str, np.ndarray]) -> "Store":
+        """Write the details again, and new values for some of the constants."""
+        with _writing(self.url):
+            for name, values in constants.items():
+                zarr.open_array(f"{self.url}/{name}", mode="r+")[...] = values
+        self._publish()
+        return self
 
     def constants(self) -> xr.Dataset:
         try:

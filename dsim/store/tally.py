@@ -64,10 +64,12 @@ def variable_groups(files: BlockFiles, variables: Sequence[int]) -> list[range]:
     return groups
 
 
-def stream_paths(files: BlockFiles, blocks: Sequence[Block], variables: range) -> Iterator[Array]:
+def stream_paths(
+    files: BlockFiles, blocks: Sequence[Block], variables: range, periods: int | None = None
+) -> Iterator[Array]:
     """The trials that succeeded, a block at a time, as (variable × period, trial)."""
     for block in blocks:
-        paths = files.read("paths", block, variables)
+        paths = files.read("paths", block, variables)[:, :periods]
         cells = paths.shape[0] * paths.shape[1]
         # A failed trial is NaN throughout, which saves reading its status.
         failed = np.isnan(paths[0, 0])

@@ -8,7 +8,7 @@ import dsim
 from dsim.api.loading import load_model
 from dsim.estimation.least_squares import least_squares
 from dsim.estimation.regression import set_up
-from dsim.estimation.specification import specify
+from dsim.estimation.specification import Method, specify
 from tests.support import (
     FAIR_IS,
     KLEIN,
@@ -164,7 +164,7 @@ def test_trials_with_their_own_data_equal_one_fit_each(noisy):
     file = load_model(
         "stochastic y = {a} + {b}*x\n    ar 1\n    instruments 1, x, z, x(-1), y(-1)\n"
     )
-    dataset, (specification,) = file.dataset(noisy), specify(file.model)
+    dataset, (specification,) = file.dataset(noisy), specify(file.model, Method())
     regression, table = set_up(specification, dataset, None, {}), dataset.history
     ys = table.columns["y"] + np.random.default_rng(1).normal(size=(3, len(table.index)))
     together = least_squares(regression, table.with_columns({"y": ys}), {})

@@ -8,7 +8,9 @@ from dsim.language.fair_parke.program import Program
 from dsim.language.fair_parke.translation import translate
 from dsim.model.model import Model
 
-_TELLTALE = re.compile(r"^[ \t]*(SMPL\s+[\d.]+\s+[\d.]+\s*;|SPACE\s+\w+\s*=|EQ\s+\d+\s)", re.I | re.M)
+_TELLTALE = re.compile(
+    r"^[ \t]*(SMPL\s+[\d.]+\s+[\d.]+\s*;|SPACE\s+\w+\s*=|EQ\s+\d+\s)", re.I | re.M
+)
 
 
 def is_fair_parke(text: str) -> bool:

@@ -46,7 +46,9 @@ class Command:
     def span(self, *ends: str) -> Span:
         periods = [fair_parke_period(end) for end in ends]
         match periods:
-            case [first, last] if first and last and per_year(first) == per_year(last) and first <= last:
+            case [first, last] if (
+                first and last and per_year(first) == per_year(last) and first <= last
+            ):
                 return Span(first, last)
         raise self.body.error(f"cannot read the periods of {self.name}; write 1952.1 2013.3")
 
@@ -67,7 +69,9 @@ def split_commands(text: str, source: str, *, titled: bool = False) -> Iterator[
         start = match.start(group + 1)
         line, counted_to = line + text.count("\n", counted_to, start), start
         margin = " " * (start - text.rfind("\n", 0, start) - 1)
-        yield Command(match[group].upper(), Fragment(source, line, margin + match[group + 1], lines))
+        yield Command(
+            match[group].upper(), Fragment(source, line, margin + match[group + 1], lines)
+        )
 
 
 @v_args(inline=True)

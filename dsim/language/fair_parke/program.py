@@ -11,7 +11,15 @@ from pathlib import Path
 
 from dsim.language.fair_parke.commands import Command, split_commands
 from dsim.language.fair_parke.data_steps import capital, change_variables, outside
-from dsim.model.expressions import MAX_LAG, Coefficient, Expression, Lag, Variable, variables_in, walk
+from dsim.model.expressions import (
+    MAX_LAG,
+    Coefficient,
+    Expression,
+    Lag,
+    Variable,
+    variables_in,
+    walk,
+)
 from dsim.model.inlining import inline
 from dsim.model.model import Hold, Series
 from dsim.periods import Span, per_year
@@ -139,7 +147,11 @@ class Program:
     def _do_extrapolate(self, command: Command) -> None:
         span, line = self._sampled(command), command.body.line
         names = dict.fromkeys([*self.loaded, *(step.name for step in self.steps)])
-        solved = {*self.identities, *self.generated, *(r.lhs[0] if r.lhs else r.dependent for r in self.regressions.values())}
+        solved = {
+            *self.identities,
+            *self.generated,
+            *(r.lhs[0] if r.lhs else r.dependent for r in self.regressions.values()),
+        }
         solved -= {hold.variable for hold in self.holds}
         self.steps += [Series(n, Lag(Variable(n), 1), span, line) for n in names if n not in solved]
 
@@ -149,7 +161,9 @@ class Program:
 
     def _do_ident(self, command: Command) -> None:
         name, expression = command.assignment()
-        self.identities[name] = Series(name, inline(expression, self.formulas), None, command.body.line)
+        self.identities[name] = Series(
+            name, inline(expression, self.formulas), None, command.body.line
+        )
 
     def _do_lhs(self, command: Command) -> None:
         if self._last_regression is None:
@@ -163,12 +177,18 @@ class Program:
         if match[2] == "FSR":
             self._numbered(command, int(match[1])).instruments.clear()
             return self._do_modeq(command)
-        self._last_regression = self.regressions[int(match[1])] = Regression(match[2], command.body.line)
+        self._last_regression = self.regressions[int(match[1])] = Regression(
+            match[2], command.body.line
+        )
         return _modify(self._last_regression, command, match.end())
 
     def _do_modeq(self, command: Command) -> None:
         match = re.match(r"\s*(\d+)", command.body.text)
-        _modify(self._numbered(command, int(match[1]) if match else 0), command, match.end() if match else 0)
+        _modify(
+            self._numbered(command, int(match[1]) if match else 0),
+            command,
+            match.end() if match else 0,
+        )
 
     def _do_ols(self, command: Command) -> None:
         self._estimator = command.name
@@ -181,7 +201,10 @@ class Program:
                 first, last = int(match[1]), int(match[2] or match[1])
                 for number in [n for n in self.regressions if first <= n <= last] or [first]:
                     regression = self._numbered(command, number)
-                    regression.sample, regression.estimator = self._sampled(command), self._estimator
+                    regression.sample, regression.estimator = (
+                        self._sampled(command),
+                        self._estimator,
+                    )
 
     def _numbered(self, command: Command, number: int) -> Regression:
         if number not in self.regressions:

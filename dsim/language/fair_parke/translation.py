@@ -29,7 +29,13 @@ from dsim.text import listing
 
 #: Ends the name of an equation's own value, where LHS does more than undo its dependent variable.
 _BEFORE_LHS = "_EQ"
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": math.pow}
+_ARITHMETIC = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+}
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "neg": operator.neg,
     "abs": abs,
@@ -40,15 +46,21 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
 
 
 def translate(program: Program, source: str) -> Model:
-    real = {n: r for n, r in sorted(program.regressions.items()) if not r.dependent.startswith("NONE")}
+    real = {
+        n: r for n, r in sorted(program.regressions.items()) if not r.dependent.startswith("NONE")
+    }
     samples = Counter(regression.sample for regression in real.values())
     sample = samples.most_common(1)[0][0] if samples else None
     translation = _Translation(program, real, source)
-    equations = [e for regression in real.values() for e in translation.equations(regression, sample)]
+    equations = [
+        e for regression in real.values() for e in translation.equations(regression, sample)
+    ]
     taken = {equation.variable for equation in equations}
     for name, step in (*program.identities.items(), *program.generated.items()):
         if name not in taken:
-            equations.append(Equation(name, Variable(name), translation.identity(step), line=step.line))
+            equations.append(
+                Equation(name, Variable(name), translation.identity(step), line=step.line)
+            )
             taken.add(name)
     holds = [translation.hold(hold) for hold in program.holds]
 
@@ -63,7 +75,6 @@ def translate(program: Program, source: str) -> Model:
         defaults=Settings(sample=sample, divisor=program.divisor),
         periods=program.periods,
         holds=tuple(holds),
-        covariance="block-diagonal",
         source=source,
         notes=tuple(notes),
     ).rewritten(lambda expression: rewrite(expression, translation.named_coefficient))

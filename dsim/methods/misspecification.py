@@ -1,0 +1,66 @@
+"""The arithmetic of Fair's (1980) row d. Arrays have the dimensions window, variable and horizon."""
+
+import numpy as np
+import xarray as xr
+
+from dsim.arrays import Array
+
+
+def excess(windows: xr.Dataset) -> xr.DataArray:
+    """d: the squared outside-sample error less the simulated variance (equation 3)."""
+    return (windows["actual"] - windows["mean"]) ** 2 - windows["sd"] ** 2
+
+
+def relative(squares: xr.DataArray, mean: xr.DataArray, trending: xr.DataArray) -> xr.DataArray:
+    """For trending variables, as a share of the squared forecast."""
+    return squares.where(~trending, squares / mean**2)
+
+
+def absolute(shares: xr.DataArray, mean: xr.DataArray, trending: xr.DataArray) -> xr.DataArray:
+    """The reverse, at the level of another forecast (equations 4 and 5)."""
+    return shares.where(~trending, shares * mean**2)
+
+
+def on_trend(d: xr.DataArray, time: xr.DataArray, at: float) -> xr.DataArray:
+    """The regression of d on a constant and each window's time, evaluated at another time."""
+    time = time.where(d.notnull())
+    distance = time - time.mean("window")
+    slope = (distance * d).sum("window") / (distance**2).sum("window")
+    return d.mean("window") + slope * (at - time.mean("window"))
+
+
+def standard_error_of_mean(d: xr.DataArray) -> xr.DataArray:
+    """Allows for overlap: the k-step errors of windows less than k apart share their shocks."""
+    values = d.transpose("window", "variable", "horizon").to_numpy()
+    errors = [_overlapping(values[..., k], k + 1) for k in range(values.shape[-1])]
+    return d.mean("window").copy(data=np.stack(errors, axis=-1))
+
+
+def _overlapping(d: Array, horizon: int) -> Array:
+    """Sum the first k − 1 autocovariances, and correct for the estimated mean.
+
+    That is Hansen and Hodrick's variance, with the factor of Harvey, Leybourne and Newbold. The
+    sum can fall below the variance itself, or below zero, by chance; the variance is its floor.
+    """
+    present = ~np.isnan(d)
+    n = present.sum(axis=0)
+    with np.errstate(all="ignore"):
+        centred = np.where(present, d - np.nansum(d, axis=0) / n, 0.0)
+        own = (centred**2).sum(axis=0)
+        shared = sum((centred[lag:] * centred[:-lag]).sum(axis=0) for lag in range(1, horizon))
+        variance = np.maximum(own, own + 2 * shared) / ((n - horizon) * (n - horizon + 1))
+        return np.where(n > horizon, np.sqrt(variance), np.nan)
+
+
+def calibration(windows: xr.Dataset) -> xr.Dataset:
+    """How often the central bands held the outcome, the mean PIT value, and the mean CRPS."""
+    below, at_most = windows["below"], windows["at_most"]
+    held = {
+        f"cover{band}": ((below <= 0.5 + band / 200) & (at_most >= 0.5 - band / 200)).where(
+            below.notnull()
+        )
+        for band in (50, 90)
+    }
+    return xr.Dataset({**held, "pit": (below + at_most) / 2, "crps": windows["crps"]}).mean(
+        "window"
+    )

@@ -1,0 +1,163 @@
+"""Fair's table for people and for programs, for one model or several side by side."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.report.forecasts import drawn_lines, failure_sections, tidy, trials_line
+from dsim.report.sections import Section, decimals_for, fixed, significant
+from dsim.store.scores import EXPLODED
+from dsim.text import counted, listing
+
+Models = Mapping[str, xr.Dataset]
+#: The rows of one variable and model: each with its name, and its cells by horizon.
+Lines = Iterator[tuple[str, list[str]]]
+_BY_WINDOW = "window_"
+_NOTES_SHOWN = 6
+
+
+def accuracy_table(models: Models) -> pd.DataFrame:
+    return _stacked(
+        {
+            name: tidy(one.drop_dims("window"), ("variable", "horizon"))
+            for name, one in models.items()
+        }
+    )
+
+
+def windows_table(models: Models) -> pd.DataFrame:
+    tables = {}
+    for name, result in models.items():
+        record = result[[array for array in result if str(array).startswith(_BY_WINDOW)]]
+        table = tidy(record, ("variable", "horizon", "window")).drop(columns="window")
+        table = table.rename(columns=lambda column: column.removeprefix(_BY_WINDOW))
+        tables[name] = table[table["period"] != ""]
+    return _stacked(tables)
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    named = [t.assign(model=name) if len(tables) > 1 else t for name, t in tables.items()]
+    return pd.concat(named, ignore_index=True)
+
+
+def accuracy_sections(models: Models) -> list[Section]:
+    sections = [_heading(name, result) for name, result in models.items()]
+    key = [
+        "a: errors.  b: and coefficients.  c: and exogenous variables.  d: and misspecification.",
+        "rmse: of the windows' forecasts.  %: in percent of the forecast.  -: no figure.",
+    ]
+    sections.append(
+        Section(
+            "Standard errors of the forecast, by horizon", key, *_rows(models, _standard_errors)
+        )
+    )
+    key = [
+        "t of d: the mean of d over its standard error.  in 50%, in 90%: how often the band held",
+        "the outcome.  pit: the mean share of trials below the outcome.  crps: lower is better.",
+    ]
+    sections.append(Section("The windows' record, by horizon", key, *_rows(models, _record)))
+    for result in models.values():
+        sections += [*_notes(result), *failure_sections(result)]
+    return sections
+
+
+def windows_sections(models: Models) -> list[Section]:
+    table = windows_table(models)
+    words = [name for name in ("model", "variable", "horizon", "sample", "period") if name in table]
+    columns = {name: table[name].astype(str).tolist() for name in words}
+    columns |= {name: significant(table[name], 5) for name in ("actual", "mean", "sd", "d", "crps")}
+    columns |= {"pit": fixed(table["pit"], 3), "failed": fixed(table["failed"], 0)}
+    headings = [_heading(name, result) for name, result in models.items()]
+    return [*headings, Section("Each window's forecast", columns=dict(columns), labels=len(words))]
+
+
+def _heading(name: str, result: xr.Dataset) -> Section:
+    options, samples = result.attrs["options"], result["window_sample"].to_numpy()
+    kind = "rolling" if options["rolling"] else "expanding"
+    lines = [
+        *drawn_lines(result),
+        f"Re-estimated in {counted(len(samples), f'{kind} window')}, from {samples[0]} to {samples[-1]}"
+        + (f", with a gap of {options['gap']}." if options["gap"] else ".")
+        + (" The mean of d follows a trend." if result.attrs["d_trend"] else ""),
+        trials_line(result),
+    ]
+    if trending := result.attrs["trending"]:
+        guess = " (a guess; see --trending)" if result.attrs["guessed"] else ""
+        lines.append(f"Trending{guess}: {listing(trending)}.")
+    return Section(f"{name}: accuracy of the forecast for {options['periods']}", lines)
+
+
+def _rows(
+    models: Models, lines_of: Callable[[pd.DataFrame], Lines]
+) -> tuple[dict[str, Sequence[str]], int]:
+    """The columns of a table with the horizons across, and how many of them are labels."""
+    table = accuracy_table(models)
+    horizons = sorted(set(table["horizon"]))
+    labels = ["variable", *(["model"] if "model" in table else []), "row"]
+    rows = []
+    for variable, of_variable in table.groupby("variable", sort=False):
+        shown = (
+            f"{variable} %"
+            if of_variable["trending"].any() and lines_of is _standard_errors
+            else variable
+        )
+        for name, part in (
+            of_variable.groupby("model", sort=False) if "model" in table else [("", of_variable)]
+        ):
+            for row, cells in lines_of(part):
+                padded = [cell or "-" for cell in cells] + ["-"] * (len(horizons) - len(cells))
+                rows.append([shown, *([name] if "model" in table else []), row, *padded])
+                shown = name = ""
+    return dict(zip([*labels, *map(str, horizons)], zip(*rows, strict=True), strict=True)), len(
+        labels
+    )
+
+
+def _standard_errors(part: pd.DataFrame) -> Lines:
+    trending = part["trending"].any()
+    scale = 100 / part["mean"].abs() if trending else 1.0
+    decimals = decimals_for(part["robust_c"].where(part["robust_c"] > 0, part["c"]) * scale, 3)
+    for row in ("a", "b", "c", "d", "d_adjusted"):
+        if row in part:
+            yield row.replace("_", ", "), fixed(part[row] * scale, decimals)
+        if row in "abc" and part[f"exploded_{row}"].any():
+            yield f"{row}, robust", fixed(part[f"robust_{row}"] * scale, decimals)
+            yield f"{row}, exploded", fixed(part[f"exploded_{row}"], 0)
+    yield "rmse", fixed(100 * part["rmse_share"] if trending else part["rmse"], decimals)
+
+
+def _record(part: pd.DataFrame) -> Lines:
+    d = "d_share" if part["trending"].any() else "d_mean"
+    yield "windows", fixed(part["windows"], 0)
+    yield "t of d", fixed((part[d] / part[f"{d}_se"]).replace([np.inf, -np.inf], np.nan), 1)
+    yield "in 50%", fixed(100 * part["cover50"], 0)
+    yield "in 90%", fixed(100 * part["cover90"], 0)
+    yield "pit", fixed(part["pit"], 2)
+    yield "crps", fixed(part["crps"], decimals_for(part["crps"], 3))
+    if part["exploded_windows"].any():
+        yield "exploded", fixed(part["exploded_windows"], 0)
+
+
+def _notes(result: xr.Dataset) -> list[Section]:
+    lines, variables = [], result["variable"].to_numpy()
+    for note in sorted(set(result["note"].to_numpy().ravel()) - {""}):
+        names = variables[(result["note"] == note).any("horizon").to_numpy()]
+        lines.append(f"Row d is missing where {note}: {listing(names.tolist())}.")
+    if any(result[f"exploded_{row}"].any() for row in ("a", "b", "c", "windows")):
+        lines.append(
+            f"A trial has exploded if it lies over {EXPLODED} robust standard deviations from the "
+            "median. The robust figure is half the width of the central 68%."
+        )
+    windows = result.attrs["window_notes"]
+    for failed, what in ((True, "left out"), (False, "with notes")):
+        if named := [name for name, one in windows.items() if one["failed"] == failed]:
+            lines.append(f"{counted(len(named), 'window')} {what}, ending in {listing(named)}:")
+            notes = [note for name in named for note in windows[name]["notes"]]
+            lines += [f"  {note}" for note in notes[:_NOTES_SHOWN]]
+            if len(notes) > _NOTES_SHOWN:
+                lines.append(
+                    f"  and {len(notes) - _NOTES_SHOWN} more, which the result and the store hold"
+                )
+    return [Section(f"Notes on {result.attrs['source']}", lines)] if lines else []

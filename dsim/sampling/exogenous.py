@@ -1,0 +1,51 @@
+"""Draws of the errors in the assumed paths of exogenous variables.
+
+Each sampler fills (variable, period, trial). The first period stands for all that came before the
+solution, and is known.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.estimation.autoregression import Autoregression
+from dsim.sampling.streams import GROUP
+
+
+@dataclass(frozen=True)
+class IndependentShocks:
+    """Normal errors on the variables' changes, so that they cumulate, or else on their levels."""
+
+    deviations: Array
+    cumulate: bool
+
+    def draw(self, generator: np.random.Generator, out: Array) -> None:
+        out[:, 0] = 0.0
+        for period in range(1, out.shape[1]):
+            out[:, period] = self.deviations[:, None] * generator.standard_normal((len(out), GROUP))
+            if self.cumulate:
+                out[:, period] += out[:, period - 1]
+
+
+@dataclass(frozen=True)
+class AutoregressiveShocks:
+    """Each variable follows its autoregression, as if that were an equation of the model."""
+
+    errors: IndependentShocks
+    equations: Sequence[Autoregression]
+    #: A factor of each equation's coefficient covariance; zero if coefficients are not drawn.
+    roots: Sequence[Array]
+    pasts: Sequence[Array]
+    #: The paths with no errors, from the ordinal `first` on.
+    forecasts: Array
+    first: int
+
+    def draw(self, generator: np.random.Generator, out: Array) -> None:
+        shifts = [root @ generator.standard_normal((len(root), GROUP)) for root in self.roots]
+        self.errors.draw(generator, out)
+        for row, equation in enumerate(self.equations):
+            coefficients = equation.coefficients[:, None] + shifts[row]
+            paths = equation.forecast(self.pasts[row], self.first, out[row, 1:], coefficients)
+            out[row, 1:] = paths - self.forecasts[row, :, None]
