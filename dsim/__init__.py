@@ -11,13 +11,24 @@ from dsim.errors import ComputationError, DsimError, DsimWarning, InputError
 
 if TYPE_CHECKING:
     from dsim.api.accuracy import accuracy
-    from dsim.api.models import check, convert, estimate, solve
-    from dsim.api.results import Accuracy, Check, Estimates, Result, Simulation, Solution
+    from dsim.api.estimators import compare, estimate, validate
+    from dsim.api.models import check, convert, solve
+    from dsim.api.results import (
+        Accuracy,
+        Check,
+        Comparison,
+        Estimates,
+        Result,
+        Simulation,
+        Solution,
+        Validation,
+    )
     from dsim.api.simulations import simulate, summary
 
 __all__ = [
     "Accuracy",
     "Check",
+    "Comparison",
     "ComputationError",
     "DsimError",
     "DsimWarning",
@@ -26,18 +37,21 @@ __all__ = [
     "Result",
     "Simulation",
     "Solution",
+    "Validation",
     "__version__",
     "accuracy",
     "check",
+    "compare",
     "convert",
     "estimate",
     "simulate",
     "solve",
     "summary",
+    "validate",
 ]
 
 #: Imported on first use, in this order, so that `dsim --help` loads none of the numerical libraries.
-_MODULES = ("results", "models", "simulations", "accuracy")
+_MODULES = ("results", "models", "estimators", "simulations", "accuracy")
 
 
 def __getattr__(name: str) -> object:

@@ -51,7 +51,11 @@ class Span:
     @classmethod
     def parse(cls, text: str, where: str) -> "Span":
         """Read `A:B`, or one period alone."""
-        ends = [parse_period(part) for part in text.split(":")]
+        parts = text.split(":")
+        numbered = [re.fullmatch(r"\s*(\d{4})\.(\d\d?)\s*", part) for part in parts]
+        if all(numbered):
+            cls, parts = NumberedSpan, [f"{match[1]}M{match[2]}" for match in numbered if match]
+        ends = [parse_period(part) for part in parts]
         first, last = ends[0], ends[-1]
         if len(ends) > 2 or first is None or last is None:
             raise InputError(
@@ -59,7 +63,7 @@ class Span:
                 "Write one period or a range, such as 1941, 2040Q1:2045Q4 or 2020-01:2020-12."
             )
         if last.asfreq("M", "end") < first.asfreq("M", "start"):
-            raise InputError(f"{where}: the range {first}:{last} ends before it starts")
+            raise InputError(f"{where}: the range {text.strip()} ends before it starts")
         return cls(first, last)
 
     def on(self, frequency: int, where: str) -> pd.PeriodIndex:
@@ -75,6 +79,20 @@ class Span:
 
     def __str__(self) -> str:
         return str(self.first) if self.first == self.last else f"{self.first}:{self.last}"
+
+
+class NumberedSpan(Span):
+    """`1986.2:2019.3`: numbered periods of any frequency. Its ends hold the numbers as months."""
+
+    def on(self, frequency: int, where: str) -> pd.PeriodIndex:
+        if max(self.first.month, self.last.month) > frequency:
+            raise InputError(f"{where}: {self} does not fit {ADJECTIVES[frequency]} data")
+        return pd.period_range(
+            *(make_period(e.year, e.month, frequency) for e in (self.first, self.last))
+        )
+
+    def __str__(self) -> str:
+        return ":".join(f"{end.year}.{end.month}" for end in (self.first, self.last))
 
 
 def fair_parke_period(text: str) -> pd.Period | None:

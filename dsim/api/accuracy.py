@@ -13,7 +13,7 @@ from dsim.api import options
 from dsim.api.loading import DataLike, ModelLike, data_sources, load_model
 from dsim.api.notes import judge_run, judge_windows
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
-from dsim.api.request import SOURCES, Request
+from dsim.api.request import SOURCES, EstimatesLike, Request
 from dsim.api.results import Accuracy
 from dsim.data.forecasts import read_forecasts
 from dsim.errors import InputError
@@ -26,7 +26,7 @@ from dsim.text import Names
 
 #: The options that other models do not share with the first.
 _OF_ONE_MODEL = (
-    "estimator", "sample", "track", "set", "adjust", "errors", "residual_sample", "stochastic",
+    "estimator", "sample", "estimates", "track", "set", "adjust", "errors", "residual_sample", "stochastic",
     "covariance", "exogenous", "exogenous_sd", "keep", "trending",
 )  # fmt: skip
 
@@ -37,6 +37,7 @@ def accuracy(
     data: DataLike = None,
     estimator: str | None = None,
     sample: PeriodsLike = None,
+    estimates: EstimatesLike = None,
     periods: PeriodsLike = None,
     track: bool = False,
     set: ChangesLike = None,

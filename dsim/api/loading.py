@@ -39,7 +39,7 @@ class ModelFile:
         """With the model's own data, then the user's."""
         given, frames = data_sources(data), []
         for name, path in zip(self.model.data_files, self.data_paths(), strict=True):
-            if given and not path.exists():
+            if given and not path.exists() and "#" not in name:
                 warn(f"{self.model.source} names the data file {name}, which is not there")
             else:
                 frames.append((name, read_data(path)))

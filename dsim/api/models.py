@@ -1,4 +1,4 @@
-"""The functions that need no random numbers: check, convert, estimate and solve."""
+"""Looking at a model, and solving it: check, convert and solve."""
 
 import os
 from dataclasses import replace
@@ -7,12 +7,10 @@ from pathlib import Path
 from dsim.api.loading import DataLike, ModelLike, data_sources, load_model
 from dsim.api.notes import warn
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
-from dsim.api.request import Request
-from dsim.api.results import Check, Estimates, ModelText, Solution
-from dsim.errors import InputError
+from dsim.api.request import EstimatesLike, Request
+from dsim.api.results import Check, ModelText, Solution
 from dsim.language.printer import print_model
 from dsim.methods import solution
-from dsim.methods.estimation import describe_estimates
 from dsim.methods.inspection import inspect_data, inspect_structure
 from dsim.periods import span_of
 
@@ -50,30 +48,13 @@ def convert(model: ModelLike, *, data: DataLike = None) -> ModelText:
     return ModelText(print_model(replace(file.model, data_files=tuple(map(str, own + given)))))
 
 
-def estimate(
-    model: ModelLike,
-    *,
-    data: DataLike = None,
-    estimator: str | None = None,
-    sample: PeriodsLike = None,
-) -> Estimates:
-    """Estimate the stochastic equations.
-
-    `estimator` overrides the model's choices. `sample` replaces its default sample, and cuts an
-    equation's own.
-    """
-    request = Request(locals())
-    if not request.estimates.names:
-        raise InputError(f"{request.dataset.model.source} has no coefficients to estimate")
-    return Estimates(describe_estimates(request.dataset, request.estimates))
-
-
 def solve(
     model: ModelLike,
     *,
     data: DataLike = None,
     estimator: str | None = None,
     sample: PeriodsLike = None,
+    estimates: EstimatesLike = None,
     periods: PeriodsLike = None,
     static: bool = False,
     track: bool = False,

@@ -1,6 +1,7 @@
 """Telling the user what they should know about a result."""
 
 import inspect
+import traceback
 import warnings
 
 import xarray as xr
@@ -11,9 +12,9 @@ from dsim.text import counted, listing
 
 def warn(*notes: str) -> None:
     """Each as a warning that points at the user's own line."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("dsim."):
-        frame, level = frame.f_back, level + 1
+    frames = traceback.walk_stack(inspect.currentframe())
+    ours = [frame.f_globals.get("__name__", "").startswith("dsim.") for frame, _ in frames]
+    level = len(ours) - ours[::-1].index(True) + 1
     for note in notes:
         warnings.warn(note, DsimWarning, stacklevel=level)
 
@@ -34,10 +35,11 @@ def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
         warn(f"the store is unfinished, and has {done:,} of {planned:,} trials. {again}")
     if failed:
         first = outcome.attrs["failures"][0]
+        place = f" in {first['period']}" if first["period"] else ""
+        place += f" at the equation for {first['equation']}" if first["equation"] else ""
         message = (
-            f"{failed:,} of {counted(done, 'trial')} failed ({100 * failed / done:.3g}%), most often "
-            f"in {first['period']} at the equation for {first['equation']}: {first['cause']}. "
-            "The statistics leave them out."
+            f"{failed:,} of {counted(done, 'trial')} failed ({100 * failed / done:.3g}%), most often"
+            f"{place}: {first['cause']}. The statistics leave them out."
         )
         if failed > max_failed * done or not trials:
             errors.append(f"{message} The limit is {100 * max_failed:g}% (--max-failed).")

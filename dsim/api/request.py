@@ -3,16 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from dsim.api import options
+from dsim.api import options, results
 from dsim.api.loading import load_model
 from dsim.api.location import Location
 from dsim.api.notes import warn
 from dsim.errors import InputError
+from dsim.estimation.choices import Estimator
 from dsim.estimation.estimates import Estimates, estimate
 from dsim.estimation.specification import Method, specify
 from dsim.methods.disturbances import Disturbances
+from dsim.methods.estimates_file import estimates_for, load_estimates
 from dsim.methods.exogenous import FORMS, ExogenousOptions
 from dsim.methods.runs import Run
 from dsim.methods.simulation import Simulation
@@ -26,6 +30,8 @@ from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import Scenario
 from dsim.text import Names
 
+#: A saved file, or what `estimate` returned.
+EstimatesLike = str | PathLike[str] | results.Estimates | None
 SOURCES = ("errors", "coefficients", "exogenous")
 
 
@@ -53,8 +59,23 @@ class Request:
 
     @cached_property
     def estimates(self) -> Estimates:
-        method = Method(self["estimator"], options.span(self["sample"], "sample"))
+        saved = self["estimates"]
+        if saved is None:
+            return self.estimated(self["estimator"])
+        if self["estimator"] is not None or self["sample"] is not None:
+            raise InputError(
+                "saved `estimates` have their own estimator and sample: give one or the other"
+            )
+        if isinstance(saved, results.Estimates):
+            return estimates_for(self.dataset, saved.to_xarray(), "the result of `estimate`")
+        return estimates_for(self.dataset, load_estimates(Path(saved).expanduser()), str(saved))
+
+    def estimated(self, estimator: str | None, *, needed: bool = False) -> Estimates:
+        chosen = None if estimator is None else Estimator.parse(str(estimator), "estimator")
+        method = Method(chosen, options.span(self["sample"], "sample"))
         estimates = estimate(specify(self.dataset.model, method), self.dataset, method)
+        if needed and not estimates.names:
+            raise InputError(f"{self.dataset.model.source} has no coefficients to estimate")
         warn(*estimates.notes)
         return estimates
 
@@ -95,7 +116,7 @@ class Request:
         numerics, model = self.numerics, self.dataset.model
         covariance = self["covariance"] or model.covariance or COVARIANCES[0]
         covariance = options.choice(covariance, COVARIANCES, "covariance")
-        exogenous = self._exogenous()
+        exogenous = self._exogenous() if "exogenous" in self._given else ExogenousOptions()
         if "exogenous" not in sources and exogenous != ExogenousOptions():
             raise InputError("the options for exogenous variables need `exogenous` in `draw`")
         return Simulation(

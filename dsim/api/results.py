@@ -8,10 +8,17 @@ import xarray as xr
 
 from dsim.api.location import Location
 from dsim.report.accuracy import accuracy_sections, accuracy_table, windows_sections, windows_table
-from dsim.report.estimates import estimates_sections, estimates_table
+from dsim.report.estimates import (
+    comparison_sections,
+    comparison_table,
+    equations_table,
+    estimates_sections,
+    estimates_table,
+)
 from dsim.report.forecasts import simulation_sections, simulation_table, solution_sections, tidy
 from dsim.report.inspection import inspection_sections
 from dsim.report.sections import Section, as_html, as_text
+from dsim.report.validation import validation_sections, validation_table
 from dsim.store.store import Store
 
 
@@ -64,18 +71,51 @@ class Check(Result):
 
 
 class Estimates(Result):
-    """Coefficients with their standard errors, and each equation's statistics."""
+    """Coefficients with their standard errors, and each equation's statistics.
+
+    With several estimators, the tables gain an `estimator` column, and the matrices are the first's.
+    """
+
+    def __init__(self, estimators: Mapping[str, xr.Dataset]) -> None:
+        super().__init__(next(iter(estimators.values())))
+        self._estimators = estimators
 
     @property
     def covariance(self) -> pd.DataFrame:
         """Of all coefficients, across equations. They are named as in `C.a1`."""
-        return self._dataset["covariance"].to_pandas().rename_axis(index=None, columns=None).copy()
+        return self._matrix("covariance")
+
+    @property
+    def error_covariance(self) -> pd.DataFrame:
+        """U'U/T, over the periods that the equations share."""
+        return self._matrix("error_covariance")
+
+    @property
+    def equations(self) -> pd.DataFrame:
+        """Each equation's sample, fit and tests."""
+        return equations_table(self._estimators)
 
     def to_pandas(self) -> pd.DataFrame:
-        return estimates_table(self._dataset)
+        return estimates_table(self._estimators)
+
+    def to_xarray(self) -> xr.Dataset:
+        return self._dataset.copy(deep=True)
+
+    def _matrix(self, name: str) -> pd.DataFrame:
+        return self._dataset[name].to_pandas().rename_axis(index=None, columns=None).copy()
 
     def _sections(self) -> list[Section]:
-        return estimates_sections(self._dataset)
+        return estimates_sections(self._estimators)
+
+
+class Validation(Result):
+    """Ex post errors by variable, and by horizon if one was given."""
+
+    def to_pandas(self) -> pd.DataFrame:
+        return validation_table(self._dataset)
+
+    def _sections(self) -> list[Section]:
+        return validation_sections(self._dataset)
 
 
 class Solution(Result):
@@ -174,3 +214,13 @@ class Accuracy(_Trials):
 
     def _sections(self) -> list[Section]:
         return (windows_sections if self._by_window else accuracy_sections)(self._models)
+
+
+class Comparison(_Trials):
+    """The bias and spread of estimators. In `paths`, they are the windows."""
+
+    def to_pandas(self) -> pd.DataFrame:
+        return comparison_table(self._dataset)
+
+    def _sections(self) -> list[Section]:
+        return comparison_sections(self._dataset)

@@ -9,8 +9,8 @@ from dsim.api.accuracy import judged
 from dsim.api.loading import DataLike, ModelLike
 from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
-from dsim.api.request import Request
-from dsim.api.results import Accuracy, Simulation
+from dsim.api.request import EstimatesLike, Request
+from dsim.api.results import Accuracy, Comparison, Simulation
 from dsim.methods import simulation
 from dsim.methods.stored import summarise
 from dsim.store.store import Store
@@ -22,6 +22,7 @@ def simulate(
     data: DataLike = None,
     estimator: str | None = None,
     sample: PeriodsLike = None,
+    estimates: EstimatesLike = None,
     periods: PeriodsLike = None,
     static: bool = False,
     track: bool = False,
@@ -79,8 +80,8 @@ def summary(
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
-) -> Simulation | Accuracy:
-    """The table of `simulate` or `accuracy` from its store, in bounded memory."""
+) -> Simulation | Accuracy | Comparison:
+    """The table of `simulate`, `accuracy` or `compare` from its store, in bounded memory."""
     request = Request(locals())
     limit, (shown, probabilities) = request.max_failed, options.quantiles(quantiles)
     opened = Store.open(request.location.url)
@@ -89,6 +90,11 @@ def summary(
     outcome = summarise(opened, kept, probabilities, request.placement)
     if opened.recipe.method == "accuracy":
         return judged({outcome.attrs["source"]: outcome}, request, limit)
-    result = Simulation(outcome, request.location, shown)
+    compared = opened.recipe.method == "compare"
+    result = (
+        Comparison(outcome, request.location)
+        if compared
+        else Simulation(outcome, request.location, shown)
+    )
     judge_run(outcome, result, limit)
     return result

@@ -22,12 +22,19 @@ MODEL = [click.argument("model")]
 STORE = [click.argument("store")]
 DATA = [_text("--data", "FILE", "Data. Repeatable: later files override.", multiple=True)]
 ESTIMATION = [
-    _text("--estimator", "NAME", "ols or 2sls, for every equation."),
+    _text(
+        "--estimator",
+        "NAME",
+        "For every equation: ols, 2sls, liml, 3sls, fiml, live, 2sls+pc and more.",
+    ),
     _text("--sample", "A:B", "Replaces the default sample, and cuts an equation's own."),
 ]
+SAVED = [_text("--estimates", "FILE", "Use these saved estimates.")]
+OUT = [_text("--out", "FILE", "Save the estimates. `dsim estimate FILE` shows them again.")]
+TRACK = [_switch("--track", "Add the residuals, so that the baseline is the data.")]
+STEPS = [_text("--horizon", "H", "Errors of forecasts 1 to H periods ahead, from every period.")]
 SCENARIO = [
     _text("--periods", "A:B", "To solve. [default: the model's, or the last 8 with data]"),
-    _switch("--track", "Add the residuals, so that the baseline is the data."),
     _text(
         "--set", "CHANGE", "Change or hold a variable: 'G += 50 @ 2012Q1:2012Q4'.", multiple=True
     ),
@@ -40,10 +47,12 @@ NUMERICS = [
 ]
 KEEP = [_text("--keep", "NAMES", "Only these variables: a,b,c or @FILE.")]
 DRAW = [_text("--draw", "SOURCES", "Of errors,coefficients,exogenous. [default: errors]")]
-SOURCES = [
+ERRORS = [
     _text("--errors", "NAME", "normal, mccarthy, bootstrap or independent. [default: normal]"),
     _text("--residual-sample", "A:B", "Of the errors. [default: the estimation sample]"),
     _text("--stochastic", "NAMES", "The equations that get errors: a,b,c or @FILE."),
+]
+SOURCES = [
     _text("--covariance", "FORM", "Of the coefficients: full or block-diagonal. [default: full]"),
     _text("--exogenous", "NAMES", "To draw. [default: all but dummies, trends and constants]"),
     _text("--exogenous-errors", "FORM", "changes, levels or equations. [default: changes]"),

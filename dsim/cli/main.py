@@ -10,19 +10,35 @@ import click
 import dsim
 from dsim.cli import flags
 
-_SCENARIO = flags.MODEL + flags.DATA + flags.ESTIMATION + flags.SCENARIO
-_TRIALS = flags.SOURCES + flags.TRIALS + flags.KEEP + flags.NUMERICS + flags.RUNTIME + flags.FORMAT
+_ESTIMATED = flags.MODEL + flags.DATA + flags.ESTIMATION + flags.SAVED
+_SCENARIO = _ESTIMATED + flags.SCENARIO + flags.TRACK
+_RUN = flags.TRIALS + flags.NUMERICS + flags.RUNTIME + flags.FORMAT
+_TRIALS = flags.ERRORS + flags.SOURCES + flags.KEEP + _RUN
 
 #: Each command is the function of the same name in `dsim`: its summary, and its flags.
 _COMMANDS = {
     "check": (
         "Show a model's structure, its data, and what it lacks.",
-        flags.MODEL + flags.DATA + flags.SCENARIO + flags.STATIC + flags.FORMAT,
+        flags.MODEL + flags.DATA + flags.SCENARIO + flags.TRACK + flags.STATIC + flags.FORMAT,
     ),
     "convert": ("Print a model in the .dsim language.", flags.MODEL + flags.DATA),
     "estimate": (
-        "Estimate the stochastic equations.",
-        flags.MODEL + flags.DATA + flags.ESTIMATION + flags.FORMAT,
+        "Estimate the equations. Several estimators, as in ols,2sls, stand side by side.",
+        flags.MODEL + flags.DATA + flags.ESTIMATION + flags.OUT + flags.FORMAT,
+    ),
+    "compare": (
+        "Compare estimators, as in ols,2sls, on samples that the model generates.",
+        _ESTIMATED + flags.STATIC + flags.ERRORS + _RUN,
+    ),
+    "validate": (
+        "Show how well the solution tracks the data.",
+        _ESTIMATED
+        + flags.SCENARIO
+        + flags.STATIC
+        + flags.STEPS
+        + flags.KEEP
+        + flags.NUMERICS
+        + flags.FORMAT,
     ),
     "solve": (
         "Solve a model with no errors.",

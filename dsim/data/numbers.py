@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from dsim.errors import InputError
 
@@ -39,6 +39,17 @@ _CLEANERS = {
     ".": str.maketrans("−", "-", ", '’\u00a0\u202f"),
     ",": str.maketrans("−,", "-.", ". '’\u00a0\u202f"),
 }
+
+
+def holds_only_words(cells: Iterable[str]) -> bool:
+    """Whether a column has text, and nothing like a number or a spreadsheet's error: remarks."""
+    found = False
+    for cell in cells:
+        if cell.lower() not in _MISSING:
+            if not cell[0].isalpha():
+                return False
+            found = True
+    return found
 
 
 def read_numbers(

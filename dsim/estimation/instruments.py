@@ -1,16 +1,19 @@
-"""Instruments for an equation that lists none: the model's predetermined variables."""
+"""The predetermined variables of some equations, which serve as instruments."""
 
-from dsim.model.model import Model
+from collections.abc import Iterable
+
+from dsim.errors import InputError
+from dsim.model.model import Equation, Model
 from dsim.program.graph import Graph, Kind, Node
 from dsim.program.lowering import lower_sides
 
 
-def predetermined(model: Model, graph: Graph) -> tuple[Node, ...]:
-    """A constant, and each largest part of an equation that is known before the period is solved.
+def predetermined(model: Model, equations: Iterable[Equation], graph: Graph) -> tuple[Node, ...]:
+    """A constant, and each largest part of the equations that is known before the period is solved.
 
     So a model that reads log(C(-1)) and (Y + T − W2)(-1) gets those, not C(-1), Y(-1) and the rest.
     """
-    sides = [side for equation in model.equations for side in lower_sides(graph, equation)]
+    sides = [side for equation in equations for side in lower_sides(graph, equation)]
     unknown: set[Node] = set()
     varying: set[Node] = set()
     found = {graph.one: None}
@@ -29,3 +32,12 @@ def predetermined(model: Model, graph: Graph) -> tuple[Node, ...]:
             varying.add(node)
     found.update((side, None) for side in sides if side in varying)
     return tuple(found)
+
+
+def block_of(model: Model, equation: Equation) -> list[Equation]:
+    if equation.block is None:
+        raise InputError(
+            f"{model.where(equation.line)}: instruments by block need the equation for "
+            f"{equation.variable} to be in one. Add an indented line such as `block prices`."
+        )
+    return [other for other in model.equations if other.block == equation.block]

@@ -8,12 +8,14 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.errors import InputError
-from dsim.estimation.algebra import basis, first_dependency, independent_columns
+from dsim.estimation.algebra import basis, first_dependency
+from dsim.estimation.choices import UNDERSIZED
 from dsim.estimation.design import Design
+from dsim.estimation.first_stage import FirstStage, TooManyTermsError
 from dsim.estimation.restrictions import Freedom
 from dsim.estimation.specification import Specification
 from dsim.periods import Span, longest_run, span_of
-from dsim.program.graph import Node
+from dsim.program.graph import Graph, Node
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import explain_invalid
 from dsim.scenario.table import Table
@@ -26,11 +28,10 @@ Coefficients = Mapping[str, Array | float]
 class Regression:
     specification: Specification
     periods: pd.PeriodIndex
-    #: Without those that are zero, or repeat others, in this sample.
-    instruments: tuple[Node, ...]
     #: With zero for each coefficient whose regressor is zero throughout.
     freedom: Freedom
     dropped: tuple[int, ...] = ()
+    first_stage: FirstStage | None = None
 
     @property
     def design(self) -> Design:
@@ -38,28 +39,52 @@ class Regression:
 
     @property
     def divisor(self) -> int:
-        spent = len(self.freedom.free) if self.specification.divisor == "T-k" else 0
+        spent = len(self.freedom.free) if self.specification.divisor.startswith("T-k") else 0
         return len(self.periods) - spent
 
+    def sigma(self, errors: Array) -> float:
+        """The standard deviation behind the coefficients' standard errors."""
+        if self.specification.divisor.endswith("centred"):
+            errors = errors - errors.mean()
+        return np.sqrt(errors @ errors / self.divisor)
+
     def columns(self, nodes: Sequence[Node], table: Table, coefficients: Coefficients) -> Array:
-        """(trial, period, node), or (period, node) if nothing that they read has a trial axis."""
-        values = self.design.graph.values(nodes, table.reader(self.periods, coefficients))
-        shape = np.broadcast_shapes((len(self.periods),), *(np.shape(values[n]) for n in nodes))
-        columns = np.empty((*shape, len(nodes)))
-        for position, node in enumerate(nodes):
-            columns[..., position] = values[node]
-        return columns
+        return columns(self.design.graph, nodes, table, self.periods, coefficients)
+
+    def instruments(self, table: Table) -> Array:
+        assert self.first_stage is not None
+        return self.first_stage.instruments(*self.candidates(table))
+
+    def candidates(self, table: Table) -> tuple[Array, Array]:
+        """What the first stage starts from, and the equation's own predetermined variables."""
+        specification = self.specification
+        return self.columns(specification.instruments, table, {}), self.columns(
+            specification.own, table, {}
+        )
+
+
+def columns(
+    graph: Graph,
+    nodes: Sequence[Node],
+    table: Table,
+    periods: pd.PeriodIndex,
+    coefficients: Coefficients,
+) -> Array:
+    """(trial, period, node), or (period, node) if nothing that they read has a trial axis."""
+    values = graph.values(nodes, table.reader(periods, coefficients))
+    shape = np.broadcast_shapes((len(periods),), *{np.shape(values[node]) for node in nodes})
+    found = np.empty((*shape, len(nodes)))
+    for position, node in enumerate(nodes):
+        found[..., position] = values[node]
+    return found
 
 
 def set_up(
-    specification: Specification, dataset: Dataset, sample: Span | None, others: Coefficients
+    specification: Specification, dataset: Dataset, periods: pd.PeriodIndex, others: Coefficients
 ) -> Regression:
-    """`sample` replaces the model's default, and cuts the equation's own."""
     design, table = specification.design, dataset.history
-    at_start = design.values(design.freedom.nearest(design.start), others)
-    nodes = [design.residual, *design.regressors, *specification.instruments]
-    periods = _sample(design, nodes, dataset, sample, at_start)
-    regression = Regression(specification, periods, specification.instruments, design.freedom)
+    nodes, at_start = _needs(specification, others)
+    regression = Regression(specification, periods, design.freedom)
     if not np.isfinite(regression.columns(nodes, table, at_start)).all():
         roots, read = [(design.variable, node) for node in nodes], table.reader(periods, at_start)
         purpose = f"to be estimated over {span_of(periods)}"
@@ -70,20 +95,26 @@ def set_up(
     regression = _without_zeros(regression, regression.columns(design.regressors, table, arbitrary))
     if len(periods) <= len(regression.freedom.free):
         raise InputError(
-            f"{_where(dataset, design)} has {counted(len(periods), 'observation')} in "
+            f"{describe(dataset, design)} has {counted(len(periods), 'observation')} in "
             f"{span_of(periods)}, too few for {counted(len(regression.freedom.free), 'coefficient')}"
         )
     if not specification.instruments:
         return regression
-    kept = independent_columns(regression.columns(specification.instruments, table, {}))
-    if len(kept) >= len(periods):
-        whose = "its" if specification.listed else "the model's predetermined variables as"
+    steps, needed = specification.estimator.first_stage, len(regression.freedom.free)
+    try:
+        with np.errstate(all="ignore"):
+            first_stage = FirstStage.settle(steps, *regression.candidates(table), needed)
+        regression = replace(regression, first_stage=first_stage)
+        usable = regression.instruments(table).shape[1] < len(periods)
+    except TooManyTermsError:
+        usable = False
+    if not usable:
         raise InputError(
-            f"{_where(dataset, design)} has only {counted(len(periods), 'observation')} for "
-            f"{whose} {len(specification.instruments)} instruments, so 2SLS would be OLS. "
-            "List fewer in an `instruments` line."
+            f"{describe(dataset, design)} has at least as many instruments as its "
+            f"{counted(len(periods), 'observation')}, so 2SLS would be OLS. List fewer, or use an "
+            f"estimator for undersized samples: {UNDERSIZED}."
         )
-    return replace(regression, instruments=tuple(specification.instruments[i] for i in kept))
+    return regression
 
 
 def explain_rank(
@@ -92,21 +123,26 @@ def explain_rank(
     """Why the regressors, or their fit on the instruments, lack full rank."""
     design, table, freedom = regression.design, dataset.history, regression.freedom
     x = regression.columns(design.regressors, table, coefficients) @ freedom.directions
-    where, span = _where(dataset, design), span_of(regression.periods)
+    where, span = describe(dataset, design), span_of(regression.periods)
 
-    def labels(columns: Sequence[int]) -> str:
-        return listing([design.label(freedom.free[column]) for column in columns])
+    def labels(positions: Sequence[int]) -> str:
+        return listing([design.label(freedom.free[i]) for i in positions])
 
     if not np.isfinite(x).all():
         return InputError(
             f"{where} has invalid derivatives. Give starting values, as in {{a~0.5}}."
         )
-    if (collinear := first_dependency(x)) or not regression.specification.instruments:
+    if collinear := first_dependency(x):
         return InputError(
-            f"{where} has collinear regressors in {span}: those of "
-            f"{labels(collinear or range(x.shape[1]))}. Drop one, or fix its coefficient."
+            f"{where} has collinear regressors in {span}: those of {labels(collinear)}. "
+            "Drop one, or fix its coefficient."
         )
-    z = basis(regression.columns(regression.instruments, table, {}))
+    if regression.first_stage is None:
+        return InputError(
+            f"{where} is not identified: in the model's solution its regressors are collinear. "
+            "Some other equation needs a predetermined variable that this one leaves out."
+        )
+    z = basis(regression.instruments(table))
     lengths = np.linalg.norm(x, axis=0)
     outside = np.flatnonzero(np.linalg.norm(x - z @ (z.T @ x), axis=0) > 1e-9 * lengths).tolist()
     if z.shape[1] < x.shape[1]:
@@ -115,19 +151,32 @@ def explain_rank(
             f"{counted(x.shape[1], 'coefficient')}. The regressors of {labels(outside)} are not "
             f"among them; add at least {x.shape[1] - z.shape[1]}."
         )
+    if tangled := first_dependency(z.T @ x, lengths):
+        return InputError(
+            f"{where} is not identified: its instruments cannot tell apart the regressors of "
+            f"{labels(tangled)}. Add instruments that move them."
+        )
     return InputError(
-        f"{where} is not identified: its instruments cannot tell apart the regressors of "
-        f"{labels(first_dependency(z.T @ x, lengths) or outside)}. Add instruments that move them."
+        f"{where} has no minimum for {regression.specification.estimator}. Use a smaller k."
     )
 
 
-def _where(dataset: Dataset, design: Design) -> str:
+def describe(dataset: Dataset, design: Design) -> str:
     return f"{dataset.model.where(design.equation.line)}: the equation for {design.variable}"
 
 
-def _sample(
-    design: Design, nodes: Sequence[Node], dataset: Dataset, asked: Span | None, at: Coefficients
+def _needs(specification: Specification, others: Coefficients) -> tuple[list[Node], Coefficients]:
+    """All that must have values in the sample, and the coefficients to start from."""
+    design = specification.design
+    nodes = [design.residual, *design.regressors, *specification.instruments]
+    return nodes, design.values(design.freedom.nearest(design.start), others)
+
+
+def sample_of(
+    specification: Specification, dataset: Dataset, asked: Span | None, others: Coefficients
 ) -> pd.PeriodIndex:
+    """`asked` replaces the model's default, and cuts the equation's own."""
+    design, (nodes, at) = specification.design, _needs(specification, others)
     model, own = dataset.model, design.equation.settings.sample
     where = f"{model.where(design.equation.line)}: sample"
     if asked is not None:
@@ -135,7 +184,7 @@ def _sample(
         if own is not None:
             periods = periods[periods.isin(dataset.periods(own, where))]
         if not len(periods):
-            raise InputError(f"{_where(dataset, design)} has the sample {own}, outside {asked}")
+            raise InputError(f"{describe(dataset, design)} has the sample {own}, outside {asked}")
         return periods
     if span := own or model.defaults.sample:
         return dataset.within_data(span, where)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsim.arrays import Array
 from dsim.errors import InputError
+from dsim.estimation.algebra import times
 from dsim.model.expressions import binary
 from dsim.model.model import Model, Restriction
 from dsim.program.calculus import tangents
@@ -28,6 +29,23 @@ class Freedom:
     def unrestricted(cls, count: int) -> "Freedom":
         return cls(np.zeros(count), np.eye(count), tuple(range(count)))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Freedom"]) -> "Freedom":
+        """Of several equations' coefficients, one after another."""
+        offset = np.concatenate([part.offset for part in parts])
+        directions, free = (
+            np.zeros((len(offset), sum(len(part.free) for part in parts))),
+            list[int](),
+        )
+        first = 0
+        for part in parts:
+            directions[first : first + len(part.offset), len(free) : len(free) + len(part.free)] = (
+                part.directions
+            )
+            free += [first + position for position in part.free]
+            first += len(part.offset)
+        return cls(offset, directions, tuple(free))
+
     def restricted(self, weights: Array, value: float) -> "Freedom | None":
         """With weights · a = value as well; None if that contradicts the rest."""
         row, gap = weights @ self.directions, value - weights @ self.offset
@@ -44,7 +62,7 @@ class Freedom:
 
     def nearest(self, values: Array) -> Array:
         """Keep the free coefficients' values, and let the others follow."""
-        return self.offset + values[..., list(self.free)] @ self.directions.T
+        return self.offset + times(self.directions, values[..., list(self.free)])
 
 
 def impose(

@@ -1,4 +1,4 @@
-"""How each equation is to be estimated, once the model's settings and the user's are weighed."""
+"""How a model is to be estimated, once its own settings and the user's are weighed."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,68 +6,75 @@ from functools import cache
 import networkx as nx
 
 from dsim.errors import InputError
+from dsim.estimation.choices import ESTIMATORS, Estimator, Family
 from dsim.estimation.design import Design, compile_design
-from dsim.estimation.instruments import predetermined
+from dsim.estimation.instruments import block_of, predetermined
 from dsim.model.model import Equation, Model
 from dsim.periods import Span
 from dsim.program.graph import Graph, Node
 from dsim.program.lowering import lower
-from dsim.text import Names, listing
-
-#: Each estimator, and whether it uses instruments.
-ESTIMATORS = {"ols": False, "2sls": True}
+from dsim.text import listing
 
 
 @dataclass(frozen=True)
 class Method:
     """The user's choices, which override the model's."""
 
-    estimator: str | None = None
+    estimator: Estimator | None = None
     #: Replaces the default sample, and cuts an equation's own.
     sample: Span | None = None
 
     def record(self) -> dict[str, object]:
-        return {
-            "estimator": self.estimator and self.estimator.lower(),
-            "sample": self.sample and str(self.sample),
-        }
+        return {name: value and str(value) for name, value in vars(self).items()}
 
 
 @dataclass(frozen=True)
 class Specification:
     design: Design
-    estimator: str
+    estimator: Estimator
+    #: What the first stage starts from. Empty if the estimator has none.
     instruments: tuple[Node, ...]
-    #: Whether the model lists the instruments, as against leaving them to us.
-    listed: bool
+    #: The equation's own predetermined variables, if the first stage needs them.
+    own: tuple[Node, ...]
     divisor: str
 
 
 def specify(model: Model, method: Method) -> list[Specification]:
     """Each equation with something to estimate, after those whose coefficients it borrows."""
-    if model.restrictions:
-        raise InputError(
-            f"{model.where(model.restrictions[0].line)}: a restriction across equations needs a "
-            f"system estimator, and dsim has {listing(list(ESTIMATORS))}"
-        )
-    chosen = method.estimator and Names(ESTIMATORS).require(
-        method.estimator, "estimator", "estimator"
-    )
     graph, defaults = Graph(), model.defaults
-    by_default = cache(lambda: predetermined(model, graph))
+    of_the_model = cache(lambda: predetermined(model, model.equations, graph))
     specifications = []
     for equation in _lenders_first(model):
-        own = equation.settings
-        listed = own.instruments or defaults.instruments
-        name = chosen or own.estimator or defaults.estimator or ("2sls" if listed else "ols")
-        name = Names(ESTIMATORS).require(name, model.where(equation.line), "estimator")
+        listed = equation.settings.instruments or defaults.instruments
+        named = equation.settings.estimator or defaults.estimator or ("2sls" if listed else "ols")
+        estimator = method.estimator or Estimator.parse(named, model.where(equation.line))
+        steps = [step.name for step in estimator.first_stage]
         instruments: tuple[Node, ...] = ()
-        if ESTIMATORS[name]:
-            instruments = tuple(lower(graph, part) for part in listed) if listed else by_default()
+        if "block" in steps:
+            instruments = predetermined(model, block_of(model, equation), graph)
+        elif estimator.kind.instruments:
+            instruments = tuple(lower(graph, part) for part in listed) if listed else of_the_model()
+        own = predetermined(model, [equation], graph) if "own-pc" in steps else ()
+        divisor = equation.settings.divisor or defaults.divisor or "T"
         design = compile_design(model, equation, graph)
-        divisor = own.divisor or defaults.divisor or "T"
-        specifications.append(Specification(design, name, instruments, bool(listed), divisor))
+        specifications.append(Specification(design, estimator, instruments, own, divisor))
+    _check_company(model, [specification.estimator for specification in specifications])
     return specifications
+
+
+def _check_company(model: Model, estimators: list[Estimator]) -> None:
+    whole = next((one for one in estimators if one.kind.family is not Family.SINGLE), None)
+    if whole and any(one.method != whole.method for one in estimators):
+        raise InputError(
+            f"{model.source}: {whole.name} estimates the whole model, so no equation can have "
+            "another estimator. Remove their `estimator` lines, or use --estimator."
+        )
+    if model.restrictions and not (whole and whole.kind.family is Family.SYSTEM):
+        systems = [name for name, kind in ESTIMATORS.items() if kind.family is Family.SYSTEM]
+        raise InputError(
+            f"{model.where(model.restrictions[0].line)}: a restriction across equations needs a "
+            f"system estimator: {listing(systems, 'or')}"
+        )
 
 
 def _lenders_first(model: Model) -> list[Equation]:

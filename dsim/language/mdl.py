@@ -1,15 +1,18 @@
-"""The reader for identities in bimets' Model Description Language."""
+"""The reader for bimets' Model Description Language."""
 
 import math
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from lark import Token, v_args
 
 from dsim.errors import InputError
 from dsim.language.branches import first_that_holds
+from dsim.language.mdl_behavioural import Behavioural
 from dsim.language.syntax import ExpressionBuilder, Fragment
 from dsim.model.expressions import (
     MAX_DEPTH,
@@ -49,31 +52,61 @@ def is_mdl(text: str) -> bool:
 
 
 def read_mdl(text: str, source: str, folder: Path) -> Model:
+    #: In the file's order: each behavioural equation, and each identity with all its branches.
+    groups: list[Behavioural | tuple[str, list[_Branch]]] = []
     branches: dict[str, list[_Branch]] = {}
-    branch: _Branch | None = None
+    current: _Branch | Behavioural | None = None
     problems: list[str] = []
     notes: list[str] = []
     for keyword, fragment in _statements(text, source):
-        if keyword in ("BEHAVIORAL", "EQUATION"):
-            raise fragment.error(
-                f"dsim reads the identities of MDL, and {keyword}> equations not yet. "
-                "Write this model in the .dsim language to estimate it."
-            )
-        try:
-            if keyword == "IDENTITY":
-                branch = _Branch(fragment)
-                branches.setdefault(_identity_name(fragment), []).append(branch)
+        with _noting(problems):
+            if keyword in ("BEHAVIORAL", "EQUATION"):
+                groups.append(current := Behavioural(fragment))
+            elif keyword == "IDENTITY":
+                current = _Branch(fragment)
+                if (name := _identity_name(fragment)) not in branches:
+                    groups.append((name, branches.setdefault(name, [])))
+                branches[name].append(current)
             elif keyword == "STORE":
                 notes.append(f"{source}:{fragment.line}: ignored STORE>, which affects no result")
+            elif isinstance(current, Behavioural):
+                current.add(keyword, fragment)
             else:
-                _add(branch, keyword, fragment)
-        except InputError as error:
-            problems.append(str(error))
+                _add(current, keyword, fragment)
+    equations = []
+    for group in () if problems else groups:
+        with _noting(problems):
+            equations.append(
+                group.equation(_parsed) if isinstance(group, Behavioural) else _equation(*group)
+            )
     if problems:
         raise bad_input(problems)
-    equations = tuple(_equation(name, group) for name, group in branches.items())
-    model = Model(equations, defaults=Settings(divisor="T-k"), source=source, notes=tuple(notes))
-    return model if "pi" in branches else model.rewritten(lambda e: rewrite(e, _with_pi))
+    estimated = {equation.variable for equation in equations if equation.stochastic}
+    for unused in [e for e in equations if e.variable in estimated and not e.stochastic]:
+        equations.remove(unused)
+        notes.append(
+            f"{source}:{unused.line}: ignored the identity for {unused.variable}, as bimets does, "
+            "since it has a behavioural equation too"
+        )
+    # bimets uses instruments only when asked to, and takes variances about the residuals' mean.
+    estimator = "ols" if any(equation.settings.instruments for equation in equations) else None
+    defaults = Settings(estimator=estimator, divisor="T-k centred" if estimated else None)
+    model = Model(tuple(equations), defaults=defaults, source=source, notes=tuple(notes))
+    return model if "pi" in model.endogenous else model.rewritten(lambda e: rewrite(e, _with_pi))
+
+
+@contextmanager
+def _noting(problems: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems.append(str(error))
+
+
+def _parsed(fragment: Fragment, rule: str) -> Any:
+    builder = _Builder(fragment)
+    parsed = builder.build(fragment.parse("mdl", rule))
+    return parsed if rule == "equation" else builder.bounded(parsed)
 
 
 def _statements(text: str, source: str) -> Iterator[tuple[str, Fragment]]:
@@ -105,12 +138,11 @@ def _identity_name(fragment: Fragment) -> str:
 
 def _add(branch: _Branch | None, keyword: str, fragment: Fragment) -> None:
     if branch is None:
-        raise fragment.error("syntax error: this belongs below an IDENTITY> line")
-    builder = _Builder(fragment)
+        raise fragment.error("syntax error: this belongs below an IDENTITY> or BEHAVIORAL> line")
     if keyword == "EQ" and branch.sides is None:
-        branch.sides = builder.build(fragment.parse("mdl", "equation"))
+        branch.sides = _parsed(fragment, "equation")
     elif keyword == "IF" and branch.condition is None:
-        branch.condition = builder.bounded(builder.build(fragment.parse("mdl", "condition")))
+        branch.condition = _parsed(fragment, "condition")
     else:
         raise fragment.error(f"an identity takes one EQ> and at most one IF>, not this {keyword}>")
 

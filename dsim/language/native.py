@@ -13,7 +13,7 @@ from dsim.model.model import Equation, Model, Settings
 from dsim.text import Names, bad_input
 
 _SETTINGS = ("sample", "estimator", "instruments", "divisor")
-_OF_EQUATIONS = (*_SETTINGS, "ar", "sd", "restrict")
+_OF_EQUATIONS = (*_SETTINGS, "ar", "sd", "block", "restrict")
 _KEYWORDS = (
     "stochastic",
     "identity",
@@ -96,10 +96,14 @@ def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str])
                 own, margin = {"restrict": []}, indent
                 equations.append((value, own))
             elif own is not None and indent > margin and keyword in _OF_EQUATIONS:
-                if not equations[-1][0].stochastic and keyword != "sd" and not problems:
+                if (
+                    not equations[-1][0].stochastic
+                    and keyword not in ("sd", "block")
+                    and not problems
+                ):
                     raise fragment.error(f"an identity takes no `{keyword}`")
                 _record(own, keyword, value, fragment)
-            elif keyword not in ("ar", "sd"):
+            elif keyword not in ("ar", "sd", "block"):
                 own = None
                 _record(top, keyword, value, fragment)
             elif not problems:
@@ -143,6 +147,7 @@ def _completed(equation: Equation, found: dict[str, Any]) -> Equation:
         equation,
         ar=found.get("ar", 0),
         sd=found.get("sd"),
+        block=found.get("block"),
         settings=_settings(found),
         restrictions=tuple(found["restrict"]),
     )

@@ -52,16 +52,27 @@ def _series(series: Series) -> str:
     return f"series {_name(series.name)} = {print_expression(series.expression)}{periods}"
 
 
-def _equation(equation: Equation) -> Iterator[str]:
+def print_equation(equation: Equation) -> str:
+    """On one line: all that gives its coefficients their meaning."""
+    lines = [_first_line(equation), *([f"ar {equation.ar}"] if equation.ar else [])]
+    return "; ".join([*lines, *map(_restriction, equation.restrictions)])
+
+
+def _first_line(equation: Equation) -> str:
     printer = _Printer(equation.values)
     named = next(current_variables(equation.left), None) != equation.variable
-    yield (
+    return (
         f"{'stochastic' if equation.stochastic else 'identity'} "
         f"{_name(equation.variable) + ': ' if named else ''}"
         f"{printer.text(equation.left, _SUM)} = {printer.text(equation.right)}"
     )
+
+
+def _equation(equation: Equation) -> Iterator[str]:
+    yield _first_line(equation)
     own = [f"ar {equation.ar}"] if equation.ar else []
     own += [] if equation.sd is None else [f"sd {_number(equation.sd)}"]
+    own += [f"block {equation.block}"] if equation.block else []
     own += _settings(equation.settings)
     own += map(_restriction, equation.restrictions)
     yield from (f"    {line}" for line in own)

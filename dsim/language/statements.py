@@ -45,6 +45,7 @@ USAGE = {
 OF_NUMBERS = ("log", "exp", "sqrt", "abs")
 CALENDAR = ("period", "season")
 MAX_AR = 100
+_DIVISORS = {"t": "T", "t-k": "T-k", "t-kcentred": "T-k centred"}
 
 
 class Statement(NamedTuple):
@@ -77,16 +78,19 @@ class StatementBuilder(ExpressionBuilder):
         return Statement("sample", self._span(token))
 
     def estimator(self, token: Token) -> Statement:
-        return Statement("estimator", token.strip().lower())
+        return Statement("estimator", "".join(token.split()).lower())
 
     def divisor(self, token: Token) -> Statement:
-        choice = {"t": "T", "t-k": "T-k"}.get("".join(token.split()).lower())
+        choice = _DIVISORS.get("".join(token.split()).lower())
         if choice is None:
-            raise self.fragment.error("the divisor is `T` or `T-k`", token)
+            raise self.fragment.error("the divisor is `T`, `T-k` or `T-k centred`", token)
         return Statement("divisor", choice)
 
     def instruments(self, *expressions: Expression) -> Statement:
         return Statement("instruments", tuple(map(self.bounded, expressions)))
+
+    def block(self, token: Token) -> Statement:
+        return Statement("block", str(token))
 
     def ar(self, token: Token) -> Statement:
         if not (token.isdigit() and float(token) <= MAX_AR):

@@ -3,65 +3,86 @@
 import numpy as np
 import xarray as xr
 
+from dsim.estimation.covariance import shared_periods
 from dsim.estimation.design import terms
+from dsim.estimation.diagnostics import equation_statistics
 from dsim.estimation.estimates import Estimates
-from dsim.estimation.least_squares import Fit
-from dsim.estimation.regression import Regression
-from dsim.language.printer import print_expression
+from dsim.estimation.single import Problem
+from dsim.language.printer import print_equation, print_expression
 from dsim.methods.solution import labels
 from dsim.periods import span_of
-from dsim.scenario.dataset import Dataset
 
 
-def describe_estimates(dataset: Dataset, estimates: Estimates) -> xr.Dataset:
+def describe_estimates(estimates: Estimates) -> xr.Dataset:
     """By `coefficient`, named as in `C.a1`, and by `equation`, both in the model's order."""
-    pairs = {
-        r.design.variable: (r, f)
-        for r, f in zip(estimates.regressions, estimates.fits, strict=True)
-    }
-    pairs = {name: pairs[name] for name in dataset.model.endogenous if name in pairs}
-    position = {name: number for number, name in enumerate(estimates.names)}
-    names: list[str] = []
-    owners, texts, dropped = [], [], []
-    for variable, (regression, _) in pairs.items():
+    assert estimates.working is not None
+    plan, outcome = estimates.working
+    model, variances = (
+        plan.dataset.model,
+        dict(zip(estimates.names, np.diagonal(estimates.covariance), strict=True)),
+    )
+    pairs = sorted(
+        zip(plan.regressions, outcome.fits, strict=True),
+        key=lambda p: model.equations.index(p[0].design.equation),
+    )
+    by_equation, by_coefficient = [], []
+    for regression, fit in pairs:
         design, written = regression.design, terms(regression.design.equation)
-        names += design.names
-        owners += [variable] * len(design.names)
-        texts += [written.get(name, "") for name in design.equation.estimated]
-        dropped += [number in regression.dropped for number in range(len(design.names))]
-    order = [position[name] for name in names]
-    covariance = estimates.covariance[np.ix_(order, order)]
-    rows = [_equation_statistics(dataset, estimates, *pair) for pair in pairs.values()]
-    return xr.Dataset(
-        {
-            "estimate": ("coefficient", [estimates.values[name] for name in names]),
-            "se": ("coefficient", np.where(dropped, np.nan, np.sqrt(np.diagonal(covariance)))),
-            "covariance": (("coefficient", "other_coefficient"), covariance),
-            "owner": ("coefficient", labels(owners)),
-            "term": ("coefficient", labels(texts)),
-            **{key: ("equation", [row[key] for row in rows]) for key in rows[0]},
-        },
-        coords={
-            "coefficient": labels(names),
-            "other_coefficient": labels(names),
-            "equation": labels(list(pairs)),
-        },
+        own = np.array([variances[name] for name in design.names])
+        with np.errstate(all="ignore"):
+            problem = Problem(regression, plan.dataset.history, estimates.values)
+            statistics, strengths = equation_statistics(problem, fit, own)
+        by_equation.append(
+            {
+                "equation": design.variable,
+                "text": print_equation(design.equation),
+                "left": print_expression(design.equation.left),
+                "estimator": str(regression.specification.estimator),
+                "sample": str(span_of(regression.periods)),
+                **{name: np.asarray(value).item() for name, value in statistics.items()},
+            }
+        )
+        by_coefficient += [
+            {
+                "coefficient": name,
+                "term": written.get(design.equation.estimated[i], ""),
+                "estimate": estimates.values[name],
+                "se": np.nan if i in regression.dropped else np.sqrt(own[i]),
+                "first_stage_f": strengths[i],
+            }
+            for i, name in enumerate(design.names)
+        ]
+    position = {name: number for number, name in enumerate(estimates.names)}
+    order = [position[str(row["coefficient"])] for row in by_coefficient]
+    shared = shared_periods([regression.periods for regression in plan.regressions])
+    u = np.array([fit.residuals[regression.periods.isin(shared)] for regression, fit in pairs])
+    attributes = {
+        "source": model.source,
+        "method": estimates.method.record(),
+        "notes": list(estimates.notes),
+        "objective": outcome.objective and {outcome.objective[0]: float(outcome.objective[1])},
+    }
+    with np.errstate(all="ignore"):
+        errors = u @ u.T / np.float64(len(shared))
+    return estimates_dataset(
+        by_coefficient, by_equation, estimates.covariance[np.ix_(order, order)], errors, attributes
     )
 
 
-def _equation_statistics(
-    dataset: Dataset, estimates: Estimates, regression: Regression, fit: Fit
-) -> dict[str, object]:
-    design, e = regression.design, fit.residuals
-    y = regression.columns([design.left], dataset.history, estimates.values)[:, 0]
-    with np.errstate(all="ignore"):
-        return {
-            "left": print_expression(design.equation.left),
-            "estimator": regression.specification.estimator,
-            "sample": str(span_of(regression.periods)),
-            "observations": len(e),
-            "instruments": len(regression.instruments),
-            "r2": 1 - (e @ e) / (len(y) * y.var()),
-            "sigma": np.sqrt(e @ e / regression.divisor),
-            "durbin_watson": np.sum(np.diff(e) ** 2) / (e @ e),
-        }
+def estimates_dataset(
+    by_coefficient: list[dict],
+    by_equation: list[dict],
+    covariance: np.ndarray,
+    errors: np.ndarray,
+    attributes: dict,
+) -> xr.Dataset:
+    """From a row for each coefficient and each equation, and the two covariance matrices."""
+    arrays: dict[str, tuple] = {}
+    for dim, rows in (("coefficient", by_coefficient), ("equation", by_equation)):
+        for key, first in rows[0].items():
+            column = [row[key] for row in rows]
+            arrays[key] = (dim, labels(column) if isinstance(first, str) else np.array(column))
+        arrays[f"other_{dim}"] = (f"other_{dim}", arrays[dim][1])
+    arrays["covariance"] = (("coefficient", "other_coefficient"), covariance)
+    arrays["error_covariance"] = (("equation", "other_equation"), errors)
+    return xr.Dataset(arrays, attrs=attributes)

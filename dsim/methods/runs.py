@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from dsim.errors import InputError
 from dsim.language.printer import print_model
@@ -88,13 +89,16 @@ def scenario_options(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def checksum(numbers: ArrayLike) -> str:
+    return hashlib.sha256(np.asarray(numbers, dtype="<f8").tobytes()).hexdigest()[:16]
+
+
 def _checksums(dataset: Dataset) -> dict[str, str]:
     """Over each series' periods and values, so that empty rows change nothing."""
     checksums = {}
     for name, values in dataset.data.columns.items():
         present = ~np.isnan(values)
-        pairs = np.array([dataset.data.index.asi8[present], values[present]], dtype="<f8")
-        checksums[name] = hashlib.sha256(pairs.tobytes()).hexdigest()[:16]
+        checksums[name] = checksum([dataset.data.index.asi8[present], values[present]])
     return checksums
 
 

@@ -13,7 +13,7 @@ from dsim.errors import InputError
 from dsim.estimation.estimates import Estimates
 from dsim.methods.disturbances import Disturbances
 from dsim.methods.exogenous import ExogenousErrors, ExogenousOptions
-from dsim.methods.runs import Run, scenario_options
+from dsim.methods.runs import Run, checksum, scenario_options
 from dsim.methods.solution import Numerics, by_variable_and_period, deterministic_path
 from dsim.methods.sources import coefficient_uncertainty, error_uncertainty
 from dsim.methods.summary import statistics
@@ -27,6 +27,7 @@ from dsim.methods.trials import (
 )
 from dsim.runtime.cluster import open_cluster
 from dsim.runtime.graphs import run_job
+from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import Scenario
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import FastSolver
@@ -63,6 +64,11 @@ class Forecast:
         scenario, estimates, errors = simulation.scenario, simulation.estimates, simulation.errors
         options = scenario_options(scenario) | vars(simulation.numerics) | estimates.method.record()
         options["keep"] = list(simulation.keep)
+        if estimates.working is None:
+            numbers = np.append(
+                [estimates.values[name] for name in estimates.names], estimates.covariance
+            )
+            options["estimates"] = checksum(numbers)
         details: dict[str, Any] = {"notes": [*scenario.dataset.notes, *estimates.notes]}
         uncertainties, shocked = [], {}
         if errors is not None:
@@ -76,7 +82,9 @@ class Forecast:
             options["covariance"] = simulation.covariance
         if simulation.exogenous is not None:
             exogenous = ExogenousErrors.estimate(
-                simulation.exogenous, scenario, _whole_sample(simulation)
+                simulation.exogenous,
+                scenario,
+                whole_sample(estimates, scenario.dataset, scenario.periods[0]),
             )
             details |= {"exogenous": exogenous.deviations, "left_alone": list(exogenous.left_alone)}
             if shocked := exogenous.deviations:
@@ -129,11 +137,10 @@ def simulate(simulation: Simulation, run: Run, probabilities: Sequence[float]) -
         return statistics(store, tally, keep, probabilities, cluster)
 
 
-def _whole_sample(simulation: Simulation) -> pd.PeriodIndex:
-    """From the first period of any equation's sample to the last, or else all before the solution."""
-    if samples := list(simulation.estimates.samples.values()):
+def whole_sample(estimates: Estimates, dataset: Dataset, start: pd.Period) -> pd.PeriodIndex:
+    """From the first period of any equation's sample to the last, or else all before `start`."""
+    if samples := list(estimates.samples.values()):
         return pd.period_range(min(s[0] for s in samples), max(s[-1] for s in samples))
-    dataset, start = simulation.scenario.dataset, simulation.scenario.periods[0]
-    if span := simulation.estimates.method.sample or dataset.model.defaults.sample:
+    if span := estimates.method.sample or dataset.model.defaults.sample:
         return dataset.within_data(span, "sample")
     return pd.period_range(min(dataset.data.index[0], start - 1), start - 1)

@@ -41,7 +41,10 @@ def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> d
     counts: Counter[tuple[str, str, str]] = Counter()
     for tally, labels in zip(tallies, periods, strict=True):
         for (status, period, equation), count in sorted(tally.failures.items()):
-            place = (labels[period], equations[equation]) if period >= 0 else ("", "")
+            place = (
+                labels[period] if period >= 0 else "",
+                equations[equation] if equation >= 0 else "",
+            )
             counts[*place, causes[str(status)]] += count
     keys = ("period", "equation", "cause", "trials")
     return {

@@ -59,6 +59,8 @@ class Equation:
     sd: float | None = None
     settings: Settings = Settings()
     restrictions: tuple[Restriction, ...] = ()
+    #: A sector of the user's choosing, for instruments by block.
+    block: str | None = None
     line: int = field(default=0, compare=False)
 
     @property

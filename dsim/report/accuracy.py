@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.report.forecasts import drawn_lines, failure_sections, tidy, trials_line
+from dsim.report.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
 from dsim.report.sections import Section, decimals_for, fixed, significant
 from dsim.store.scores import EXPLODED
 from dsim.text import counted, listing
@@ -19,12 +19,10 @@ _NOTES_SHOWN = 6
 
 
 def accuracy_table(models: Models) -> pd.DataFrame:
-    return _stacked(
-        {
-            name: tidy(one.drop_dims("window"), ("variable", "horizon"))
-            for name, one in models.items()
-        }
-    )
+    tables = {
+        name: tidy(one.drop_dims("window"), ("variable", "horizon")) for name, one in models.items()
+    }
+    return stacked(tables, "model")
 
 
 def windows_table(models: Models) -> pd.DataFrame:
@@ -34,12 +32,7 @@ def windows_table(models: Models) -> pd.DataFrame:
         table = tidy(record, ("variable", "horizon", "window")).drop(columns="window")
         table = table.rename(columns=lambda column: column.removeprefix(_BY_WINDOW))
         tables[name] = table[table["period"] != ""]
-    return _stacked(tables)
-
-
-def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    named = [t.assign(model=name) if len(tables) > 1 else t for name, t in tables.items()]
-    return pd.concat(named, ignore_index=True)
+    return stacked(tables, "model")
 
 
 def accuracy_sections(models: Models) -> list[Section]:

@@ -1,6 +1,6 @@
 """Solutions and simulations as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from textwrap import wrap
 
 import numpy as np
@@ -17,6 +17,12 @@ _FAILURES_SHOWN = 10
 def tidy(dataset: xr.Dataset, dims: Sequence[str]) -> pd.DataFrame:
     """One row for each combination of the dimensions, and a column for each array."""
     return dataset.to_dataframe(dim_order=list(dims)).reset_index()
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
+    """One table below another. If there are several, a last column names them."""
+    named = [t.assign(**{column: name}) if len(tables) > 1 else t for name, t in tables.items()]
+    return pd.concat(named, ignore_index=True)
 
 
 def quantile_name(probability: float) -> str:

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ class Section:
     title: str = ""
     lines: Sequence[str] = ()
     #: The table's cells, by heading. The first `labels` columns are words, and the rest numbers.
-    columns: dict[str, Sequence[str]] = field(default_factory=dict)
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     labels: int = 1
 
     def rows(self) -> list[tuple[str, ...]]:

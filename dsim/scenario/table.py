@@ -21,6 +21,8 @@ class Table:
 
     index: pd.PeriodIndex
     columns: Mapping[str, Array]
+    #: Values that stand in for the current period's, while lags still read the columns.
+    current: "Table | None" = None
 
     @cached_property
     def frequency(self) -> int:
@@ -36,6 +38,18 @@ class Table:
 
     def with_columns(self, columns: Mapping[str, Array]) -> "Table":
         return replace(self, columns={**self.columns, **columns})
+
+    def with_current(self, current: "Table") -> "Table":
+        return replace(self, current=current)
+
+    def overlaid(self, other: "Table") -> "Table":
+        """With the other's values in its periods, which lie within ours."""
+        start, columns = other.origin - self.origin, {}
+        for name, values in other.columns.items():
+            own = self.series(name, self.index)
+            columns[name] = np.array(np.broadcast_to(own, (*values.shape[:-1], own.shape[-1])))
+            columns[name][..., start : start + values.shape[-1]] = values
+        return self.with_columns(columns)
 
     def on(self, index: pd.PeriodIndex) -> "Table":
         """The same series, cut or padded with NaN to another index."""
@@ -57,6 +71,9 @@ class Table:
             if symbol.kind is Kind.COEFFICIENT:
                 return np.asarray((coefficients or {})[symbol.name], dtype=float)[..., None]
             start, length = (first, count) if symbol.anchor is None else (symbol.anchor, 1)
+            is_current = symbol.kind is Kind.VARIABLE and not symbol.lag
+            if is_current and self.current and symbol.name in self.current.columns:
+                return self.current._window(symbol.name, start, length)
             if symbol.kind is not Kind.CALENDAR:
                 return self._window(symbol.name, start - symbol.lag, length)
             ordinals = np.arange(length, dtype=float) + (start - symbol.lag)

@@ -26,6 +26,9 @@ class Status(IntEnum):
     SINGULAR = 8
     UNCONVERGED = 9
     NO_BASELINE = 10
+    UNIDENTIFIED = 11
+    SINGULAR_ERRORS = 12
+    NO_INSTRUMENTS = 13
 
 
 CAUSES = {
@@ -38,6 +41,9 @@ CAUSES = {
     Status.SINGULAR: "equations that do not determine their variables",
     Status.UNCONVERGED: "iterations that did not converge",
     Status.NO_BASELINE: "a window that could not be estimated or solved",
+    Status.UNIDENTIFIED: "coefficients that the sample does not identify",
+    Status.SINGULAR_ERRORS: "a singular covariance of the errors",
+    Status.NO_INSTRUMENTS: "no solution to take instruments from",
 }
 _OWN_CAUSES = {Op.LOG: Status.LOG, Op.SQRT: Status.SQRT, Op.SYMBOL: Status.MISSING}
 

@@ -28,10 +28,11 @@ class Recipe:
             more = f" and {len(series) - 5} more" if len(series) > 5 else ""
             found.append(f"the data differ for {', '.join(series[:5])}{more}")
         options, before = self.options | {"seed": self.seed}, stored.options | {"seed": stored.seed}
-        # An option that the store does not know came later, and must be at rest.
-        for name, value in options.items():
-            if (value != before[name]) if name in before else value:
-                found.append(f"{name} was {_shown(before.get(name))} and is now {_shown(value)}")
+        # An option that one side does not name is at rest there, as it is in all older stores.
+        for name in options | before:
+            old, new = before.get(name), options.get(name)
+            if old != new and (old or new or (name in options and name in before)):
+                found.append(f"{name} was {_shown(old)} and is now {_shown(new)}")
         return found
 
 

@@ -9,7 +9,7 @@ from dsim.store.tally import Tally, stream_paths
 
 SCORES = ("robust_sd", "exploded", "below", "at_most", "crps")
 #: A normal variable is within one standard deviation of its median between these quantiles.
-_ONE_SD = (0.15865, 0.5, 0.84135)
+ONE_SD = (0.15865, 0.5, 0.84135)
 #: A trial has exploded if it lies this many robust standard deviations from the median.
 EXPLODED = 20
 
@@ -26,7 +26,7 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
         lambda: stream_paths(files, tally.done, variables, periods),
         len(outcome),
         tally.succeeded,
-        _ONE_SD,
+        ONE_SD,
     ).T
     spread = (high - low) / 2
     # A variable that sits on a bound has no spread, and leaving the bound is no explosion.

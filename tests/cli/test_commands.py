@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 
+import pandas as pd
 import pytest
 
 import dsim
@@ -25,12 +26,13 @@ from tests.support import KLEIN, KLEIN_TEXT, ROOT
 )
 def test_csv_and_json_hold_the_contracts_columns_at_full_precision(cli, command, columns):
     seed = {"seed": 1} if command == "simulate" else {}
-    expected = getattr(dsim, command)("klein1", **seed).to_pandas().to_dict("records")
+    expected = getattr(dsim, command)("klein1", **seed).to_pandas()
     arguments = [command, "klein1", *(["--seed", 1] if seed else []), "--format"]
     done = cli(*arguments, "csv")
     assert (done.status, done.err) == (0, "")
     assert done.out.startswith(columns)
-    assert done.table.to_dict("records") == json.loads(cli(*arguments, "json").out) == expected
+    for found in (done.table, pd.DataFrame(json.loads(cli(*arguments, "json").out))):
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_exact=True)
 
 
 @pytest.mark.parametrize("name", _dsim.commands)

@@ -59,6 +59,11 @@ def test_file_as_people_save_it_gives_the_clean_table(read, text, encoding):
     np.testing.assert_array_equal(frame, [[1234.5, np.nan], [-2, 3]])
 
 
+def test_periods_may_stand_in_any_column_and_remarks_are_passed_over(read):
+    frame = read("x,remarks,period\n1,checked,1990\n2,,1991\n")
+    assert frame.to_dict("list") == {"x": [1, 2]}
+
+
 def test_year_and_quarter_may_be_two_columns(read):
     assert str(read("year,quarter,x\n1990,4,1\n1991,1,2\n").index[0]) == "1990Q4"
 

@@ -5,10 +5,6 @@ import statsmodels.api as sm
 from scipy.optimize import least_squares as scipy_least_squares
 
 import dsim
-from dsim.api.loading import load_model
-from dsim.estimation.least_squares import least_squares
-from dsim.estimation.regression import set_up
-from dsim.estimation.specification import Method, specify
 from tests.support import (
     FAIR_IS,
     KLEIN,
@@ -158,18 +154,6 @@ def test_dummy_that_is_zero_in_the_sample_drops_out_with_a_note(noisy):
     expected = estimated(text.replace(" + {c}*D", ""), noisy, sample="1901:2000")
     np.testing.assert_allclose(found.drop("c")[["estimate", "se"]], expected[["estimate", "se"]])
     assert found.loc["c", "estimate"] == 0
-
-
-def test_trials_with_their_own_data_equal_one_fit_each(noisy):
-    file = load_model(
-        "stochastic y = {a} + {b}*x\n    ar 1\n    instruments 1, x, z, x(-1), y(-1)\n"
-    )
-    dataset, (specification,) = file.dataset(noisy), specify(file.model, Method())
-    regression, table = set_up(specification, dataset, None, {}), dataset.history
-    ys = table.columns["y"] + np.random.default_rng(1).normal(size=(3, len(table.index)))
-    together = least_squares(regression, table.with_columns({"y": ys}), {})
-    apart = [least_squares(regression, table.with_columns({"y": y}), {}).coefficients for y in ys]
-    np.testing.assert_allclose(together.coefficients, apart, rtol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import dsim
 from dsim.language.formats import read_model
-from tests.support import annual, wide
+from tests.support import KLEIN, annual, wide
 
 DATA = annual(x=[1, 2, 4, 8, 16], y=[50, 60, 70, 80, 90])
 
@@ -74,3 +75,69 @@ def test_bad_model_is_told_its_fault(text, message):
 def test_frbus_converts_to_the_same_model(shared):
     path = shared / "frbus/frbus.mdl"
     assert read_model(dsim.convert(path)) == read_model(path.read_text())
+
+
+BEHAVIOURAL = """MODEL
+BEHAVIORAL> C TSRANGE 1925 1 1941 1
+EQ> C = a0 + a1*P + a2*(W1 + W2)
+COEFF> a0 a1 a2
+ERROR> AUTO(1)
+PDL> a1 2 4 F
+RESTRICT> a2 = 0.8
+a1 - LAG(a1, 1) = 0
+IV> 1
+IV> TSLAG(P) + G
+END
+"""
+
+
+def test_behavioural_equation_has_its_sample_errors_lags_restrictions_and_instruments():
+    same = """estimator ols
+        divisor T-k centred
+        stochastic C = {a0} + pdl({a1}, P, lags=3, degree=2) + {a2}*(W1 + W2)
+            ar 1
+            sample 1925.1:1941.1
+            instruments 1, P(-1) + G
+            restrict a1_3 = 0
+            restrict a2 = 0.8
+            restrict a1_0 - a1_1 = 0
+    """
+    assert read_model(BEHAVIOURAL) == read_model(same) == read_model(dsim.convert(BEHAVIOURAL))
+    assert dsim.estimate(BEHAVIOURAL, data=KLEIN).equations["sample"].item() == "1925:1941"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("a0 a1 a2", "a0 a1 a2 a3", "model:4:17: the coefficient a3 is not in the equation"),
+        ("AUTO(1)", "MA(1)", r"AUTO\(n\)"),
+        ("a1 2 4", "a1 4 4", "degree below the length"),
+        ("a1 2 4", "a0 2 4", r"no term that starts with a0\*"),
+        ("1925 1", "1925 3", "does not fit annual data"),
+        ("1941 1", "", "TSRANGE 1990 1 2019 4"),
+    ],
+)
+def test_bad_behavioural_equation_is_told_its_fault(old, new, message):
+    with pytest.raises(dsim.InputError, match=message):
+        dsim.estimate(BEHAVIOURAL.replace(old, new), data=KLEIN)
+
+
+@pytest.mark.filterwarnings("ignore:.*ignored the identity for WR2R")
+def test_martin_matches_bimets_from_its_own_files(shared):
+    folder = shared / "martin"
+    model, options = folder / "MARTINMOD_EST.txt", {"data": folder / "MARTINDATA_XLSX.xlsx"}
+    expected = pd.read_csv(folder / "expected_estimates.csv")
+    both = expected.merge(
+        dsim.estimate(model, **options).to_pandas(), on=["equation", "coefficient"]
+    )
+    assert len(both) == len(expected)
+    for column in ("estimate", "se"):
+        np.testing.assert_allclose(both[f"{column}_y"], both[f"{column}_x"], rtol=1e-6, atol=1e-8)
+    found = dsim.solve(model, **options, periods="2017Q1:2018Q4").to_pandas()
+    expected = pd.read_csv(folder / "expected_solution.csv")
+    # WR2R has two equations, and the reference file lists its 8 values twice over, under 16 periods.
+    twice = expected["variable"] == "WR2R"
+    mended = expected[twice][:16:2].assign(period=found["period"][:8].to_numpy())
+    both = pd.concat([expected[~twice], mended]).merge(found, on=["variable", "period"])
+    assert len(both) == 156 * 8
+    np.testing.assert_allclose(both["value_y"], both["value_x"], rtol=1e-6, atol=1e-6)

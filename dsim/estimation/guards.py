@@ -1,0 +1,62 @@
+"""What to do when an estimation goes wrong: stop with the reason, or count the trial and go on."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from dsim.arrays import Mask
+from dsim.errors import ComputationError, DsimError
+from dsim.estimation.regression import describe, explain_rank
+from dsim.estimation.single import Fit, Problem
+from dsim.periods import span_of
+from dsim.scenario.dataset import Dataset
+from dsim.solver.status import Status
+
+
+class Guard(Protocol):
+    def require(
+        self, fine: Mask, status: Status, equation: str, error: Callable[[], DsimError]
+    ) -> None:
+        """`equation` is a variable's name, or empty if no one equation is at fault."""
+
+
+class Strict:
+    """For the real data."""
+
+    def require(
+        self, fine: Mask, status: Status, equation: str, error: Callable[[], DsimError]
+    ) -> None:
+        if not np.all(fine):
+            raise error()
+
+
+class Counting:
+    """For trials. Each keeps the first of its failures."""
+
+    def __init__(self, trials: int) -> None:
+        self.status = np.full(trials, Status.SOLVED, dtype=np.uint8)
+        self.equation = np.full(trials, "", dtype=object)
+
+    def require(
+        self, fine: Mask, status: Status, equation: str, error: Callable[[], DsimError]
+    ) -> None:
+        first = ~fine & (self.status == Status.SOLVED)
+        self.status[first], self.equation[first] = status, equation
+
+
+def checked(fit: Fit, problem: Problem, dataset: Dataset, guard: Guard) -> Fit:
+    regression, design = problem.regression, problem.design
+
+    def unconverged() -> DsimError:
+        return ComputationError(
+            f"{describe(dataset, design)} has estimates that did not converge over "
+            f"{span_of(regression.periods)}. Give starting values, as in {{a~0.5}}, or simplify it."
+        )
+
+    def unidentified() -> DsimError:
+        return explain_rank(regression, dataset, design.values(fit.coefficients, problem.others))
+
+    guard.require(fit.full_rank, Status.UNIDENTIFIED, design.variable, unidentified)
+    guard.require(fit.converged, Status.UNCONVERGED, design.variable, unconverged)
+    return fit

@@ -1,0 +1,127 @@
+"""Instruments from the model's own solution: LIVE, iterated IV and restricted reduced-form 2SLS.
+
+They need no first-stage regression, so they work however few the observations (Brundy and Jorgenson
+1971). Each starts from OLS, and each round solves the model statically over the sample.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.errors import ComputationError, DsimError
+from dsim.estimation.algebra import basis, pseudo_inverse, times
+from dsim.estimation.criteria import LeastSquares, length
+from dsim.estimation.guards import Guard, checked
+from dsim.estimation.plan import Outcome, Plan
+from dsim.estimation.single import ROUNDING, Fit, Problem
+from dsim.estimation.static_solution import StaticSolution
+from dsim.scenario.table import Table
+from dsim.solver.status import Status
+
+#: As in Bianchi, Calzolari and Weihs (1986).
+LIVE_ROUNDS = 2
+_MOST_ROUNDS = 300
+_SETTLED = 1e-9
+#: The fix-point iteration tends to overshoot.
+_DAMPING = 0.5
+
+
+class ReducedForm:
+    def __init__(self, plan: Plan, engine: str) -> None:
+        self._plan, self.solution = plan, StaticSolution(plan.dataset, plan.periods, engine)
+
+    def fit(self, table: Table, guard: Guard) -> Outcome:
+        method = self._plan.estimator.method
+        rounds = int(method.number or (LIVE_ROUNDS if method.name == "live" else 0))
+        return Outcome(self.iterate(method.name, rounds, table, guard))
+
+    def iterate(self, name: str, rounds: int, table: Table, guard: Guard) -> list[Fit]:
+        """So many rounds, or with none given, until the coefficients settle."""
+        plan = self._plan
+        fits = plan.one_by_one(table, guard, "ols")
+        settled = np.zeros((len(fits), 1), dtype=bool)
+        for _ in range(rounds or _MOST_ROUNDS):
+            solved = self.solution.solve(table, plan.values(fits), guard)
+            following = self._round(name, fits, table, solved, guard, 1.0 if rounds else _DAMPING)
+            if rounds:
+                fits = following
+                continue
+            # A trial that has settled stays put, so that its neighbours do not affect it.
+            frozen = np.asarray(settled.all(axis=0))
+            fits, settled = (
+                _unless(frozen, fits, following),
+                frozen | self._settled(table, fits, following),
+            )
+            if np.all(settled.all(axis=0) | ~np.all([f.full_rank for f in fits], axis=0)):
+                break
+        for regression, fine in zip(plan.regressions, settled if not rounds else (), strict=False):
+            guard.require(
+                fine,
+                Status.UNCONVERGED,
+                regression.design.variable,
+                _unsettled(name, regression.design.variable),
+            )
+        return fits
+
+    def _round(
+        self,
+        name: str,
+        fits: Sequence[Fit],
+        table: Table,
+        solved: Table,
+        guard: Guard,
+        damping: float,
+    ) -> list[Fit]:
+        plan, following = self._plan, list(fits)
+        for number, (regression, old) in enumerate(zip(plan.regressions, fits, strict=True)):
+            problem, a = Problem(regression, table, plan.values(following)), old.coefficients
+            directions = regression.freedom.directions
+            w = np.nan_to_num(problem.regressors(a, solved) @ directions)
+            inverse, full_rank = pseudo_inverse(w)
+            if name == "rrf2sls":
+                sides = problem.columns(
+                    [regression.design.left, regression.design.residual], a, solved
+                )
+                unexplained = problem.left(a) - (sides[..., 0] - sides[..., 1])
+                a = a + damping * times(directions @ inverse, np.nan_to_num(unexplained))
+                e = problem.residuals(a)
+                fit = Fit(a, e, directions @ inverse, e, full_rank, full_rank)
+            else:
+                fit = problem.minimise(LeastSquares(basis(w)), a)
+                fit = fit._replace(full_rank=fit.full_rank & full_rank)
+            if name == "live":
+                # The convention of the 1986 tables: (W'W)⁻¹, and σ from the round before.
+                fit = fit._replace(influence=directions @ inverse, scores=old.residuals)
+            following[number] = checked(fit, problem, plan.dataset, guard)
+        return following
+
+    def _settled(self, table: Table, old: Sequence[Fit], new: Sequence[Fit]) -> Mask:
+        """(equation, trial), or (equation, 1) on the real data."""
+        values, rows = self._plan.values(new), []
+        for regression, before, after in zip(self._plan.regressions, old, new, strict=True):
+            noise = (
+                1e3 * ROUNDING * length(Problem(regression, table, values).left(after.coefficients))
+            )
+            rows.append(
+                length(after.residuals - before.residuals)
+                <= _SETTLED * length(after.residuals) + noise
+            )
+        return np.array(np.broadcast_arrays(*rows)).reshape(len(rows), -1)
+
+
+def _unless(frozen: Mask, old: Sequence[Fit], new: Sequence[Fit]) -> list[Fit]:
+    if not frozen.any():
+        return list(new)
+
+    def pick(a: Array, b: Array) -> Array:
+        return np.where(frozen.reshape(-1, *[1] * (np.ndim(b) - 1)), a, b)
+
+    return [Fit(*map(pick, before, after)) for before, after in zip(old, new, strict=True)]  # type: ignore[arg-type]
+
+
+def _unsettled(name: str, variable: str) -> Callable[[], DsimError]:
+    return lambda: ComputationError(
+        f"{name} did not settle in {_MOST_ROUNDS} rounds, at the equation for {variable}. "
+        f"Fix the number of rounds, as in {name}:2, or use live."
+    )

@@ -1,0 +1,117 @@
+"""One equation by any single-equation estimator, over a trial axis.
+
+Coefficients and the ρ of autoregressive errors are found together, by applying the estimator to
+the linearised innovation until its step vanishes. A linear equation takes one step.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.estimation.algebra import basis, times
+from dsim.estimation.criteria import Criterion, KClass, LeastSquares, Linearised, length, project
+from dsim.estimation.descent import Proposal, descend
+from dsim.estimation.deviations import AbsoluteDeviations
+from dsim.estimation.regression import Coefficients, Regression
+from dsim.program.graph import Node
+from dsim.scenario.table import Table
+
+#: Of a step's effect on the fit, as a share of the residuals' length.
+TOLERANCE = 1e-10
+ROUNDING = 16 * np.finfo(float).eps
+#: Amemiya's weight on the actual left side, as in the Fair-Parke program.
+_DEFAULT_Q = 0.5
+
+
+class Fit(NamedTuple):
+    """Each has the trial axis first, if the data have one."""
+
+    coefficients: Array  # (coefficient,)
+    residuals: Array  # (period,)
+    #: The estimates' error is about influence (coefficient, period) times scores (period,).
+    influence: Array
+    scores: Array
+    full_rank: Mask
+    converged: Mask
+
+
+class Problem:
+    """An equation on some data, with the coefficients that it does not estimate."""
+
+    def __init__(self, regression: Regression, table: Table, others: Coefficients) -> None:
+        self.regression, self.design = regression, regression.design
+        self.table, self.others = table, others
+
+    def columns(self, nodes: Sequence[Node], a: Array, table: Table | None = None) -> Array:
+        return self.regression.columns(
+            nodes, table or self.table, self.design.values(a, self.others)
+        )
+
+    def left(self, a: Array) -> Array:
+        return self.columns([self.design.left], a)[..., 0]
+
+    def residuals(self, a: Array) -> Array:
+        return self.columns([self.design.residual], a)[..., 0]
+
+    def regressors(self, a: Array, table: Table | None = None) -> Array:
+        return self.columns(self.design.regressors, a, table)
+
+    def instruments(self) -> Array | None:
+        """Orthonormal; None if the estimator has none."""
+        if self.regression.first_stage is None:
+            return None
+        return basis(np.nan_to_num(self.regression.instruments(self.table)))
+
+    def fit(self, name: str, number: float | None = None, start: Array | None = None) -> Fit:
+        """By the estimator of that name, whatever the regression was set up for."""
+        z = None if name in ("ols", "lad") else self.instruments()
+        fit = self.minimise(LeastSquares(z), start)
+        if name in ("ols", "2sls"):
+            return fit
+        criterion: Criterion
+        if z is not None and name in ("kclass", "liml"):
+            criterion = KClass(z, number, length(fit.residuals))
+        else:
+            y = self.left(fit.coefficients)[..., None]
+            criterion = AbsoluteDeviations(z, (number or _DEFAULT_Q) * (y - project(z, y))[..., 0])
+        return self.minimise(criterion, fit.coefficients)
+
+    def minimise(self, criterion: Criterion, start: Array | None = None) -> Fit:
+        freedom = self.regression.freedom
+        a = freedom.nearest(self.design.start) if start is None else start
+        linear = ~freedom.directions[~self.design.linear].any(axis=0)
+        if start is None or linear.all():
+            # First what is linear, with the rest at their starting values: each ρ at zero.
+            directions = freedom.directions[:, linear]
+            step, influence, full_rank = criterion.solve(
+                self.regressors(a) @ directions, self.residuals(a)
+            )
+            a = a + np.where(full_rank[..., None], times(directions, step), 0.0)
+            if linear.all():
+                e = self.residuals(a)
+                return Fit(a, e, directions @ influence, criterion.scores(e), full_rank, full_rank)
+        return self._iterate(criterion, a)
+
+    def _iterate(self, criterion: Criterion, a: Array) -> Fit:
+        directions, noise = self.regression.freedom.directions, ROUNDING * length(self.left(a))
+        last: list[Linearised] = []
+
+        def propose(a: Array) -> Proposal:
+            x, e = self.regressors(a) @ directions, self.residuals(a)
+            last[:] = [solved := criterion.solve(x, e)]
+            moved, here = times(x, solved.step), criterion.value(e)
+            negligible = length(moved) <= TOLERANCE * length(e) + noise
+            if isinstance(criterion, AbsoluteDeviations):
+                # Its minimum need not be a corner, while each step leads to one.
+                negligible |= here - criterion.value(e - moved) <= TOLERANCE * here + noise
+            return Proposal(
+                times(directions, solved.step), solved.full_rank, negligible, here + noise
+            )
+
+        a, converged = descend(a, propose, lambda a: criterion.value(self.residuals(a)))
+        e = self.residuals(a)
+        return Fit(
+            a, e, directions @ last[0].influence, criterion.scores(e), last[0].full_rank, converged
+        )

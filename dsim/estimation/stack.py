@@ -1,0 +1,99 @@
+"""All equations together, over one sample, with the restrictions that span them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.errors import DsimError, InputError
+from dsim.estimation.algebra import first_dependency, pseudo_inverse, transposed
+from dsim.estimation.design import fixed_coefficients
+from dsim.estimation.first_stage import side_by_side
+from dsim.estimation.guards import Guard
+from dsim.estimation.plan import Plan
+from dsim.estimation.restrictions import Freedom, impose
+from dsim.estimation.single import Fit, Problem
+from dsim.scenario.table import Table
+from dsim.solver.status import Status
+from dsim.text import counted, listing
+
+
+def joint_freedom(plan: Plan) -> Freedom:
+    model = plan.dataset.model
+    names = [name for regression in plan.regressions for name in regression.design.names]
+    apart = Freedom.joined([regression.freedom for regression in plan.regressions])
+    return impose(model, apart, names, model.restrictions, fixed_coefficients(model))
+
+
+class Stack:
+    """`a` holds all coefficients. Borrowed ones stay at their first estimates, `start`."""
+
+    def __init__(self, plan: Plan, freedom: Freedom, table: Table, start: Sequence[Fit]) -> None:
+        self.plan, self.freedom, self.table, self.others = plan, freedom, table, plan.values(start)
+        self.problems = [Problem(regression, table, self.others) for regression in plan.regressions]
+        sizes = [len(problem.design.names) for problem in self.problems]
+        self.owner = np.repeat(np.arange(len(sizes)), sizes)
+        self._cuts = np.cumsum(sizes)[:-1]
+        self.start = freedom.nearest(
+            side_by_side(*(fit.coefficients[..., None, :] for fit in start))[..., 0, :]
+        )
+
+    def split(self, a: Array) -> list[Array]:
+        return np.split(a, self._cuts, axis=-1)
+
+    def residuals(self, a: Array) -> Array:
+        """(..., period, equation)."""
+        pairs = zip(self.problems, self.split(a), strict=True)
+        return side_by_side(*(problem.residuals(own)[..., None] for problem, own in pairs))
+
+    def left_sides(self, a: Array) -> Array:
+        pairs = zip(self.problems, self.split(a), strict=True)
+        return side_by_side(*(problem.left(own)[..., None] for problem, own in pairs))
+
+    def regressors(self, a: Array, table: Table | None = None) -> Array:
+        """(..., period, coefficient). Each column belongs to the equation `owner`."""
+        pairs = zip(self.problems, self.split(a), strict=True)
+        return side_by_side(*(problem.regressors(own, table) for problem, own in pairs))
+
+    def whitener(self, e: Array, guard: Guard) -> Array:
+        """C with C'C = Σ⁻¹, for Σ = E'E/T."""
+        whitener, regular = inverse_root(e)
+
+        def singular() -> DsimError:
+            periods, equations = e.shape
+            names = [self.problems[i].design.variable for i in first_dependency(e)]
+            cause = f"the residuals of {listing(names)} are collinear or zero"
+            if periods < equations:
+                cause = f"there are {counted(periods, 'period')} for {equations} equations"
+            return InputError(
+                f"{self.plan.estimator.name} inverts the errors' covariance, which is singular: "
+                f"{cause}. Make one such equation an identity, or use 2sls or live."
+            )
+
+        guard.require(regular, Status.SINGULAR_ERRORS, "", singular)
+        return whitener
+
+    def weighted(self, whitener: Array, x: Array) -> Array:
+        """The stacked regressors (C ⊗ I)X, as (..., equation × row, free coefficient)."""
+        blocks = whitener[..., :, None, self.owner] * x[..., None, :, :]
+        return blocks.reshape(*blocks.shape[:-3], -1, x.shape[-1]) @ self.freedom.directions
+
+    def fits(self, a: Array, fine: Mask) -> list[Fit]:
+        pairs = zip(self.split(a), np.moveaxis(self.residuals(a), -1, 0), strict=True)
+        return [Fit(own, e, np.empty(0), e, fine, fine) for own, e in pairs]
+
+
+def stacked(whitener: Array, e: Array) -> Array:
+    """The stacked residuals (C ⊗ I)e."""
+    rows = whitener @ transposed(e)
+    return rows.reshape(*rows.shape[:-2], -1)
+
+
+def inverse_root(e: Array) -> tuple[Array, Mask]:
+    """A triangular C with C'C = T(E'E)⁻¹, and whether E has full rank."""
+    inverse, full_rank = pseudo_inverse(e)
+    size = e.shape[-1]
+    if e.shape[-2] < size:
+        return np.broadcast_to(np.eye(size), (*full_rank.shape, size, size)), full_rank
+    root = np.sqrt(e.shape[-2]) * np.linalg.qr(transposed(inverse)).R
+    return np.where(full_rank[..., None, None], root, np.eye(size)), full_rank

@@ -1,0 +1,54 @@
+import datetime
+
+import numpy as np
+import openpyxl
+import pytest
+
+from dsim import InputError
+from dsim.data.sources import read_data
+
+TABLE = [
+    ["National accounts"],
+    [],
+    ["Date", "x", "y"],
+    [datetime.date(1990, 12, 1), 0.1 + 0.2, "#N/A"],
+    [datetime.date(1991, 3, 1), 1.234, 1e-20],
+]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def save(**sheets):
+        book = openpyxl.Workbook()
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        book.save(tmp_path / "data.xlsx")
+        return tmp_path / "data.xlsx"
+
+    return save
+
+
+def test_only_sheet_with_a_table_is_read(workbook):
+    frame = read_data(workbook(Notes=[["Read me"]], Data=TABLE))
+    assert list(map(str, frame.index)) == ["1990Q4", "1991Q1"]
+    np.testing.assert_allclose(frame, [[0.3, np.nan], [1.234, 1e-20]], rtol=1e-15)
+
+
+def test_choice_between_sheets_is_the_users(workbook):
+    path = workbook(Quarterly=TABLE, Annual=[["year", "z"], [1990, 7]])
+    with pytest.raises(
+        InputError, match=r"sheets Quarterly and Annual. Name one: .*xlsx#Quarterly"
+    ):
+        read_data(path)
+    assert read_data(f"{path}#annual")["z"].tolist() == [7]
+
+
+def test_bad_cell_and_bad_file_are_named(workbook):
+    path = workbook(Data=[*TABLE, [datetime.date(1991, 6, 1), "#DIV/0!", 1]])
+    with pytest.raises(InputError, match=r"xlsx#Data:6: '#DIV/0!' in column x"):
+        read_data(path)
+    path.write_bytes(path.read_bytes()[:999])
+    with pytest.raises(InputError, match="not a whole Excel workbook"):
+        read_data(path)
