@@ -11,12 +11,14 @@ from dsim.errors import ComputationError, DsimError, DsimWarning, InputError
 
 if TYPE_CHECKING:
     from dsim.api.accuracy import accuracy
+    from dsim.api.decomposition import decompose
     from dsim.api.estimators import compare, estimate, validate
     from dsim.api.models import check, convert, solve
     from dsim.api.results import (
         Accuracy,
         Check,
         Comparison,
+        Decomposition,
         Estimates,
         Result,
         Simulation,
@@ -30,6 +32,7 @@ __all__ = [
     "Check",
     "Comparison",
     "ComputationError",
+    "Decomposition",
     "DsimError",
     "DsimWarning",
     "Estimates",
@@ -43,6 +46,7 @@ __all__ = [
     "check",
     "compare",
     "convert",
+    "decompose",
     "estimate",
     "simulate",
     "solve",
@@ -51,7 +55,7 @@ __all__ = [
 ]
 
 #: Imported on first use, in this order, so that `dsim --help` loads none of the numerical libraries.
-_MODULES = ("results", "models", "estimators", "simulations", "accuracy")
+_MODULES = ("results", "models", "estimators", "simulations", "accuracy", "decomposition")
 
 
 def __getattr__(name: str) -> object:

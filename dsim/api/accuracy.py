@@ -55,6 +55,8 @@ def accuracy(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    coefficients: str = "draw",
+    resample: str | None = None,
     covariance: str | None = None,
     exogenous: NamesLike = None,
     exogenous_errors: str = "changes",

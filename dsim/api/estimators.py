@@ -16,7 +16,7 @@ from dsim.estimation.choices import Estimator
 from dsim.methods import comparison, validation
 from dsim.methods.estimates_file import is_estimates_file, load_estimates, save_estimates
 from dsim.methods.estimation import describe_estimates
-from dsim.methods.simulation import whole_sample
+from dsim.methods.forecast import whole_sample
 from dsim.periods import span_of
 
 
@@ -86,7 +86,7 @@ def compare(
         raise InputError(
             "there is nothing to compare without an estimator and coefficients to estimate"
         )
-    periods = whole_sample(request.estimates, request.dataset, request.dataset.data.index[-1] + 1)
+    periods = request.estimates.periods
     simulation = request.simulation("errors")
     simulation = replace(simulation, scenario=replace(simulation.scenario, periods=periods))
     outcome = comparison.compare(simulation, estimators, run)

@@ -29,7 +29,7 @@ def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
             f"the store is damaged, so the table has {done:,} of {planned:,} trials: "
             f"{listing(damage, most=3)}. {again}"
         )
-    elif not done:
+    elif planned and not done:
         errors.append(f"the store is unfinished, and has none of its {planned:,} trials. {again}")
     elif done < planned:
         warn(f"the store is unfinished, and has {done:,} of {planned:,} trials. {again}")
@@ -45,6 +45,19 @@ def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
             errors.append(f"{message} The limit is {100 * max_failed:g}% (--max-failed).")
         else:
             warn(message)
+    if suspects := list(
+        dict.fromkeys(one["variable"] for one in outcome.attrs.get("dominated", ()))
+    ):
+        warn(f"a few trials dominate the variance of {listing(suspects)}, which may not exist")
+    if (target := outcome.attrs.get("precision")) and outcome.attrs["reached"] > target:
+        warn(f"{done:,} trials reach a precision of only {outcome.attrs['reached']:.2%}")
+    if (
+        (invalid := outcome.get("failed")) is not None
+        and invalid.dims == ("variable",)
+        and invalid.max() > failed
+    ):
+        names = outcome["variable"][invalid > failed].to_numpy().tolist()
+        warn(f"{listing(names)} had invalid values in some trials, which count as failed there")
     if errors:
         raise _failure("\n".join(errors), result)
 

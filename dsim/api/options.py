@@ -35,7 +35,7 @@ def choice(value: str, known: Collection[str], option: str) -> str:
     return found
 
 
-def words(value: str | Iterable[Any]) -> list[str]:
+def words(value: Any) -> list[str]:
     """Split at commas and spaces. `@FILE` stands for the words in a file, less its # comments."""
     found = []
     for item in map(
@@ -45,6 +45,10 @@ def words(value: str | Iterable[Any]) -> list[str]:
             item = re.sub("#.*", "", read_text(Path(item[1:]).expanduser()))
         found += [word.strip("\"'") for word in re.split(r"[\s,;]+", item) if word]
     return found
+
+
+def texts(value: ChangesLike) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(map(str, value or ()))
 
 
 def names(
@@ -101,13 +105,18 @@ def number(value: Any, option: str, least: float, most: float) -> float:
 
 
 def assignments(value: NamesLike | Mapping[str, float], option: str) -> dict[str, float]:
-    """From `"G=5, R=0.25"`, a list of such texts, or a mapping. No value is negative."""
+    """From `"G=5, R=0.25"`, a list of such texts, `@FILE`, or a mapping. No value is negative."""
     pairs: list[tuple[str, Any]]
     if isinstance(value, Mapping):
         pairs = list(value.items())
     else:
-        text = ",".join([value] if isinstance(value, str) else value or ())
-        pairs = [part.partition("=")[::2] for part in text.split(",") if part.strip()]
+        parts = (
+            re.sub("#.*", "", read_text(Path(t[1:]))) if t.startswith("@") else t
+            for t in texts(value)
+        )
+        pairs = [
+            one.partition("=")[::2] for one in re.split("[,\n]", ",".join(parts)) if one.strip()
+        ]
     return {
         name.strip(): number(size, f"{option} {name.strip()}", 0, 1e300) for name, size in pairs
     }

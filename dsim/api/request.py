@@ -1,6 +1,6 @@
 """One call's loose options, checked at the door and turned into what the methods take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -18,13 +18,14 @@ from dsim.estimation.specification import Method, specify
 from dsim.methods.disturbances import Disturbances
 from dsim.methods.estimates_file import estimates_for, load_estimates
 from dsim.methods.exogenous import FORMS, ExogenousOptions
+from dsim.methods.forecast import Simulation
 from dsim.methods.runs import Run
-from dsim.methods.simulation import Simulation
 from dsim.methods.solution import Numerics
-from dsim.methods.sources import COVARIANCES
+from dsim.methods.sources import COEFFICIENT_SOURCES, COVARIANCES, CoefficientOptions
+from dsim.methods.summary import Reading
 from dsim.program.executors import ENGINES
 from dsim.runtime.cluster import Placement
-from dsim.sampling.errors import GENERATORS
+from dsim.sampling.errors import find_generator
 from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import Scenario
@@ -113,27 +114,56 @@ class Request:
 
     def simulation(self, draw: Any) -> Simulation:
         sources = [options.choice(word, SOURCES, "draw") for word in options.words(draw or "")]
-        numerics, model = self.numerics, self.dataset.model
-        covariance = self["covariance"] or model.covariance or COVARIANCES[0]
-        covariance = options.choice(covariance, COVARIANCES, "covariance")
+        numerics, coefficients = self.numerics, self._coefficients()
         exogenous = self._exogenous() if "exogenous" in self._given else ExogenousOptions()
         if "exogenous" not in sources and exogenous != ExogenousOptions():
             raise InputError("the options for exogenous variables need `exogenous` in `draw`")
+        if "coefficients" not in sources and coefficients.source != "draw":
+            raise InputError(f"coefficients: {coefficients.source} needs `coefficients` in `draw`")
         return Simulation(
             scenario=self.scenario,
             keep=self.keep,
-            errors=self._errors() if "errors" in sources else None,
-            covariance=covariance if "coefficients" in sources else None,
+            errors=self._errors() if "errors" in sources or coefficients.source != "draw" else None,
+            draw_errors="errors" in sources,
+            coefficients=coefficients if "coefficients" in sources else None,
             exogenous=exogenous if "exogenous" in sources else None,
             estimates=self.estimates,
             numerics=numerics,
         )
 
+    def reading(self, stored: Sequence[str]) -> Reading:
+        trim = None if self["trim"] is None else options.share(self["trim"], "trim")
+        if trim is not None and not 0 < trim <= 0.5:
+            raise InputError("trim: give a share above 0 and up to 50%")
+        return Reading(
+            keep=options.names(self["keep"], stored, "keep") or tuple(stored),
+            probabilities=tuple(options.quantiles(self["quantiles"])[1]),
+            trim=trim,
+            expressions=options.texts(self["expression"]),
+            events=options.texts(self["event"]),
+            joint=options.names(self["joint"], stored, "joint", "kept variable") or (),
+        )
+
+    def _coefficients(self) -> CoefficientOptions:
+        source = options.choice(self["coefficients"] or "draw", COEFFICIENT_SOURCES, "coefficients")
+        if "coefficients" in self._given and self["covariance" if source != "draw" else "resample"]:
+            raise InputError(
+                "`covariance` is for drawn coefficients, and `resample` for re-estimated ones"
+            )
+        covariance = self["covariance"] or self.dataset.model.covariance or "full"
+        resample = self["resample"] or ("static" if self["static"] else "dynamic")
+        static = options.choice(resample, ("static", "dynamic"), "resample") == "static"
+        return CoefficientOptions(
+            source, options.choice(covariance, COVARIANCES, "covariance"), static
+        )
+
     def _errors(self) -> Disturbances:
         model = self.dataset.model
+        generator = str(self["errors"] or model.errors or "normal").lower()
+        find_generator(generator)
         return Disturbances.of(
             model,
-            options.choice(self["errors"] or model.errors or "normal", GENERATORS, "errors"),
+            generator,
             options.names(self["stochastic"], model.endogenous, "stochastic"),
             options.span(self["residual_sample"], "residual_sample"),
         )
@@ -158,5 +188,4 @@ class Request:
         return replace(found, deviations=deviations)
 
     def _changes(self, option: str) -> list[Change]:
-        texts = [self[option]] if isinstance(self[option], str) else self[option] or ()
-        return [Change.parse(str(text), option) for text in texts]
+        return [Change.parse(text, option) for text in options.texts(self[option])]

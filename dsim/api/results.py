@@ -8,6 +8,7 @@ import xarray as xr
 
 from dsim.api.location import Location
 from dsim.report.accuracy import accuracy_sections, accuracy_table, windows_sections, windows_table
+from dsim.report.decomposition import decomposition_sections, decomposition_table
 from dsim.report.estimates import (
     comparison_sections,
     comparison_table,
@@ -15,7 +16,13 @@ from dsim.report.estimates import (
     estimates_sections,
     estimates_table,
 )
-from dsim.report.forecasts import simulation_sections, simulation_table, solution_sections, tidy
+from dsim.report.forecasts import (
+    joint_table,
+    simulation_sections,
+    simulation_table,
+    solution_sections,
+    tidy,
+)
 from dsim.report.inspection import inspection_sections
 from dsim.report.sections import Section, as_html, as_text
 from dsim.report.validation import validation_sections, validation_table
@@ -169,12 +176,15 @@ class _Trials(Result):
 class Simulation(_Trials):
     """Statistics by variable and period, over the trials that succeeded."""
 
-    def __init__(self, dataset: xr.Dataset, location: Location, shown: Sequence[float]) -> None:
+    def __init__(
+        self, dataset: xr.Dataset, location: Location, shown: Sequence[float], *, detail: bool
+    ) -> None:
         super().__init__(dataset, location)
-        self._shown = shown
+        self._shown, self._detail = shown, detail
 
     def to_pandas(self) -> pd.DataFrame:
-        return simulation_table(self._dataset)
+        """The table by variable and period, or with `joint` that of the joint statistics."""
+        return (joint_table if "covariance" in self._dataset else simulation_table)(self._dataset)
 
     def to_xarray(self) -> xr.Dataset:
         return (
@@ -182,7 +192,7 @@ class Simulation(_Trials):
         )
 
     def _sections(self) -> list[Section]:
-        return simulation_sections(self._dataset, self._shown)
+        return simulation_sections(self._dataset, self._shown, self._detail)
 
 
 class Accuracy(_Trials):
@@ -224,3 +234,16 @@ class Comparison(_Trials):
 
     def _sections(self) -> list[Section]:
         return comparison_sections(self._dataset)
+
+
+class Decomposition(_Trials):
+    """Standard errors from errors and from coefficients, by variable, period and method.
+
+    In `to_xarray`, the methods lie along `approach`, because xarray keeps `method` for itself.
+    """
+
+    def to_pandas(self) -> pd.DataFrame:
+        return decomposition_table(self._dataset)
+
+    def _sections(self) -> list[Section]:
+        return decomposition_sections(self._dataset)

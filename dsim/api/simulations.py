@@ -10,7 +10,8 @@ from dsim.api.loading import DataLike, ModelLike
 from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
 from dsim.api.request import EstimatesLike, Request
-from dsim.api.results import Accuracy, Comparison, Simulation
+from dsim.api.results import Accuracy, Comparison, Decomposition, Simulation
+from dsim.errors import InputError
 from dsim.methods import simulation
 from dsim.methods.stored import summarise
 from dsim.store.store import Store
@@ -32,17 +33,27 @@ def simulate(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    coefficients: str = "draw",
+    resample: str | None = None,
     covariance: str | None = None,
     exogenous: NamesLike = None,
     exogenous_errors: str = "changes",
     exogenous_scale: float = 1.0,
     exogenous_sd: NamesLike | Mapping[str, float] = None,
     exogenous_lags: int | None = None,
+    antithetic: bool = False,
+    control_variates: bool = False,
+    precision: float | str | None = None,
     trials: int | None = None,
     seed: int | None = None,
     store: str | os.PathLike[str] | None = None,
     keep: NamesLike = None,
     quantiles: SharesLike = None,
+    expression: ChangesLike = None,
+    event: ChangesLike = None,
+    joint: NamesLike = None,
+    trim: float | str | None = None,
+    detail: bool = False,
     max_failed: float | str = 0.1,
     tolerance: float = 1e-8,
     engine: str = "numba",
@@ -56,16 +67,23 @@ def simulate(
     `store`; the same call again resumes it, or extends it to more `trials`. They run on the Dask
     client that is open or given as `scheduler`, and otherwise on this machine's cores.
 
+    An `expression` such as `"g = 100*dlog(GDP)"` and an `event` such as `"d(GDP) < 0"` are computed
+    for each trial. With a `precision`, `trials` is the most to run.
+
     Raises `ComputationError`, which holds the `result`, if more than `max_failed` of them fail.
     """
     request = Request(locals())
-    limit, run, (shown, probabilities) = (
-        request.max_failed,
-        request.run(),
-        options.quantiles(quantiles),
+    limit, run = request.max_failed, request.run()
+    target = None if precision is None else options.share(precision, "precision")
+    if target == 0:
+        raise InputError("precision: no number of trials reaches 0")
+    efficiency = simulation.Efficiency(bool(antithetic), bool(control_variates), target)
+    outcome = simulation.simulate(
+        request.simulation(draw), efficiency, run, request.reading(request.keep)
     )
-    outcome = simulation.simulate(request.simulation(draw), run, probabilities)
-    result = Simulation(outcome, request.location, shown)
+    result = Simulation(
+        outcome, request.location, options.quantiles(quantiles)[0], detail=bool(detail)
+    )
     judge_run(outcome, result, limit)
     return result
 
@@ -75,26 +93,32 @@ def summary(
     *,
     keep: NamesLike = None,
     quantiles: SharesLike = None,
+    expression: ChangesLike = None,
+    event: ChangesLike = None,
+    joint: NamesLike = None,
+    trim: float | str | None = None,
+    detail: bool = False,
     by_window: bool = False,
     max_failed: float | str = 0.1,
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
-) -> Simulation | Accuracy | Comparison:
-    """The table of `simulate`, `accuracy` or `compare` from its store, in bounded memory."""
+) -> Simulation | Accuracy | Comparison | Decomposition:
+    """The result of a Monte Carlo command again, from its store, in bounded memory."""
     request = Request(locals())
-    limit, (shown, probabilities) = request.max_failed, options.quantiles(quantiles)
-    opened = Store.open(request.location.url)
-    stored = opened.recipe.options["keep"]
-    kept = options.names(keep, stored, "keep") or stored
-    outcome = summarise(opened, kept, probabilities, request.placement)
-    if opened.recipe.method == "accuracy":
-        return judged({outcome.attrs["source"]: outcome}, request, limit)
-    compared = opened.recipe.method == "compare"
-    result = (
-        Comparison(outcome, request.location)
-        if compared
-        else Simulation(outcome, request.location, shown)
-    )
+    limit, opened = request.max_failed, Store.open(request.location.url)
+    outcome = summarise(opened, request.reading(opened.recipe.options["keep"]), request.placement)
+    result: Simulation | Comparison | Decomposition
+    match opened.recipe.method:
+        case "accuracy":
+            return judged({outcome.attrs["source"]: outcome}, request, limit)
+        case "compare":
+            result = Comparison(outcome, request.location)
+        case "decompose":
+            result = Decomposition(outcome, request.location)
+        case _:
+            result = Simulation(
+                outcome, request.location, options.quantiles(quantiles)[0], detail=bool(detail)
+            )
     judge_run(outcome, result, limit)
     return result

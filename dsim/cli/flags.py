@@ -48,12 +48,53 @@ NUMERICS = [
 KEEP = [_text("--keep", "NAMES", "Only these variables: a,b,c or @FILE.")]
 DRAW = [_text("--draw", "SOURCES", "Of errors,coefficients,exogenous. [default: errors]")]
 ERRORS = [
-    _text("--errors", "NAME", "normal, mccarthy, bootstrap or independent. [default: normal]"),
+    _text(
+        "--errors",
+        "NAME",
+        "normal, bootstrap, mccarthy, truncated, block and more. [default: normal]",
+    ),
     _text("--residual-sample", "A:B", "Of the errors. [default: the estimation sample]"),
     _text("--stochastic", "NAMES", "The equations that get errors: a,b,c or @FILE."),
 ]
+COEFFICIENTS = [
+    _text("--covariance", "FORM", "Of drawn coefficients: full or block-diagonal. [default: full]"),
+    _text(
+        "--resample", "FORM", "Re-estimate on static or dynamic samples. [default: as the forecast]"
+    ),
+]
+METHODS = [
+    _text("--method", "NAMES", "Of analytic,draw,parametric,bootstrap. [default: analytic]"),
+    _text(
+        "--measurement",
+        "NAME=P",
+        "A variable's greatest error, in percent. Repeatable.",
+        multiple=True,
+    ),
+    _text("--measurement-scale", "LIST", "Multiples of those errors, such as 0.5,1,1.5."),
+    _switch("--measurement-identities", "Solve the identities again in the measured data."),
+    _switch("--measurement-forecast", "Disturb the forecast's exogenous values too."),
+]
+EFFICIENCY = [
+    _switch("--antithetic", "Draw in mirrored pairs."),
+    _switch("--control-variates", "Sharpen means and variances with the linearised model."),
+    _text(
+        "--precision", "SHARE", "Run until Monte Carlo errors are this share of the sd, as in 0.1%."
+    ),
+]
+TRIM = [_text("--trim", "SHARE", "Also show the spread without this share of extreme trials.")]
+READING = [
+    _text("--quantiles", "LIST", "To show. [default: 0.05,0.5,0.95]"),
+    _text(
+        "--expression", "TEXT", "Add 'g = 100*dlog(GDP)' for each trial. Repeatable.", multiple=True
+    ),
+    _text("--event", "TEXT", "Add the probability of 'd(GDP) < 0'. Repeatable.", multiple=True),
+    _text("--joint", "NAMES", "Show their covariance, joint region and test. In CSV, only those."),
+    _switch("--detail", "Also show the forecast's error and bias."),
+    *TRIM,
+]
 SOURCES = [
-    _text("--covariance", "FORM", "Of the coefficients: full or block-diagonal. [default: full]"),
+    _text("--coefficients", "SOURCE", "draw, parametric or bootstrap. [default: draw]"),
+    *COEFFICIENTS,
     _text("--exogenous", "NAMES", "To draw. [default: all but dummies, trends and constants]"),
     _text("--exogenous-errors", "FORM", "changes, levels or equations. [default: changes]"),
     _text("--exogenous-scale", "X", "Multiplies their estimated variances. [default: 1]"),
@@ -79,7 +120,6 @@ TRIALS = [
     _text("--seed", "S", "Of the random numbers. [default: a new one, which is printed]"),
     _text("--store", "PATH", "Keep the trials in this Zarr store, or resume it."),
 ]
-QUANTILES = [_text("--quantiles", "LIST", "To show. [default: 0.05,0.5,0.95]")]
 RUNTIME = [
     _text("--max-failed", "SHARE", "More failed trials give status 1. [default: 10%]"),
     _text("--workers", "N", "Local cores to use. [default: all]"),

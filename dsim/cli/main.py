@@ -46,15 +46,26 @@ _COMMANDS = {
     ),
     "simulate": (
         "Solve for many random draws, and show the spread.",
-        _SCENARIO + flags.STATIC + flags.DRAW + flags.QUANTILES + _TRIALS,
+        _SCENARIO + flags.STATIC + flags.DRAW + flags.EFFICIENCY + flags.READING + _TRIALS,
     ),
     "accuracy": (
         "Measure a forecast's error from four sources, by Fair's method.",
         _SCENARIO + flags.WINDOWS + flags.BY_WINDOW + _TRIALS,
     ),
+    "decompose": (
+        "Split a forecast's variance into errors and coefficients.",
+        _SCENARIO
+        + flags.STATIC
+        + flags.METHODS
+        + flags.COEFFICIENTS
+        + flags.ERRORS
+        + flags.TRIM
+        + flags.KEEP
+        + _RUN,
+    ),
     "summary": (
         "Show the table of a stored run.",
-        flags.STORE + flags.KEEP + flags.QUANTILES + flags.BY_WINDOW + flags.RUNTIME + flags.FORMAT,
+        flags.STORE + flags.KEEP + flags.READING + flags.BY_WINDOW + flags.RUNTIME + flags.FORMAT,
     ),
 }
 _INTERRUPTED = 130

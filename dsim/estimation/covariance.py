@@ -15,6 +15,11 @@ def shared_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
     return reduce(lambda one, other: one[one.isin(other)], samples)
 
 
+def spanned_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
+    """From the first period of any sample to the last."""
+    return pd.period_range(min(s[0] for s in samples), max(s[-1] for s in samples))
+
+
 def coefficient_covariance(
     regressions: Sequence[Regression], fits: Sequence[Fit], root: Array | None
 ) -> Array:
@@ -32,7 +37,7 @@ def coefficient_covariance(
         scaled = np.array(inflation)[:, None] * root
         return scaled @ scaled.T
     samples = [regression.periods for regression in regressions]
-    whole = pd.period_range(min(s[0] for s in samples), max(s[-1] for s in samples))
+    whole = spanned_periods(samples)
     shared = shared_periods(samples)
     rows, residuals = [], []
     for regression, fit in zip(regressions, fits, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array
-from dsim.estimation.covariance import coefficient_covariance, shared_periods
+from dsim.estimation.covariance import coefficient_covariance, shared_periods, spanned_periods
 from dsim.estimation.fiml import Fiml
 from dsim.estimation.guards import Guard, Strict
 from dsim.estimation.plan import Outcome, Plan
@@ -59,6 +59,10 @@ class Estimates:
     notes: tuple[str, ...] = ()
     #: How they came about; None if they were read from a file.
     working: tuple[Plan, Outcome] | None = None
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        return spanned_periods(list(self.samples.values()))
 
 
 def estimate(

@@ -1,6 +1,6 @@
 """What to do when an estimation goes wrong: stop with the reason, or count the trial and go on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +11,7 @@ from dsim.estimation.regression import describe, explain_rank
 from dsim.estimation.single import Fit, Problem
 from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
-from dsim.solver.status import Status
+from dsim.solver.status import Paths, Status
 
 
 class Guard(Protocol):
@@ -43,6 +43,12 @@ class Counting:
     ) -> None:
         first = ~fine & (self.status == Status.SOLVED)
         self.status[first], self.equation[first] = status, equation
+
+    def adopt(self, paths: Paths, variables: Sequence[str]) -> None:
+        """Take over the failures of a solution."""
+        first = paths.failed & (self.status == Status.SOLVED)
+        self.status[first] = paths.status[first]
+        self.equation[first] = [variables[i] for i in paths.failed_equation[first]]
 
 
 def checked(fit: Fit, problem: Problem, dataset: Dataset, guard: Guard) -> Fit:

@@ -11,7 +11,7 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.estimation.choices import Estimator, Family
-from dsim.estimation.covariance import shared_periods
+from dsim.estimation.covariance import shared_periods, spanned_periods
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.guards import Guard, checked
 from dsim.estimation.regression import Regression, sample_of, set_up
@@ -75,9 +75,7 @@ class Plan:
 
     @cached_property
     def periods(self) -> pd.PeriodIndex:
-        """From the first period of any sample to the last."""
-        samples = [regression.periods for regression in self.regressions]
-        return pd.period_range(min(s[0] for s in samples), max(s[-1] for s in samples))
+        return spanned_periods([regression.periods for regression in self.regressions])
 
     def values(self, fits: Sequence[Fit]) -> dict[str, Array | float]:
         """Every coefficient by name, from the fits of the first so many equations."""

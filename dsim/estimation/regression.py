@@ -46,7 +46,7 @@ class Regression:
         """The standard deviation behind the coefficients' standard errors."""
         if self.specification.divisor.endswith("centred"):
             errors = errors - errors.mean()
-        return np.sqrt(errors @ errors / self.divisor)
+        return float(np.sqrt(errors @ errors / self.divisor))
 
     def columns(self, nodes: Sequence[Node], table: Table, coefficients: Coefficients) -> Array:
         return columns(self.design.graph, nodes, table, self.periods, coefficients)

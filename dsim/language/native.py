@@ -8,7 +8,7 @@ from typing import Any
 from dsim.errors import InputError
 from dsim.language.statements import OF_NUMBERS, Statement, StatementBuilder
 from dsim.language.syntax import Fragment
-from dsim.model.expressions import Variable, walk
+from dsim.model.expressions import Expression, Variable, walk
 from dsim.model.model import Equation, Model, Settings
 from dsim.text import Names, bad_input
 
@@ -39,6 +39,14 @@ def read_dsim(text: str, source: str) -> Model:
     names = {part.name.lower() for part in parts if isinstance(part, Variable)}
     shadowed = names.union(one.name.lower() for one in model.series).intersection(OF_NUMBERS)
     return _assemble(fragments, source, shadowed) if shadowed else model
+
+
+def read_series(text: str, source: str) -> tuple[str, Expression]:
+    """`name = expression`, or an expression alone, which is then its own name."""
+    named = re.match(r"\s*[\w.]+\s*=(?!=)", text)
+    line = f"series {'' if named else '_ = '}{text}"
+    series = _statement(Fragment(source, 1, line, line.split("\n")), ()).value
+    return series.name if named else text.strip(), series.expression
 
 
 def _fragments(text: str, source: str) -> Iterator[Fragment]:

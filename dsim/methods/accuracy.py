@@ -10,10 +10,10 @@ import xarray as xr
 from dsim.arrays import Array
 from dsim.estimation.specification import specify
 from dsim.methods.accuracy_table import ROWS, Reading, accuracy_table
+from dsim.methods.forecast import Forecast, Simulation, seconds_for
 from dsim.methods.runs import Run
-from dsim.methods.simulation import Forecast, Simulation
 from dsim.methods.solution import labels
-from dsim.methods.trials import Experiment, fast_solver, solving_seconds, storing_seconds
+from dsim.methods.trials import fast_solver, storing_seconds
 from dsim.methods.windows import AccuracyJob, Prepared, Window, WindowOptions
 from dsim.runtime.cluster import open_cluster
 from dsim.runtime.graphs import run_job
@@ -54,7 +54,7 @@ def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Data
         "accuracy", dataset, options, {"paths": paths}, constants, details, count
     )
 
-    seconds = solving_seconds(job.solver, count * run.trials * job.horizon)
+    seconds = seconds_for(*job.rows[1], count * run.trials)
     seconds += (
         storing_seconds(store.layout.bytes) + count * len(job.specifications) * _ESTIMATION_SECONDS
     )
@@ -68,13 +68,9 @@ def _job(
     simulation: Simulation, forecast: Forecast, windows: Sequence[Window], seed: int
 ) -> AccuracyJob:
     """Row a draws errors, b coefficients too, and c exogenous variables too, from the same streams."""
-    rows = []
-    for count in range(1, len(ROWS) + 1):
-        drawn = forecast.uncertainties[:count]
-        solver = fast_solver(forecast.solver, drawn, simulation.keep)
-        rows.append(
-            (solver, Experiment(solver.baseline(forecast.shared, forecast.path), drawn, seed))
-        )
+    rows = [
+        forecast.experiment(forecast.uncertainties[: row + 1], seed) for row in range(len(ROWS))
+    ]
     # The windows have none of the forecast's changes, and share one program of their own.
     dataset, errors = simulation.scenario.dataset, forecast.uncertainties[0]
     plain = simulation.numerics.solver(Scenario(dataset, windows[0].forecast), errors.names)

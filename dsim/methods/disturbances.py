@@ -9,11 +9,15 @@ import pandas as pd
 from dsim.errors import InputError
 from dsim.estimation.covariance import shared_periods
 from dsim.estimation.estimates import Estimates
+from dsim.methods.trials import Uncertainty
 from dsim.model.model import Model
-from dsim.periods import Span, longest_run
-from dsim.sampling.errors import GENERATORS, ErrorSampler
+from dsim.periods import Span, longest_run, span_of
+from dsim.program.graph import Kind
+from dsim.sampling.errors import ErrorSampler, find_generator
+from dsim.sampling.streams import Source
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import Residuals
+from dsim.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -50,16 +54,26 @@ class Disturbances:
     def equations(self) -> tuple[str, ...]:
         return self.from_residuals + self.with_sd
 
-    def periods(
-        self, dataset: Dataset, estimates: Estimates, sample: Span | None
-    ) -> pd.PeriodIndex:
+    def uncertainty(
+        self, scenario: Scenario, estimates: Estimates
+    ) -> tuple[Uncertainty, dict[str, object]]:
+        """Also returns the options that say what is drawn."""
+        periods = self._periods(scenario.dataset, estimates)
+        sampler = self._sampler(scenario.dataset, estimates, periods)
+        record: dict[str, object] = {"errors": self.generator, "stochastic": list(self.equations)}
+        record["residual_sample"] = str(span_of(periods)) if self.from_residuals else None
+        return Uncertainty(
+            Source.ERRORS, Kind.ERROR, self.equations, len(scenario.periods), sampler
+        ), record
+
+    def _periods(self, dataset: Dataset, estimates: Estimates) -> pd.PeriodIndex:
         """Those asked for, or the equations' shared estimation sample, or their longest run."""
         if self.residual_sample is not None:
             return dataset.within_data(self.residual_sample, "residual sample")
         samples = estimates.samples
         if own := [samples[name] for name in self.from_residuals if name in samples]:
             return shared_periods(own)
-        if span := sample or dataset.model.defaults.sample:
+        if span := estimates.method.sample or dataset.model.defaults.sample:
             return dataset.within_data(span, "sample")
         index = dataset.data.index
         residuals = Residuals(dataset.model, self.from_residuals)
@@ -68,7 +82,7 @@ class Disturbances:
         )
         return index[longest_run(complete)]
 
-    def sampler(
+    def _sampler(
         self, dataset: Dataset, estimates: Estimates, periods: pd.PeriodIndex
     ) -> ErrorSampler:
         deviations = np.array([dataset.model.by_variable[name].sd for name in self.with_sd])
@@ -85,4 +99,5 @@ class Disturbances:
             estimates.values,
             "for the residuals that errors are drawn from",
         )
-        return ErrorSampler(GENERATORS[self.generator](residuals), deviations)
+        kind, number = find_generator(self.generator)
+        return ErrorSampler(kind.make(residuals, number), deviations)

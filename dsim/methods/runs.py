@@ -9,11 +9,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from dsim.data.frames import from_pandas
 from dsim.errors import InputError
+from dsim.language.formats import read_model
 from dsim.language.printer import print_model
 from dsim.methods.solution import labels
+from dsim.periods import Span
 from dsim.runtime.cluster import Placement
 from dsim.sampling.streams import GROUP, new_seed
+from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import Scenario
 from dsim.solver.status import CAUSES
@@ -33,16 +37,17 @@ class Run:
     seed: int
     placement: Placement
     existing: Store | None
+    trials_given: bool
 
     @classmethod
     def at(cls, url: str, trials: int | None, seed: int | None, placement: Placement) -> "Run":
         """What the user leaves open comes from the store, if there is one already."""
-        store = Store.find(url)
+        store, trials_given = Store.find(url), trials is not None
         if trials is None:
             trials = store.layout.trials if store else DEFAULT_TRIALS
         if seed is None:
             seed = store.recipe.seed if store else new_seed()
-        return cls(url, trials, seed, placement, store)
+        return cls(url, trials, seed, placement, store, trials_given)
 
     def open_store(
         self,
@@ -87,6 +92,17 @@ def scenario_options(scenario: Scenario) -> dict[str, Any]:
         "set": [str(dated.change) for dated in scenario.sets],
         "adjust": [str(dated.change) for dated in scenario.adjustments],
     }
+
+
+def stored_scenario(store: Store, constants: xr.Dataset) -> Scenario:
+    """The scenario of a run, from its store alone."""
+    options, data = store.recipe.options, from_pandas(constants["data"].to_pandas().T, store.url)
+    dataset = Dataset.of(
+        read_model(store.recipe.model, store.details["source"]), [(store.url, data)]
+    )
+    periods = dataset.periods(Span.parse(options["periods"], store.url), store.url)
+    sets = [Change.parse(text, "set") for text in options["set"]]
+    return Scenario(dataset, periods, options["static"]).changed(sets, [])
 
 
 def checksum(numbers: ArrayLike) -> str:

@@ -1,146 +1,149 @@
 """Stochastic simulation: the spread of the solution over drawn errors, coefficients and inputs."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from dsim.arrays import Array
 from dsim.errors import InputError
-from dsim.estimation.estimates import Estimates
-from dsim.methods.disturbances import Disturbances
-from dsim.methods.exogenous import ExogenousErrors, ExogenousOptions
-from dsim.methods.runs import Run, checksum, scenario_options
-from dsim.methods.solution import Numerics, by_variable_and_period, deterministic_path
-from dsim.methods.sources import coefficient_uncertainty, error_uncertainty
-from dsim.methods.summary import statistics
-from dsim.methods.trials import (
-    Experiment,
-    Uncertainty,
-    fast_solver,
-    run_trials,
-    solving_seconds,
-    storing_seconds,
-)
+from dsim.methods.forecast import Forecast, Simulation, seconds_for
+from dsim.methods.runs import Run
+from dsim.methods.solution import labels
+from dsim.methods.summary import Reading, moments_of, statistics
+from dsim.methods.trials import Experiment, run_trials, storing_seconds
+from dsim.periods import Span
 from dsim.runtime.cluster import open_cluster
 from dsim.runtime.graphs import run_job
-from dsim.scenario.dataset import Dataset
-from dsim.scenario.scenario import Scenario
-from dsim.solver.careful import CarefulSolver
+from dsim.sampling.errors import find_generator
+from dsim.sampling.streams import GROUP
 from dsim.solver.fast import FastSolver
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
 
-
-@dataclass(frozen=True)
-class Simulation:
-    scenario: Scenario
-    estimates: Estimates
-    #: Each is None if that source is not drawn.
-    errors: Disturbances | None
-    covariance: str | None
-    exogenous: ExogenousOptions | None
-    keep: tuple[str, ...]
-    numerics: Numerics
+#: A run to a precision starts with this many trials, and stops at this many unless told.
+_FIRST_TRIALS, _MOST_TRIALS = 4 * GROUP, 10**7
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """A simulation made ready: its solver, its deterministic path, and what to draw around that."""
-
-    solver: CarefulSolver
-    shared: Array
-    path: Array
-    uncertainties: list[Uncertainty]
-    #: All that affects the results, and what the reader should know, for the store.
-    options: dict[str, Any]
-    details: dict[str, Any]
-
-    @classmethod
-    def of(cls, simulation: Simulation) -> "Forecast":
-        scenario, estimates, errors = simulation.scenario, simulation.estimates, simulation.errors
-        options = scenario_options(scenario) | vars(simulation.numerics) | estimates.method.record()
-        options["keep"] = list(simulation.keep)
-        if estimates.working is None:
-            numbers = np.append(
-                [estimates.values[name] for name in estimates.names], estimates.covariance
-            )
-            options["estimates"] = checksum(numbers)
-        details: dict[str, Any] = {"notes": [*scenario.dataset.notes, *estimates.notes]}
-        uncertainties, shocked = [], {}
-        if errors is not None:
-            uncertainty, record = error_uncertainty(
-                errors, scenario, estimates, estimates.method.sample
-            )
-            uncertainties.append(uncertainty)
-            options |= record
-        if simulation.covariance is not None:
-            uncertainties.append(coefficient_uncertainty(estimates, simulation.covariance))
-            options["covariance"] = simulation.covariance
-        if simulation.exogenous is not None:
-            exogenous = ExogenousErrors.estimate(
-                simulation.exogenous,
-                scenario,
-                whole_sample(estimates, scenario.dataset, scenario.periods[0]),
-            )
-            details |= {"exogenous": exogenous.deviations, "left_alone": list(exogenous.left_alone)}
-            if shocked := exogenous.deviations:
-                drawn = simulation.covariance is not None
-                uncertainties.append(exogenous.uncertainty(scenario, with_coefficients=drawn))
-                scenario, options = exogenous.applied_to(scenario), options | exogenous.record()
-        if not uncertainties:
-            raise InputError(
-                "there is nothing to draw: the exogenous variables are all dummies or trends"
-            )
-        options["draw"] = [uncertainty.source.name.lower() for uncertainty in uncertainties]
-        solver = simulation.numerics.solver(
-            scenario, errors.equations if errors else (), list(shocked)
-        )
-        shared = scenario.inputs(solver.system, estimates.values)
-        path = deterministic_path(solver, scenario, shared)
-        return cls(solver, shared, path, uncertainties, options, details)
+class Efficiency:
+    antithetic: bool = False
+    control_variates: bool = False
+    #: The Monte Carlo standard errors to reach, as a share of the standard deviation.
+    precision: float | None = None
 
 
 @dataclass(frozen=True)
 class SimulationJob:
-    solver: FastSolver
-    experiment: Experiment
+    """One ready experiment for each window of the store."""
 
-    def prepare(self, window: int) -> tuple[Experiment, None]:
-        return self.experiment, None
+    experiments: Sequence[tuple[FastSolver, Experiment]]
 
-    def run(self, prepared: Experiment, trials: range) -> Arrays:
-        return run_trials(self.solver, prepared, trials)
+    def prepare(self, window: int) -> tuple[int, None]:
+        return window, None
+
+    def run(self, prepared: int, trials: range) -> Arrays:
+        return run_trials(*self.experiments[prepared], trials)
 
 
-def simulate(simulation: Simulation, run: Run, probabilities: Sequence[float]) -> xr.Dataset:
-    scenario, keep, forecast = simulation.scenario, simulation.keep, Forecast.of(simulation)
-    solver = fast_solver(forecast.solver, forecast.uncertainties, keep)
-    baseline = solver.baseline(forecast.shared, forecast.path)
-    job = SimulationJob(solver, Experiment(baseline, forecast.uncertainties, run.seed))
-
-    deterministic = by_variable_and_period(forecast.path[solver.keep], keep, scenario.periods)
-    store = run.open_store(
-        "simulate",
-        scenario.dataset,
-        forecast.options,
-        {"paths": Field(("variable", "period"), deterministic.shape, "<f8", np.nan)},
-        xr.Dataset({"deterministic": deterministic}),
-        forecast.details,
+def simulate(
+    simulation: Simulation, efficiency: Efficiency, run: Run, reading: Reading
+) -> xr.Dataset:
+    _check(simulation, efficiency, run)
+    forecast = Forecast.of(simulation)
+    reading.check(simulation.scenario, simulation.keep)
+    solver, experiment = forecast.experiment(forecast.uncertainties, run.seed)
+    experiment, constants = (
+        replace(experiment, antithetic=efficiency.antithetic),
+        forecast.constants(),
     )
-    seconds = solving_seconds(solver, run.trials * len(scenario.periods))
-    with open_cluster(run.placement, seconds + storing_seconds(store.layout.bytes)) as cluster:
-        (tally,), _ = run_job(job, store.files, cluster)
-        return statistics(store, tally, keep, probabilities, cluster)
+    fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
+    if efficiency.control_variates:
+        parts = [forecast.linear_part(one, "a control variate") for one in forecast.uncertainties]
+        experiment = replace(experiment, responses=[response for response, _ in parts])
+        constants["linear_variance"] = (
+            ("variable", "period"),
+            sum(variance for _, variance in parts),
+        )
+        fields["linear"] = fields["paths"]
+    if simulation.sample_maker is not None:
+        fields["coefficients"] = coefficient_field(simulation, constants)
+
+    options = forecast.options | {
+        "antithetic": efficiency.antithetic,
+        "control_variates": efficiency.control_variates,
+    }
+    most = run.trials if run.trials_given else _MOST_TRIALS
+    run = replace(run, trials=_first_trials(forecast, efficiency, run))
+    store = run.open_store(
+        "simulate", simulation.scenario.dataset, options, fields, constants, forecast.details
+    )
+    seconds = seconds_for(solver, experiment, run.trials) + storing_seconds(store.layout.bytes)
+    with open_cluster(run.placement, seconds) as cluster:
+        while True:
+            (tally,), _ = run_job(SimulationJob([(solver, experiment)]), store.files, cluster)
+            trials = store.layout.trials
+            if efficiency.precision is None or trials >= most or not tally.succeeded:
+                break
+            shortfall = worst_precision(moments_of(store, tally, cluster)) / efficiency.precision
+            if shortfall <= 1:
+                break
+            # Errors fall with the root of the trials. Aim a little past, but distrust a huge leap.
+            wanted = math.ceil(trials * min(1.1 * shortfall**2, 30) / GROUP) * GROUP
+            store = store.with_trials(min(wanted, most))
+        result = statistics(store, tally, reading, cluster)
+    return result.assign_attrs(precision=efficiency.precision, reached=worst_precision(result))
 
 
-def whole_sample(estimates: Estimates, dataset: Dataset, start: pd.Period) -> pd.PeriodIndex:
-    """From the first period of any equation's sample to the last, or else all before `start`."""
-    if samples := list(estimates.samples.values()):
-        return pd.period_range(min(s[0] for s in samples), max(s[-1] for s in samples))
-    if span := estimates.method.sample or dataset.model.defaults.sample:
-        return dataset.within_data(span, "sample")
-    return pd.period_range(min(dataset.data.index[0], start - 1), start - 1)
+def coefficient_field(simulation: Simulation, constants: xr.Dataset) -> Field:
+    """For the coefficients of each trial. This also gives the constants their names."""
+    constants.coords["coefficient"] = labels(simulation.estimates.names)
+    return Field(("coefficient",), (len(simulation.estimates.names),), "<f8", np.nan)
+
+
+def worst_precision(moments: xr.Dataset) -> float:
+    """Over all that varies by more than the solver's own error."""
+    sd = moments["sd"].where(moments["sd"] > 1e-7 * abs(moments["mean"]))
+    return float((moments[["mean_se", "sd_se"]].to_dataarray("statistic") / sd).fillna(0).max())
+
+
+def _first_trials(forecast: Forecast, efficiency: Efficiency, run: Run) -> int:
+    if efficiency.precision is not None:
+        start = max(_FIRST_TRIALS, run.existing.layout.trials if run.existing else 0)
+        return min(start, run.trials) if run.trials_given else start
+    options, periods = forecast.options, forecast.simulation.scenario.periods
+    enumerates = (
+        options.get("errors") == "brown-mariano"
+        and options["draw"] == ["errors"]
+        and len(periods) == 1
+    )
+    if enumerates and not run.trials_given and options["residual_sample"]:
+        return len(
+            forecast.simulation.scenario.dataset.periods(
+                Span.parse(options["residual_sample"], ""), ""
+            )
+        )
+    return run.trials
+
+
+def _check(simulation: Simulation, efficiency: Efficiency, run: Run) -> None:
+    if not efficiency.antithetic:
+        return
+    errors, coefficients, exogenous = (
+        simulation.errors,
+        simulation.coefficients,
+        simulation.exogenous,
+    )
+    if errors and simulation.draw_errors and not find_generator(errors.generator)[0].symmetric:
+        raise InputError(
+            f"antithetic pairs would make {errors.generator} errors symmetric; use normal ones"
+        )
+    if coefficients and (
+        coefficients.source != "draw" or (exogenous and exogenous.form == "equations")
+    ):
+        raise InputError(
+            "antithetic pairs cannot mirror re-estimated coefficients, nor those of exogenous equations"
+        )
+    if run.trials % 2:
+        raise InputError(f"antithetic pairs need an even number of trials, not {run.trials:,}")

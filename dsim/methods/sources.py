@@ -1,39 +1,72 @@
-"""The sources of uncertainty that a run draws, as samplers for one set of estimates."""
+"""Where the draws of coefficients come from."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsim.errors import InputError
 from dsim.estimation.estimates import Estimates
 from dsim.methods.disturbances import Disturbances
+from dsim.methods.resampling import SampleMaker
+from dsim.methods.solution import Numerics
 from dsim.methods.trials import Uncertainty
-from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
+from dsim.sampling.errors import find_generator
 from dsim.sampling.normal import CoefficientSampler, factor
 from dsim.sampling.streams import Source
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.dataset import Dataset
 
 COVARIANCES = ("full", "block-diagonal")
+#: From N(â, V); or re-estimated on samples with normal errors, or with resampled residuals.
+COEFFICIENT_SOURCES = ("draw", "parametric", "bootstrap")
 
 
-def error_uncertainty(
-    errors: Disturbances, scenario: Scenario, estimates: Estimates, sample: Span | None
-) -> tuple[Uncertainty, dict[str, object]]:
-    """Also returns the options that say what is drawn."""
-    periods = errors.periods(scenario.dataset, estimates, sample)
-    sampler = errors.sampler(scenario.dataset, estimates, periods)
-    record: dict[str, object] = {"errors": errors.generator, "stochastic": list(errors.equations)}
-    record["residual_sample"] = str(span_of(periods)) if errors.from_residuals else None
-    horizon = len(scenario.periods)
-    return Uncertainty(Source.ERRORS, Kind.ERROR, errors.equations, horizon, sampler), record
+@dataclass(frozen=True)
+class CoefficientOptions:
+    source: str = "draw"
+    covariance: str = "full"
+    #: Whether simulated samples keep the real lags.
+    static: bool = False
 
+    def record(self) -> dict[str, object]:
+        if self.source == "draw":
+            return {"covariance": self.covariance}
+        return {"coefficients": self.source, "resample": "static" if self.static else "dynamic"}
 
-def coefficient_uncertainty(estimates: Estimates, covariance: str) -> Uncertainty:
-    if not estimates.names:
-        raise InputError("the model has no estimated coefficients to draw")
-    matrix = estimates.covariance
-    if covariance == "block-diagonal":
-        owners = np.array([name.rpartition(".")[0] for name in estimates.names])
-        matrix = matrix * (owners[:, None] == owners)
-    mean = np.array([estimates.values[name] for name in estimates.names])
-    sampler = CoefficientSampler(mean, factor(matrix))
-    return Uncertainty(Source.COEFFICIENTS, Kind.COEFFICIENT, estimates.names, 1, sampler)
+    def sample_maker(
+        self, dataset: Dataset, errors: Disturbances, numerics: Numerics
+    ) -> SampleMaker | None:
+        """The samples take the run's own generator of errors, if that is of the right kind."""
+        if self.source == "draw":
+            return None
+        if find_generator(errors.generator)[0].symmetric != (self.source == "parametric"):
+            errors = replace(
+                errors, generator="normal" if self.source == "parametric" else "bootstrap"
+            )
+        # Every estimated equation needs errors of its own, whichever get them in the forecast.
+        model = dataset.model
+        named = [
+            e.variable for e in model.equations if e.estimated or e.variable in errors.equations
+        ]
+        errors = Disturbances.of(model, errors.generator, named, errors.residual_sample)
+        return SampleMaker.of(dataset, errors, numerics, static=self.static)
+
+    def uncertainty(self, estimates: Estimates, maker: SampleMaker | None = None) -> Uncertainty:
+        if not estimates.names:
+            raise InputError("the model has no estimated coefficients to draw")
+        mean = np.array([estimates.values[name] for name in estimates.names])
+        known = Uncertainty(
+            Source.COEFFICIENTS,
+            Kind.COEFFICIENT,
+            estimates.names,
+            1,
+            None,
+            centre=mean[:, None, None],
+        )
+        if maker is not None:
+            return replace(known, estimating=maker.resampler(estimates))
+        matrix = estimates.covariance
+        if self.covariance == "block-diagonal":
+            owners = np.array([name.rpartition(".")[0] for name in estimates.names])
+            matrix = matrix * (owners[:, None] == owners)
+        return replace(known, sampler=CoefficientSampler(mean, factor(matrix)))

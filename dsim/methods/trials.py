@@ -12,6 +12,7 @@ from dsim.sampling.streams import GROUP, Source, stream
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import Baseline, FastSolver
 from dsim.solver.inputs import Draws
+from dsim.solver.status import Paths
 from dsim.store.blocks import Arrays
 
 #: Of draws and paths in one call of the solver. Small models take many groups at once.
@@ -24,8 +25,18 @@ _STORED_BYTE_SECONDS = 4e-9
 
 
 class Sampler(Protocol):
-    def draw(self, generator: np.random.Generator, out: Array) -> None:
-        """Fill `out` (name, period, trial) for one group."""
+    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
+        """Fill `out` (name, period, trial) for the group that starts with trial `first`."""
+
+    def variance(self, response: Array) -> Array | None:
+        """Of each linear function (function, name, period) of the draws; None if that is not known."""
+
+
+class Estimating(Protocol):
+    """A sampler of coefficients that estimates them, and so can fail."""
+
+    def estimates(self, seed: int, window: int, trials: range) -> Paths:
+        """As (coefficient, 1, trial). Equations are numbered as in the model."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +47,31 @@ class Uncertainty:
     kind: Kind
     names: tuple[str, ...]
     periods: int
-    sampler: Sampler
+    sampler: Sampler | None
     lead_in: int = 0
+    #: What the deterministic path takes for them, as (name, 1, 1).
+    centre: Array | float = 0.0
+    #: Stands in for the sampler.
+    estimating: Estimating | None = None
 
-    def draws(self, seed: int, window: int, trials: range) -> Draws:
+    def draws(
+        self, seed: int, window: int, trials: range, antithetic: bool = False
+    ) -> tuple[Draws, Paths | None]:
+        """The draws, and how their estimation went if they were estimated."""
+        if self.estimating is not None:
+            found = self.estimating.estimates(seed, window, trials)
+            return Draws(
+                self.kind, self.names, np.where(found.failed, self.centre, found.values)
+            ), found
+        assert self.sampler is not None
         groups = range(trials.start // GROUP, -(-trials.stop // GROUP))
         values = np.empty((len(self.names), self.periods, len(groups) * GROUP))
         for position, group in enumerate(groups):
             out = values[..., position * GROUP : (position + 1) * GROUP]
-            self.sampler.draw(stream(seed, self.source, window, group), out)
-        return Draws(self.kind, self.names, values[..., : len(trials)], self.lead_in)
+            self.sampler.draw(stream(seed, self.source, window, group), out, group * GROUP)
+        if antithetic:
+            values[..., 1::2] = 2 * self.centre - values[..., ::2]
+        return Draws(self.kind, self.names, values[..., : len(trials)], self.lead_in), None
 
 
 @dataclass(frozen=True)
@@ -56,6 +82,10 @@ class Experiment:
     uncertainties: Sequence[Uncertainty]
     seed: int
     window: int = 0
+    #: Whether each odd trial mirrors the one before it.
+    antithetic: bool = False
+    #: For control variates: each source's derivatives (variable, period, name, period of the draw).
+    responses: Sequence[Array] = ()
 
 
 def fast_solver(
@@ -66,20 +96,31 @@ def fast_solver(
 
 def run_trials(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:
     """The store's arrays for trials that start at the start of a group."""
-    size, parts = _batch_size(solver, experiment), []
-    for first in range(trials.start, trials.stop, size):
-        batch = range(first, min(first + size, trials.stop))
-        draws = [
-            u.draws(experiment.seed, experiment.window, batch) for u in experiment.uncertainties
+    size = _batch_size(solver, experiment)
+    starts = range(trials.start, trials.stop, size)
+    return joined(
+        [
+            _batch(solver, experiment, range(first, min(first + size, trials.stop)))
+            for first in starts
         ]
-        parts.append(solver.solve(experiment.baseline, draws))
+    )
 
-    def joined(name: str) -> np.ndarray:
-        arrays = [getattr(part, name) for part in parts]
-        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)
 
-    outcomes = {name: joined(name) for name in ("status", "failed_period", "failed_equation")}
-    return {"paths": joined("values"), **outcomes}
+def joined(parts: Sequence[Arrays]) -> Arrays:
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+
+
+def as_arrays(paths: Paths) -> dict[str, np.ndarray]:
+    outcomes = ("status", "failed_period", "failed_equation")
+    return {"paths": paths.values, **{name: getattr(paths, name) for name in outcomes}}
+
+
+def as_paths(arrays: Arrays) -> Paths:
+    return Paths(
+        *(arrays[name] for name in ("paths", "status", "failed_period", "failed_equation"))
+    )
 
 
 def solving_seconds(solver: FastSolver, trial_periods: int) -> float:
@@ -89,6 +130,41 @@ def solving_seconds(solver: FastSolver, trial_periods: int) -> float:
 
 def storing_seconds(stored_bytes: int) -> float:
     return stored_bytes * _STORED_BYTE_SECONDS
+
+
+def _batch(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:
+    seed, window, sources = experiment.seed, experiment.window, experiment.uncertainties
+    drawn = [source.draws(seed, window, trials, experiment.antithetic) for source in sources]
+    paths = solver.solve(experiment.baseline, [draws for draws, _ in drawn])
+    arrays = as_arrays(paths)
+    for draws, estimated in drawn:
+        if draws.kind is Kind.COEFFICIENT:
+            arrays["coefficients"] = (estimated or draws).values[:, 0]
+        if estimated is not None:
+            lost = estimated.failed
+            paths.values[..., lost], paths.status[lost] = np.nan, estimated.status[lost]
+            # Its period, if it has one, is in the sample and not in the forecast.
+            paths.failed_period[lost], paths.failed_equation[lost] = (
+                -1,
+                estimated.failed_equation[lost],
+            )
+    if experiment.responses:
+        parts = zip(experiment.responses, drawn, sources, strict=True)
+        arrays["linear"] = sum(
+            _linear(response, draws.values - s.centre) for response, (draws, _), s in parts
+        )  # type: ignore[assignment]
+    return arrays
+
+
+def _linear(response: Array, shocks: Array) -> Array:
+    """In padded groups, since BLAS gives other bits for other shapes."""
+    count = shocks.shape[-1]
+    padded = np.pad(shocks.reshape(-1, count), [(0, 0), (0, -count % GROUP)])
+    matrix = response.reshape(-1, len(padded))
+    found = np.hstack(
+        [matrix @ group for group in np.split(padded, padded.shape[1] // GROUP, axis=1)]
+    )
+    return found[:, :count].reshape(*response.shape[:2], count)
 
 
 def _batch_size(solver: FastSolver, experiment: Experiment) -> int:

@@ -10,9 +10,8 @@ from dsim.arrays import Array
 from dsim.errors import DsimError, InputError
 from dsim.estimation.estimates import estimate
 from dsim.estimation.specification import Specification
-from dsim.methods.simulation import Simulation
+from dsim.methods.forecast import Simulation
 from dsim.methods.solution import deterministic_path
-from dsim.methods.sources import coefficient_uncertainty, error_uncertainty
 from dsim.methods.trials import Experiment, run_trials
 from dsim.periods import Span
 from dsim.scenario.scenario import Scenario
@@ -114,15 +113,15 @@ class AccuracyJob:
     def _estimated(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
         """Errors and coefficients from the window's own sample, and the actual exogenous values."""
         window, simulation = self.windows[number], self.simulation
-        assert simulation.errors is not None and simulation.covariance is not None
+        assert simulation.errors is not None and simulation.coefficients is not None
         scenario = Scenario(simulation.scenario.dataset, window.forecast)
         method = replace(simulation.estimates.method, sample=window.sample)
         estimates = estimate(self.specifications, scenario.dataset, method)
         errors = replace(simulation.errors, residual_sample=None)
-        uncertainties = [
-            error_uncertainty(errors, scenario, estimates, window.sample)[0],
-            coefficient_uncertainty(estimates, simulation.covariance),
-        ]
+        maker = simulation.sample_maker
+        maker = maker and replace(maker, errors=replace(maker.errors, residual_sample=None))
+        coefficients = simulation.coefficients.uncertainty(estimates, maker)
+        uncertainties = [errors.uncertainty(scenario, estimates)[0], coefficients]
         shared = scenario.inputs(self.solver.careful.system, estimates.values)
         baseline = self.solver.baseline(
             shared, deterministic_path(self.solver.careful, scenario, shared)

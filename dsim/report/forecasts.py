@@ -12,6 +12,10 @@ from dsim.text import counted, listing
 
 _VARIABLES_ACROSS = 7
 _FAILURES_SHOWN = 10
+_MORE_COLUMNS = (
+    "trials", "failed", "bias", "cv", "actual", "error", "robust_sd", "carriers",
+    "mean_gain", "sd_gain", "trimmed_mean", "trimmed_sd", "trimmed",
+)  # fmt: skip
 
 
 def tidy(dataset: xr.Dataset, dims: Sequence[str]) -> pd.DataFrame:
@@ -32,13 +36,19 @@ def quantile_name(probability: float) -> str:
 
 
 def simulation_table(result: xr.Dataset) -> pd.DataFrame:
-    table = tidy(
-        result[["deterministic", "mean", "sd", "mean_se", "sd_se"]], ("variable", "period")
-    )
+    dims = ("variable", "period")
+    table = tidy(result[["deterministic", "mean", "sd", "mean_se", "sd_se"]], dims)
     for probability in result["probability"].to_numpy():
         values = result["quantiles"].sel(probability=probability)
         table[quantile_name(probability)] = values.to_numpy().ravel()
-    return table.assign(trials=result.attrs["trials"], failed=result.attrs["failed"])
+    rest = [name for name in _MORE_COLUMNS if name in result]
+    return table.join(tidy(result[rest], dims)[rest])
+
+
+def joint_table(result: xr.Dataset) -> pd.DataFrame:
+    columns = ["covariance", "joint_low", "joint_high", "chi2", "chi2_df", "chi2_p"]
+    table = tidy(result[columns], ("period", "joint_variable", "other_variable"))
+    return table.rename(columns=lambda name: name.removeprefix("joint_"))
 
 
 def solution_sections(result: xr.Dataset) -> list[Section]:
@@ -52,31 +62,119 @@ def solution_sections(result: xr.Dataset) -> list[Section]:
     return sections
 
 
-def simulation_sections(result: xr.Dataset, probabilities: Sequence[float]) -> list[Section]:
-    options, periods = result.attrs["options"], result["period"].to_numpy().tolist()
+def simulation_sections(
+    result: xr.Dataset, probabilities: Sequence[float], detail: bool
+) -> list[Section]:
+    options, table = result.attrs["options"], simulation_table(result)
     kind = "static" if options["static"] else "dynamic"
     title = f"{result.attrs['source']}: {kind} stochastic simulation, {options['periods']}"
-    names = ["deterministic", "mean", "sd", *map(quantile_name, probabilities)]
-    moments = [result[name].to_numpy() for name in names[:3]]
-    quantiles = result["quantiles"].sel(probability=list(probabilities)).to_numpy()
-    values = np.stack([*moments, *np.moveaxis(quantiles, -1, 0)], axis=1)
-
-    order = ["variable", "period", *names[:3], "sd %", *names[3:], "trials", "failed"]
-    columns: dict[str, list[str]] = {name: [] for name in order}
-    for variable, block in zip(result["variable"].to_numpy(), values, strict=True):
-        level, mean, sd = block[:3]
-        decimals = max(min(decimals_for(sd, 3), decimals_for(level, 7)), decimals_for(level, 3))
-        columns["variable"] += [variable] + [""] * (len(periods) - 1)
-        columns["period"] += periods
-        for name, row in zip(names, block, strict=True):
-            columns[name] += fixed(row, decimals)
-        # A percentage means little for a variable that can change sign.
-        with np.errstate(all="ignore"):
-            columns["sd %"] += fixed(np.where(mean > 2 * sd, 100 * sd / mean, np.nan), 2)
-    for name in ("trials", "failed"):
-        columns[name] = [str(result.attrs[name])] * len(columns["period"])
+    events, table = (
+        table[table["variable"].isin(result.attrs["events"]) == is_event]
+        for is_event in (True, False)
+    )
+    # A percentage means little for a variable that can change sign.
+    table = table.assign(**{"sd %": (100 * table["cv"]).where(table["mean"] > 2 * table["sd"])})
+    spreads = ["sd", "sd %", *(["robust_sd"] if result.attrs["dominated"] else [])]
+    spreads += ["trimmed_sd", "trimmed"] if result.attrs["trim"] else []
+    names = [
+        "deterministic",
+        "mean",
+        *spreads,
+        *map(quantile_name, probabilities),
+        "trials",
+        "failed",
+    ]
     head = Section(title, [*drawn_lines(result), trials_line(result), *_precision(result)])
-    return [head, Section(columns=dict(columns), labels=2), *failure_sections(result)]
+    sections = [head, Section(columns=_by_variable(table, names), labels=2)]
+    if detail:
+        names = ["actual", "deterministic", "error", "sd", "bias", "bias_se"]
+        columns = _by_variable(table.assign(bias_se=table["mean_se"]), names)
+        sections.append(
+            Section(
+                "The deterministic forecast: its error, and its bias from the mean", (), columns, 2
+            )
+        )
+    if not events.empty:
+        columns = {
+            "event": events["variable"].mask(events["variable"].duplicated(), "").tolist(),
+            "period": events["period"].tolist(),
+        }
+        columns |= {
+            "probability": fixed(events["mean"], 4),
+            "se": fixed(events["mean_se"], 4),
+            "failed": fixed(events["failed"], 0),
+        }
+        sections.append(Section("Events", (), columns, 2))
+    return [
+        *sections,
+        *_joint_sections(result),
+        *dominance_sections(result),
+        *failure_sections(result),
+    ]
+
+
+def _by_variable(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[str]]:
+    """Each variable's figures have the decimals that its spread deserves."""
+    columns: dict[str, list[str]] = {name: [] for name in ("variable", "period", *names)}
+    for variable, rows in table.groupby("variable", sort=False):
+        level, spread = (
+            rows["deterministic"],
+            rows["robust_sd"].where(rows["robust_sd"] > 0, rows["sd"]),
+        )
+        decimals = max(min(decimals_for(spread, 3), decimals_for(level, 7)), decimals_for(level, 3))
+        own = {
+            "sd %": 2,
+            "trials": 0,
+            "failed": 0,
+            "trimmed": 0,
+            "bias": decimals + 2,
+            "bias_se": decimals + 2,
+        }
+        columns["variable"] += [variable] + [""] * (len(rows) - 1)
+        columns["period"] += rows["period"].tolist()
+        for name in names:
+            columns[name] += fixed(rows[name], own.get(name, decimals))
+    return {name.replace("_", " "): cells for name, cells in columns.items()}
+
+
+def _joint_sections(result: xr.Dataset) -> list[Section]:
+    if "covariance" not in result:
+        return []
+    table, names = joint_table(result), result["joint_variable"].to_numpy().tolist()
+    rows = table[:: len(names)]
+    first = ~rows["period"].duplicated()
+    columns = {
+        "period": rows["period"].where(first, "").tolist(),
+        "variable": rows["variable"].tolist(),
+    }
+    columns |= {
+        f"with {name}": significant(table["covariance"][i :: len(names)], 4)
+        for i, name in enumerate(names)
+    }
+    columns |= {name: significant(rows[name], 5) for name in ("low", "high")}
+    columns |= {
+        "chi2": fixed(rows["chi2"].where(first), 2),
+        "df": fixed(rows["chi2_df"].where(first), 0),
+    }
+    columns["p"] = fixed(rows["chi2_p"].where(first), 4)
+    key = (
+        "Covariances of the errors, the extent of the joint 90% region, and a test of the outcome."
+    )
+    return [Section("Together", [key], columns, 2)]
+
+
+def dominance_sections(result: xr.Dataset) -> list[Section]:
+    if not (found := result.attrs["dominated"]):
+        return []
+    words = [key for key in ("method", "variable", "period") if key in found[0]]
+    columns = {key: [row[key] for row in found] for key in words}
+    columns["trials that carry it"] = fixed([row["carriers"] for row in found], 0)
+    columns["robust sd"] = significant([row["robust_sd"] for row in found], 3)
+    columns["sd as the trials grow fourfold"] = [
+        "  ".join(significant(list(row["running"].values()), 3)) for row in found
+    ]
+    title = "A few trials dominate these variances, which may not exist. Trust the robust sd."
+    return [Section(title, columns=columns, labels=len(words))]
 
 
 def drawn_lines(result: xr.Dataset) -> list[str]:
@@ -88,7 +186,13 @@ def drawn_lines(result: xr.Dataset) -> list[str]:
             f"errors of {counted(len(options['stochastic']), 'equation')} ({options['errors']}{whence})"
         )
     if "coefficients" in options["draw"]:
-        parts.append(f"coefficients ({options['covariance']} covariance)")
+        source = options.get("coefficients")
+        how = (
+            f"{source}, on {options['resample']} samples"
+            if source
+            else f"{options['covariance']} covariance"
+        )
+        parts.append(f"coefficients ({how})")
     lines = [f"Drawn: {listing(parts)}."] if parts else []
     if drawn := result.attrs["exogenous"]:
         form = options["exogenous_errors"]
@@ -135,6 +239,20 @@ def _precision(result: xr.Dataset) -> list[str]:
     if not shares.size:
         return []
     typical, worst = significant([np.median(shares), shares.max()], 2)
-    return [
+    lines = [
         f"The Monte Carlo standard error of an sd is typically {typical}% of it, at most {worst}%."
     ]
+    if "mean_gain" in result:
+        gains = [
+            min(float(result[name].clip(max=1e12).median()), 1e12)
+            for name in ("mean_gain", "sd_gain")
+        ]
+        mean, spread = ("over a million" if gain > 1e6 else f"{gain:,.1f}" for gain in gains)
+        lines.append(
+            f"Variance reduction makes a trial typically worth {mean} for a mean, and {spread} for an sd."
+        )
+    if result.attrs["trim"]:
+        lines.append(
+            f"Trimmed figures leave out {100 * result.attrs['trim']:g}% of the trials, half in each tail."
+        )
+    return lines

@@ -40,11 +40,11 @@ class _Tasks:
         self._count += 1
         return delayed(function)(*arguments, dask_key_name=(f"{name}-{self._token}", self._count))
 
-    def tree(self, tallies: list[Delayed]) -> Delayed:
+    def tree(self, tallies: list[Delayed], merge: Callable[..., Any] = combine) -> Delayed:
         """Merge in block order, so that the bits do not depend on who finishes first."""
         while len(tallies) > 1:
             starts = range(0, len(tallies), _FAN_IN)
-            tallies = [self.call("merge", combine, *tallies[i : i + _FAN_IN]) for i in starts]
+            tallies = [self.call("merge", merge, *tallies[i : i + _FAN_IN]) for i in starts]
         return tallies[0]
 
 
@@ -94,6 +94,26 @@ def over_variables(
     return [
         np.concatenate(parts[i : i + len(groups)])[order] for i in range(0, len(parts), len(groups))
     ]
+
+
+def sum_over_blocks(
+    name: str,
+    function: Callable[[BlockFiles, Block, Any], Array],
+    files: BlockFiles,
+    tally: Tally,
+    argument: Any,
+    cluster: Cluster,
+) -> Array:
+    """The sum of the function's results over the blocks that the tally counted."""
+    tasks = _Tasks()
+    shared_files, extra = tasks.share("store", files), tasks.share("argument", argument)
+    leaves = [tasks.call(name, function, shared_files, block, extra) for block in tally.done]
+    milestones = [(leaf, len(block.trials)) for leaf, block in zip(leaves, tally.done, strict=True)]
+    return cluster.compute([tasks.tree(leaves, _sum)], milestones, name.capitalize())[0]
+
+
+def _sum(*parts: Array) -> Array:
+    return np.sum(parts, axis=0)
 
 
 def _over_blocks(

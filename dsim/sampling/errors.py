@@ -1,74 +1,167 @@
 """Draws of the error terms. A new generator is one function and one line in `GENERATORS`.
 
-Each takes the residuals U (period, equation) and returns a picklable function that draws one
-period's errors for a group, as (equation, trial).
+Each takes the residuals U (period, equation), and any number given after its name.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from dsim.arrays import Array
+from dsim.errors import InputError
 from dsim.sampling.normal import factor
 from dsim.sampling.streams import GROUP
+from dsim.text import listing
 
-Draw = Callable[[np.random.Generator], Array]
+_DEFAULT_BOUND = 3.0
 
 
-def normal(residuals: Array) -> Draw:
+class Generator(NamedTuple):
+    #: From a stream and the group's first trial, each period's errors (equation, trial) in turn.
+    periods: Callable[[np.random.Generator, int], Iterator[Array]]
+    #: Of one period's errors, if they have mean zero and the periods are independent.
+    covariance: Array | None
+
+
+def normal(residuals: Array, _: float | None = None) -> Generator:
     """Nagar (1969): Lz, with LL' = U'U/T."""
-    return partial(_mixed, factor(residuals.T @ residuals / len(residuals)))
+    return _linear(factor(residuals.T @ residuals / len(residuals)))
 
 
-def mccarthy(residuals: Array) -> Draw:
+def mccarthy(residuals: Array, _: float | None = None) -> Generator:
     """McCarthy (1972): U'z/√T, with z of length T. It needs no factor."""
-    return partial(_mixed, np.ascontiguousarray(residuals.T) / np.sqrt(len(residuals)))
+    return _linear(np.ascontiguousarray(residuals.T) / np.sqrt(len(residuals)))
 
 
-def bootstrap(residuals: Array) -> Draw:
-    """A whole row of the centred residuals, so that correlations and skewness survive."""
-    return partial(_picked, np.ascontiguousarray((residuals - residuals.mean(axis=0)).T))
-
-
-def independent(residuals: Array) -> Draw:
+def independent(residuals: Array, _: float | None = None) -> Generator:
     """Normal errors with the residuals' variances, and no correlation between equations."""
-    return partial(_mixed, np.diag(np.sqrt(np.mean(residuals**2, axis=0))))
+    return _linear(np.diag(np.sqrt(np.mean(residuals**2, axis=0))))
+
+
+def truncated(residuals: Array, bound: float | None = None) -> Generator:
+    """Lz with each z within a bound. The variance is lower, and is not scaled back."""
+    weights, bound = factor(residuals.T @ residuals / len(residuals)), bound or _DEFAULT_BOUND
+    density = math.exp(-(bound**2) / 2) / math.sqrt(2 * math.pi)
+    variance = 1 - 2 * bound * density / math.erf(bound / math.sqrt(2))
+    return Generator(partial(_mixed, weights, bound), variance * weights @ weights.T)
+
+
+def bootstrap(residuals: Array, _: float | None = None) -> Generator:
+    """A whole row of the centred residuals, so that correlations and skewness survive."""
+    columns = np.ascontiguousarray((residuals - residuals.mean(axis=0)).T)
+    return Generator(partial(_runs_of_rows, columns, 1), columns @ columns.T / len(residuals))
+
+
+def block(residuals: Array, length: float | None = None) -> Generator:
+    """Runs of centred rows, so that serial correlation survives too. The last row joins the first."""
+    columns = np.ascontiguousarray((residuals - residuals.mean(axis=0)).T)
+    return Generator(
+        partial(_runs_of_rows, columns, int(length or math.ceil(len(residuals) ** (1 / 3)))), None
+    )
+
+
+def brown_mariano(residuals: Array, _: float | None = None) -> Generator:
+    """Brown and Mariano (1984): trial k starts with row k, and goes on with the others in random order."""
+    return Generator(partial(_permuted, np.ascontiguousarray(residuals.T)), None)
+
+
+class Kind(NamedTuple):
+    make: Callable[[Array, float | None], Generator]
+    #: Whether a draw and its negative are equally likely.
+    symmetric: bool
+    #: The least number that it takes after a colon.
+    least: float | None = None
 
 
 GENERATORS = {
-    "normal": normal,
-    "independent": independent,
-    "mccarthy": mccarthy,
-    "bootstrap": bootstrap,
+    "normal": Kind(normal, True),
+    "mccarthy": Kind(mccarthy, True),
+    "independent": Kind(independent, True),
+    "truncated": Kind(truncated, True, 0.5),
+    "bootstrap": Kind(bootstrap, False),
+    "block": Kind(block, False, 1),
+    "brown-mariano": Kind(brown_mariano, False),
 }
 
 
-def _mixed(weights: Array, generator: np.random.Generator) -> Array:
-    return weights @ generator.standard_normal((weights.shape[1], GROUP))
+def find_generator(text: str) -> tuple[Kind, float | None]:
+    """From a name such as `normal` or `truncated:2.5`."""
+    name, _, number = text.partition(":")
+    if name not in GENERATORS:
+        raise InputError(f"errors: '{text}' is not one of {listing(list(GENERATORS), 'or')}")
+    kind = GENERATORS[name]
+    if number and (
+        kind.least is None
+        or not number.replace(".", "", 1).isdecimal()
+        or float(number) < kind.least
+    ):
+        takes = "no number" if kind.least is None else f"a number from {kind.least:g} up"
+        raise InputError(f"errors: {name} takes {takes}")
+    return kind, float(number) if number else None
 
 
-def _picked(columns: Array, generator: np.random.Generator) -> Array:
-    return columns.take(generator.integers(columns.shape[1], size=GROUP), axis=1)
+def _linear(weights: Array) -> Generator:
+    return Generator(partial(_mixed, weights, None), weights @ weights.T)
+
+
+def _mixed(
+    weights: Array, bound: float | None, stream: np.random.Generator, first: int
+) -> Iterator[Array]:
+    while True:
+        z = stream.standard_normal((weights.shape[1], GROUP))
+        while bound and (outside := np.abs(z) > bound).any():
+            z[outside] = stream.standard_normal(outside.sum())
+        yield weights @ z
+
+
+def _runs_of_rows(
+    columns: Array, length: int, stream: np.random.Generator, first: int
+) -> Iterator[Array]:
+    while True:
+        starts = stream.integers(columns.shape[1], size=GROUP)
+        for step in range(length):
+            yield columns.take(starts + step, axis=1, mode="wrap")
+
+
+def _permuted(columns: Array, stream: np.random.Generator, first: int) -> Iterator[Array]:
+    count = columns.shape[1]
+    starts = (first + np.arange(GROUP)) % count
+    yield columns[:, starts]
+    offsets = np.arange(1, count)
+    while True:
+        for step in stream.permuted(np.tile(offsets, (GROUP, 1)), axis=1).T:
+            yield columns.take(starts + step, axis=1, mode="wrap")
+        offsets = np.arange(count)
 
 
 @dataclass(frozen=True)
 class ErrorSampler:
     """The equations whose errors come from residuals, then those with a standard deviation given."""
 
-    from_residuals: Draw | None
+    from_residuals: Generator | None
     deviations: Array
 
-    def draw(self, generator: np.random.Generator, out: Array) -> None:
-        """Fill `out` (equation, period, trial) for one group.
-
-        Period by period, so a longer horizon leaves the draws of the earlier periods alone.
-        """
+    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
+        """Period by period, so a longer horizon leaves the draws of the earlier periods alone."""
         split = len(out) - len(self.deviations)
+        periods = self.from_residuals.periods(generator, first) if self.from_residuals else None
         for period in range(out.shape[1]):
-            if self.from_residuals is not None:
-                out[:split, period] = self.from_residuals(generator)
+            if periods is not None:
+                out[:split, period] = next(periods)
             if len(self.deviations):
                 z = generator.standard_normal((len(self.deviations), GROUP))
                 out[split:, period] = self.deviations[:, None] * z
+
+    def variance(self, response: Array) -> Array | None:
+        split = response.shape[1] - len(self.deviations)
+        total = ((response[:, split:] * self.deviations[:, None]) ** 2).sum(axis=(1, 2))
+        if self.from_residuals is None:
+            return total
+        covariance = self.from_residuals.covariance
+        if covariance is None:
+            return None
+        return total + ((covariance @ response[:, :split]) * response[:, :split]).sum(axis=(1, 2))

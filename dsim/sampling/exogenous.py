@@ -21,12 +21,30 @@ class IndependentShocks:
     deviations: Array
     cumulate: bool
 
-    def draw(self, generator: np.random.Generator, out: Array) -> None:
+    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
         out[:, 0] = 0.0
         for period in range(1, out.shape[1]):
             out[:, period] = self.deviations[:, None] * generator.standard_normal((len(out), GROUP))
             if self.cumulate:
                 out[:, period] += out[:, period - 1]
+
+    def variance(self, response: Array) -> Array:
+        effects = response[..., :0:-1].cumsum(axis=-1) if self.cumulate else response[..., 1:]
+        return ((effects * self.deviations[:, None]) ** 2).sum(axis=(1, 2))
+
+
+@dataclass(frozen=True)
+class ProportionalShocks:
+    """Independent normal errors, each with its own standard deviation (variable, period)."""
+
+    deviations: Array
+
+    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
+        for period, sizes in enumerate(self.deviations.T):
+            out[:, period] = sizes[:, None] * generator.standard_normal((len(out), GROUP))
+
+    def variance(self, response: Array) -> Array:
+        return ((response * self.deviations) ** 2).sum(axis=(1, 2))
 
 
 @dataclass(frozen=True)
@@ -42,10 +60,13 @@ class AutoregressiveShocks:
     forecasts: Array
     first: int
 
-    def draw(self, generator: np.random.Generator, out: Array) -> None:
+    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
         shifts = [root @ generator.standard_normal((len(root), GROUP)) for root in self.roots]
-        self.errors.draw(generator, out)
+        self.errors.draw(generator, out, first)
         for row, equation in enumerate(self.equations):
             coefficients = equation.coefficients[:, None] + shifts[row]
             paths = equation.forecast(self.pasts[row], self.first, out[row, 1:], coefficients)
             out[row, 1:] = paths - self.forecasts[row, :, None]
+
+    def variance(self, response: Array) -> None:
+        """Drawn coefficients make the paths nonlinear in the normal numbers."""

@@ -29,7 +29,9 @@ class CoefficientSampler:
     mean: Array
     root: Array
 
-    def draw(self, generator: np.random.Generator, out: Array) -> None:
-        """Fill `out` (coefficient, 1, trial) for one group."""
+    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
         z = generator.standard_normal((len(self.mean), GROUP))
         out[:, 0] = self.mean[:, None] + self.root @ z
+
+    def variance(self, response: Array) -> Array:
+        return ((response[..., 0] @ self.root) ** 2).sum(axis=1)

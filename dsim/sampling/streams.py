@@ -16,6 +16,8 @@ class Source(IntEnum):
     ERRORS = 0
     COEFFICIENTS = 1
     EXOGENOUS = 2
+    SAMPLES = 3  # the errors of simulated samples
+    MEASUREMENT = 4
 
 
 def stream(seed: int, source: Source, window: int, group: int) -> np.random.Generator:

@@ -39,7 +39,7 @@ class Table:
     def with_columns(self, columns: Mapping[str, Array]) -> "Table":
         return replace(self, columns={**self.columns, **columns})
 
-    def with_current(self, current: "Table") -> "Table":
+    def with_current(self, current: "Table | None") -> "Table":
         return replace(self, current=current)
 
     def overlaid(self, other: "Table") -> "Table":

@@ -29,6 +29,7 @@ class Status(IntEnum):
     UNIDENTIFIED = 11
     SINGULAR_ERRORS = 12
     NO_INSTRUMENTS = 13
+    INVALID_EXPRESSION = 14
 
 
 CAUSES = {
@@ -44,6 +45,7 @@ CAUSES = {
     Status.UNIDENTIFIED: "coefficients that the sample does not identify",
     Status.SINGULAR_ERRORS: "a singular covariance of the errors",
     Status.NO_INSTRUMENTS: "no solution to take instruments from",
+    Status.INVALID_EXPRESSION: "an invalid value in an expression",
 }
 _OWN_CAUSES = {Op.LOG: Status.LOG, Op.SQRT: Status.SQRT, Op.SYMBOL: Status.MISSING}
 

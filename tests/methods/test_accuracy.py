@@ -8,7 +8,6 @@ import dsim
 from dsim.methods.misspecification import standard_error_of_mean
 from tests.support import annual
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*skipped these commands")
 LINE = "stochastic y = {a} + {b}*x\n"
 QUICK = {"seed": 1, "trials": 2000, "quiet": True}
 

@@ -1,0 +1,161 @@
+"""What a stochastic simulation is of, and the same made ready to run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.arrays import Array
+from dsim.errors import InputError
+from dsim.estimation.estimates import Estimates
+from dsim.methods.disturbances import Disturbances
+from dsim.methods.exogenous import ExogenousErrors, ExogenousOptions
+from dsim.methods.resampling import Resampler, SampleMaker
+from dsim.methods.runs import checksum, scenario_options
+from dsim.methods.solution import Numerics, by_variable_and_period, deterministic_path
+from dsim.methods.sources import CoefficientOptions
+from dsim.methods.trials import Experiment, Uncertainty, fast_solver, solving_seconds
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.scenario import Scenario
+from dsim.solver.careful import CarefulSolver
+from dsim.solver.fast import FastSolver
+from dsim.solver.linearisation import Linearisation
+
+
+@dataclass(frozen=True)
+class Simulation:
+    scenario: Scenario
+    estimates: Estimates
+    keep: tuple[str, ...]
+    numerics: Numerics
+    #: How errors would be drawn, in the forecast or in simulated samples. None if neither has any.
+    errors: Disturbances | None
+    draw_errors: bool
+    #: Each is None if that source is not drawn.
+    coefficients: CoefficientOptions | None
+    exogenous: ExogenousOptions | None
+
+    @cached_property
+    def sample_maker(self) -> SampleMaker | None:
+        if self.coefficients is None or self.errors is None:
+            return None
+        return self.coefficients.sample_maker(self.scenario.dataset, self.errors, self.numerics)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A solver, its deterministic path, and what to draw around that."""
+
+    simulation: Simulation
+    solver: CarefulSolver
+    shared: Array
+    path: Array
+    uncertainties: list[Uncertainty]
+    #: All that affects the results, and what the reader should know, for the store.
+    options: dict[str, Any]
+    details: dict[str, Any]
+
+    @classmethod
+    def of(cls, simulation: Simulation, shocked: Sequence[str] = ()) -> "Forecast":
+        """`shocked` names exogenous variables that the caller will draw itself."""
+        scenario, estimates = simulation.scenario, simulation.estimates
+        errors = simulation.errors if simulation.draw_errors else None
+        options = scenario_options(scenario) | vars(simulation.numerics) | estimates.method.record()
+        options["keep"] = list(simulation.keep)
+        if estimates.working is None:
+            numbers = np.append(
+                [estimates.values[name] for name in estimates.names], estimates.covariance
+            )
+            options["estimates"] = checksum(numbers)
+        details: dict[str, Any] = {"notes": [*scenario.dataset.notes, *estimates.notes]}
+        uncertainties = []
+        if simulation.errors is not None:
+            uncertainty, record = simulation.errors.uncertainty(scenario, estimates)
+            uncertainties += [uncertainty] if errors else []
+            options |= record
+        if simulation.coefficients is not None:
+            uncertainties.append(
+                simulation.coefficients.uncertainty(estimates, simulation.sample_maker)
+            )
+            options |= simulation.coefficients.record()
+        if simulation.exogenous is not None:
+            sample = whole_sample(estimates, scenario.dataset, scenario.periods[0])
+            exogenous = ExogenousErrors.estimate(simulation.exogenous, scenario, sample)
+            details |= {"exogenous": exogenous.deviations, "left_alone": list(exogenous.left_alone)}
+            if shocked := list(exogenous.deviations):
+                drawn = simulation.coefficients is not None
+                uncertainties.append(exogenous.uncertainty(scenario, with_coefficients=drawn))
+                scenario, options = exogenous.applied_to(scenario), options | exogenous.record()
+        if not uncertainties:
+            raise InputError(
+                "there is nothing to draw: name a source that the model has with `draw`"
+            )
+        options["draw"] = [uncertainty.source.name.lower() for uncertainty in uncertainties]
+        solver = simulation.numerics.solver(scenario, errors.equations if errors else (), shocked)
+        shared = scenario.inputs(solver.system, estimates.values)
+        path = deterministic_path(solver, scenario, shared)
+        return cls(simulation, solver, shared, path, uncertainties, options, details)
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """Those of the kept variables."""
+        numbers = {name: number for number, name in enumerate(self.solver.system.variables)}
+        return [numbers[name] for name in self.simulation.keep]
+
+    def constants(self) -> xr.Dataset:
+        """The deterministic path, and the data beside it."""
+        scenario, keep = self.simulation.scenario, self.simulation.keep
+        deterministic = by_variable_and_period(self.path[self.rows], keep, scenario.periods)
+        actual = [scenario.dataset.history.series(name, scenario.periods) for name in keep]
+        return xr.Dataset(
+            {"deterministic": deterministic, "actual": deterministic.copy(data=actual)}
+        )
+
+    def experiment(self, drawn: Sequence[Uncertainty], seed: int) -> tuple[FastSolver, Experiment]:
+        solver = fast_solver(self.solver, drawn, self.simulation.keep)
+        return solver, Experiment(solver.baseline(self.shared, self.path), drawn, seed)
+
+    def linear_part(self, drawn: Uncertainty, purpose: str) -> tuple[Array, Array]:
+        """The derivatives with respect to a source, and the variance that the linearised model has."""
+        response = self._linearisation.response(
+            drawn.kind, drawn.names, drawn.periods, drawn.lead_in, self.rows
+        )
+        variance = (
+            drawn.sampler.variance(response.reshape(-1, *response.shape[2:]))
+            if drawn.sampler
+            else None
+        )
+        if variance is None:
+            raise InputError(
+                f"{purpose} must know the covariance of the {drawn.source.name.lower()}, which is unknown "
+                "for block and brown-mariano errors, re-estimation, and exogenous equations"
+            )
+        return response, np.maximum(variance, 0.0).reshape(response.shape[:2])
+
+    @cached_property
+    def _linearisation(self) -> Linearisation:
+        return Linearisation(self.solver, self.solver.along(self.shared, self.path))
+
+
+def seconds_for(solver: FastSolver, experiment: Experiment, trials: int) -> float:
+    """A rough guess at the work on one core, without storing."""
+    estimating = [
+        u.estimating for u in experiment.uncertainties if isinstance(u.estimating, Resampler)
+    ]
+    periods = experiment.baseline.state.shape[1]
+    return solving_seconds(solver, trials * periods) + sum(
+        one.seconds(trials) for one in estimating
+    )
+
+
+def whole_sample(estimates: Estimates, dataset: Dataset, start: pd.Period) -> pd.PeriodIndex:
+    """From the first period of any equation's sample to the last, or else all before `start`."""
+    if estimates.samples:
+        return estimates.periods
+    if span := estimates.method.sample or dataset.model.defaults.sample:
+        return dataset.within_data(span, "sample")
+    return pd.period_range(min(dataset.data.index[0], start - 1), start - 1)

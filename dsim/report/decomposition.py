@@ -1,0 +1,52 @@
+"""The two components of a forecast's variance, as tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.report.forecasts import dominance_sections, failure_sections, tidy, trials_line
+from dsim.report.sections import Section, decimals_for, fixed
+
+
+def decomposition_table(result: xr.Dataset) -> pd.DataFrame:
+    return tidy(result, ("variable", "period", "approach")).rename(columns={"approach": "method"})
+
+
+def decomposition_sections(result: xr.Dataset) -> list[Section]:
+    options, methods = result.attrs["options"], result["approach"].to_numpy().tolist()
+    kind = "static" if options["static"] else "dynamic"
+    title = (
+        f"{result.attrs['source']}: standard errors of the {kind} forecast for {options['periods']}"
+    )
+    lines = [trials_line(result)] if result.attrs["planned"] else []
+    if {"parametric", "bootstrap"} & set(methods):
+        lines.append(f"Re-estimated on {options['resample']} samples.")
+    if result.attrs.get("trim"):
+        lines.append(
+            f"Trimmed figures leave out {100 * result.attrs['trim']:g}% of the trials, half in each tail."
+        )
+
+    parts = {"errors": "se_errors", "coefficients": "se_coefficients", "total": "se"}
+    if result.attrs["dominated"]:
+        parts["coefficients, robust"] = "robust_coefficients"
+    if result.attrs.get("trim"):
+        parts["coefficients, trimmed"] = "trimmed_coefficients"
+    levels = {"actual": "actual", "forecast": "deterministic", "error": "error"}
+    if result["actual"].isnull().all():
+        levels = {"forecast": "deterministic"}
+    columns: dict[str, list[str]] = {
+        name: [] for name in ("variable", "period", "method", *levels, *parts, "total %", "failed")
+    }
+    for variable, rows in decomposition_table(result).groupby("variable", sort=False):
+        decimals, first = decimals_for(rows["se"], 3), (rows["method"] == methods[0]).to_numpy()
+        columns["variable"] += [variable] + [""] * (len(rows) - 1)
+        columns["period"] += rows["period"].where(first, "").tolist()
+        columns["method"] += rows["method"].tolist()
+        for heading, name in (levels | parts).items():
+            columns[heading] += fixed(rows[name].where(first | (heading in parts)), decimals)
+        columns["total %"] += fixed(
+            np.where(rows["deterministic"] > 2 * rows["se"], 100 * rows["cv"], np.nan), 2
+        )
+        columns["failed"] += fixed(rows["failed"], 0)
+    table = Section(columns=columns, labels=3)
+    return [Section(title, lines), table, *dominance_sections(result), *failure_sections(result)]
