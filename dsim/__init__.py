@@ -13,13 +13,16 @@ if TYPE_CHECKING:
     from dsim.api.accuracy import accuracy
     from dsim.api.decomposition import decompose
     from dsim.api.estimators import compare, estimate, validate
-    from dsim.api.models import check, convert, solve
+    from dsim.api.models import check, convert, residuals, solve
+    from dsim.api.policy import control, multipliers
     from dsim.api.results import (
         Accuracy,
         Check,
         Comparison,
+        Control,
         Decomposition,
         Estimates,
+        Multipliers,
         Result,
         Simulation,
         Solution,
@@ -32,11 +35,13 @@ __all__ = [
     "Check",
     "Comparison",
     "ComputationError",
+    "Control",
     "Decomposition",
     "DsimError",
     "DsimWarning",
     "Estimates",
     "InputError",
+    "Multipliers",
     "Result",
     "Simulation",
     "Solution",
@@ -45,9 +50,12 @@ __all__ = [
     "accuracy",
     "check",
     "compare",
+    "control",
     "convert",
     "decompose",
     "estimate",
+    "multipliers",
+    "residuals",
     "simulate",
     "solve",
     "summary",
@@ -55,7 +63,7 @@ __all__ = [
 ]
 
 #: Imported on first use, in this order, so that `dsim --help` loads none of the numerical libraries.
-_MODULES = ("results", "models", "estimators", "simulations", "accuracy", "decomposition")
+_MODULES = ("results", "models", "estimators", "simulations", "accuracy", "decomposition", "policy")
 
 
 def __getattr__(name: str) -> object:

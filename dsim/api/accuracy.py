@@ -16,6 +16,7 @@ from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
 from dsim.api.request import SOURCES, EstimatesLike, Request
 from dsim.api.results import Accuracy
 from dsim.data.forecasts import read_forecasts
+from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import accuracy as method
 from dsim.methods.adjustment import with_outcomes
@@ -26,7 +27,8 @@ from dsim.text import Names
 
 #: The options that other models do not share with the first.
 _OF_ONE_MODEL = (
-    "estimator", "sample", "estimates", "track", "set", "adjust", "errors", "residual_sample", "stochastic",
+    "estimator", "sample", "estimates", "track", "set", "adjust", "use_actuals", "extend", "add_factors",
+    "errors", "residual_sample", "stochastic",
     "covariance", "exogenous", "exogenous_sd", "keep", "trending",
 )  # fmt: skip
 
@@ -42,6 +44,9 @@ def accuracy(
     track: bool = False,
     set: ChangesLike = None,
     adjust: ChangesLike = None,
+    use_actuals: bool = False,
+    extend: ChangesLike = None,
+    add_factors: Source | None = None,
     first_end: PeriodsLike = None,
     windows: int | None = None,
     horizon: int | None = None,

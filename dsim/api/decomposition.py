@@ -10,6 +10,7 @@ from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
 from dsim.api.request import EstimatesLike, Request
 from dsim.api.results import Decomposition
+from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import decomposition
 from dsim.methods.measurement import MeasurementOptions
@@ -28,6 +29,11 @@ def decompose(
     track: bool = False,
     set: ChangesLike = None,
     adjust: ChangesLike = None,
+    use_actuals: bool = False,
+    extend: ChangesLike = None,
+    add_factors: Source | None = None,
+    target: ChangesLike = None,
+    free: ChangesLike = None,
     method: NamesLike = "analytic",
     resample: str | None = None,
     covariance: str | None = None,
@@ -58,18 +64,7 @@ def decompose(
     """
     request = Request(locals())
     limit, run = request.max_failed, request.run()
-    methods = [
-        options.choice(word, decomposition.METHODS, "method")
-        for word in options.words(method or "")
-    ]
-    methods = [name for name in decomposition.METHODS if name in methods]
-    reestimates = "parametric" in methods or "bootstrap" in methods
-    if not methods:
-        raise InputError("method: name at least one")
-    if methods == ["analytic"] and (store is not None or trim is not None):
-        raise InputError("the analytic method has no trials to store or trim")
-    if not reestimates and (measurement is not None or resample is not None):
-        raise InputError("`measurement` and `resample` need the method parametric or bootstrap")
+    methods = request.methods(decomposition.METHODS)
     simulation = request.simulation("errors,coefficients")
     outcome = decomposition.decompose(
         simulation, methods, _measurement(request), run, request.reading(request.keep)

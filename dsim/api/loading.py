@@ -53,7 +53,9 @@ class ModelFile:
         return dataset
 
 
-def load_model(model: ModelLike) -> ModelFile:
+def load_model(model: ModelLike | ModelFile) -> ModelFile:
+    if isinstance(model, ModelFile):
+        return model
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"the model must be a file, a name or text, not {type(model).__name__}")
     if isinstance(model, str) and ("\n" in model or " = " in model):

@@ -24,6 +24,8 @@ MOST_TRIALS = 10**10
 
 
 def span(value: PeriodsLike, option: str) -> Span | None:
+    if isinstance(value, Span):
+        return value
     if isinstance(value, pd.PeriodIndex | tuple | list | range) and len(value):
         return Span.parse(f"{value[0]}:{value[-1]}", option)
     return None if value is None else Span.parse(str(value), option)

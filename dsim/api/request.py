@@ -7,10 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from dsim.api import options, results
 from dsim.api.loading import load_model
 from dsim.api.location import Location
 from dsim.api.notes import warn
+from dsim.arrays import Array
+from dsim.data.sources import read_data
 from dsim.errors import InputError
 from dsim.estimation.choices import Estimator
 from dsim.estimation.estimates import Estimates, estimate
@@ -18,16 +22,20 @@ from dsim.estimation.specification import Method, specify
 from dsim.methods.disturbances import Disturbances
 from dsim.methods.estimates_file import estimates_for, load_estimates
 from dsim.methods.exogenous import FORMS, ExogenousOptions
+from dsim.methods.expressions import Formulas
 from dsim.methods.forecast import Simulation
 from dsim.methods.runs import Run
 from dsim.methods.solution import Numerics
 from dsim.methods.sources import COEFFICIENT_SOURCES, COVARIANCES, CoefficientOptions
 from dsim.methods.summary import Reading
+from dsim.methods.targeting import conditioned
+from dsim.periods import per_year, span_of
 from dsim.program.executors import ENGINES
 from dsim.runtime.cluster import Placement
 from dsim.sampling.errors import find_generator
 from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
+from dsim.scenario.extension import Extension
 from dsim.scenario.scenario import Scenario
 from dsim.text import Names
 
@@ -56,7 +64,56 @@ class Request:
     def scenario(self) -> Scenario:
         periods = self.dataset.solution_periods(options.span(self["periods"], "periods"))
         plain = Scenario(self.dataset, periods, bool(self["static"]), bool(self["track"]))
-        return plain.changed(self._changes("set"), self._changes("adjust"))
+        plain = replace(
+            plain, use_actuals=bool(self["use_actuals"]), given=self._add_factors(periods)
+        )
+        rules = [Extension.parse(text) for text in options.texts(self["extend"])]
+        scenario = plain.changed(self._changes("set"), self._changes("adjust"), rules)
+        targets, free = self._changes("target"), options.texts(self["free"])
+        return (
+            conditioned(scenario, self.estimates, self.numerics, targets, free)
+            if targets or free
+            else scenario
+        )
+
+    @property
+    def contrast(self) -> str | None:
+        if self["difference"] is None:
+            return None
+        if not (self.scenario.sets or self.scenario.adjustments):
+            raise InputError("a `difference` needs a change: `set`, `adjust` or `target`")
+        return options.choice(self["difference"], ("level", "percent"), "difference")
+
+    def methods(self, known: Sequence[str]) -> list[str]:
+        """In the order of `known`."""
+        named = [
+            options.choice(word, known, "method") for word in options.words(self["method"] or "")
+        ]
+        if not named:
+            raise InputError("method: name at least one")
+        if {*named}.isdisjoint(COEFFICIENT_SOURCES) and (
+            self["store"] is not None or self["trim"] is not None
+        ):
+            raise InputError(f"the {named[0]} method has no trials to store or trim")
+        if {*named}.isdisjoint(COEFFICIENT_SOURCES[1:]) and (
+            self["measurement"] or self["resample"]
+        ):
+            raise InputError("`measurement` and `resample` need the method parametric or bootstrap")
+        return [name for name in known if name in named]
+
+    def for_coefficients(self, methods: Sequence[str]) -> Simulation:
+        """With errors only if samples are to be simulated."""
+        reestimates = not {*methods}.isdisjoint(COEFFICIENT_SOURCES[1:])
+        return self.simulation("errors,coefficients" if reestimates else "coefficients")
+
+    def formulas(self, stored: Sequence[str]) -> Formulas:
+        growth, annual = (
+            options.names(self[key], stored, key, "kept variable") or ()
+            for key in ("growth", "annual")
+        )
+        return Formulas(
+            options.texts(self["expression"]), options.texts(self["event"]), growth, annual
+        )
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -139,8 +196,7 @@ class Request:
             keep=options.names(self["keep"], stored, "keep") or tuple(stored),
             probabilities=tuple(options.quantiles(self["quantiles"])[1]),
             trim=trim,
-            expressions=options.texts(self["expression"]),
-            events=options.texts(self["event"]),
+            formulas=self.formulas(stored),
             joint=options.names(self["joint"], stored, "joint", "kept variable") or (),
         )
 
@@ -186,6 +242,21 @@ class Request:
             for name, value in options.assignments(self["exogenous_sd"], "exogenous_sd").items()
         }
         return replace(found, deviations=deviations)
+
+    def _add_factors(self, periods: pd.PeriodIndex) -> dict[str, Array]:
+        """An empty cell, or a period that the file lacks, is zero."""
+        if self["add_factors"] is None:
+            return {}
+        frame, names = read_data(self["add_factors"]), Names(self.dataset.model.endogenous)
+        if per_year(frame.index) != per_year(periods) or not periods.isin(frame.index).any():
+            raise InputError(
+                f"add_factors: they cover {span_of(frame.index)}, and none of {span_of(periods)}"
+            )
+        columns = frame.reindex(periods).fillna(0.0).items()
+        return {
+            names.require(name, "add_factors", "endogenous variable"): x.to_numpy()
+            for name, x in columns
+        }
 
     def _changes(self, option: str) -> list[Change]:
         return [Change.parse(text, option) for text in options.texts(self[option])]

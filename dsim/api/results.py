@@ -21,9 +21,16 @@ from dsim.report.forecasts import (
     simulation_sections,
     simulation_table,
     solution_sections,
+    solution_table,
     tidy,
 )
 from dsim.report.inspection import inspection_sections
+from dsim.report.policy import (
+    control_sections,
+    control_table,
+    multipliers_sections,
+    multipliers_table,
+)
 from dsim.report.sections import Section, as_html, as_text
 from dsim.report.validation import validation_sections, validation_table
 from dsim.store.store import Store
@@ -126,10 +133,10 @@ class Validation(Result):
 
 
 class Solution(Result):
-    """The deterministic path of each variable."""
+    """A path for each variable: its solution, or its residuals."""
 
     def to_pandas(self) -> pd.DataFrame:
-        return tidy(self._dataset, ["variable", "period"])
+        return solution_table(self._dataset)
 
     def _sections(self) -> list[Section]:
         return solution_sections(self._dataset)
@@ -247,3 +254,28 @@ class Decomposition(_Trials):
 
     def _sections(self) -> list[Section]:
         return decomposition_sections(self._dataset)
+
+
+class Multipliers(_Trials):
+    """By instrument, period of the shock, variable, period and method."""
+
+    def to_pandas(self) -> pd.DataFrame:
+        return multipliers_table(self._dataset)
+
+    def _sections(self) -> list[Section]:
+        return multipliers_sections(self._dataset)
+
+
+class Control(_Trials):
+    """The optimal instruments and targets, by variable, period and method."""
+
+    @property
+    def loss(self) -> float:
+        """At the optimum, with no errors and the point estimates."""
+        return self._dataset["loss"].item()
+
+    def to_pandas(self) -> pd.DataFrame:
+        return control_table(self._dataset)
+
+    def _sections(self) -> list[Section]:
+        return control_sections(self._dataset)

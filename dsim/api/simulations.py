@@ -10,7 +10,15 @@ from dsim.api.loading import DataLike, ModelLike
 from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
 from dsim.api.request import EstimatesLike, Request
-from dsim.api.results import Accuracy, Comparison, Decomposition, Simulation
+from dsim.api.results import (
+    Comparison,
+    Control,
+    Decomposition,
+    Multipliers,
+    Result,
+    Simulation,
+)
+from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import simulation
 from dsim.methods.stored import summarise
@@ -29,6 +37,12 @@ def simulate(
     track: bool = False,
     set: ChangesLike = None,
     adjust: ChangesLike = None,
+    use_actuals: bool = False,
+    extend: ChangesLike = None,
+    add_factors: Source | None = None,
+    target: ChangesLike = None,
+    free: ChangesLike = None,
+    difference: str | None = None,
     draw: NamesLike = "errors",
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
@@ -51,6 +65,8 @@ def simulate(
     quantiles: SharesLike = None,
     expression: ChangesLike = None,
     event: ChangesLike = None,
+    growth: NamesLike = None,
+    annual: NamesLike = None,
     joint: NamesLike = None,
     trim: float | str | None = None,
     detail: bool = False,
@@ -74,12 +90,12 @@ def simulate(
     """
     request = Request(locals())
     limit, run = request.max_failed, request.run()
-    target = None if precision is None else options.share(precision, "precision")
-    if target == 0:
+    wanted = None if precision is None else options.share(precision, "precision")
+    if wanted == 0:
         raise InputError("precision: no number of trials reaches 0")
-    efficiency = simulation.Efficiency(bool(antithetic), bool(control_variates), target)
+    efficiency = simulation.Efficiency(bool(antithetic), bool(control_variates), wanted)
     outcome = simulation.simulate(
-        request.simulation(draw), efficiency, run, request.reading(request.keep)
+        request.simulation(draw), efficiency, run, request.reading(request.keep), request.contrast
     )
     result = Simulation(
         outcome, request.location, options.quantiles(quantiles)[0], detail=bool(detail)
@@ -95,6 +111,8 @@ def summary(
     quantiles: SharesLike = None,
     expression: ChangesLike = None,
     event: ChangesLike = None,
+    growth: NamesLike = None,
+    annual: NamesLike = None,
     joint: NamesLike = None,
     trim: float | str | None = None,
     detail: bool = False,
@@ -103,12 +121,12 @@ def summary(
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
-) -> Simulation | Accuracy | Comparison | Decomposition:
+) -> Result:
     """The result of a Monte Carlo command again, from its store, in bounded memory."""
     request = Request(locals())
     limit, opened = request.max_failed, Store.open(request.location.url)
     outcome = summarise(opened, request.reading(opened.recipe.options["keep"]), request.placement)
-    result: Simulation | Comparison | Decomposition
+    result: Result
     match opened.recipe.method:
         case "accuracy":
             return judged({outcome.attrs["source"]: outcome}, request, limit)
@@ -116,6 +134,10 @@ def summary(
             result = Comparison(outcome, request.location)
         case "decompose":
             result = Decomposition(outcome, request.location)
+        case "multipliers":
+            result = Multipliers(outcome, request.location)
+        case "control":
+            result = Control(outcome, request.location)
         case _:
             result = Simulation(
                 outcome, request.location, options.quantiles(quantiles)[0], detail=bool(detail)

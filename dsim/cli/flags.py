@@ -32,9 +32,41 @@ ESTIMATION = [
 SAVED = [_text("--estimates", "FILE", "Use these saved estimates.")]
 OUT = [_text("--out", "FILE", "Save the estimates. `dsim estimate FILE` shows them again.")]
 TRACK = [_switch("--track", "Add the residuals, so that the baseline is the data.")]
+ROUND = [
+    _switch("--use-actuals", "Keep the data published so far, and solve the rest."),
+    _text(
+        "--extend",
+        "RULE",
+        "Carry on a series: 'G: grow 2%', '*: hold', 'add(C): decay 0.5'.",
+        multiple=True,
+    ),
+    _text("--add-factors", "FILE", "Add these to the equations."),
+]
+TARGETS = [
+    _text("--target", "CHANGE", "A path to reach: 'U = 5 @ 2012Q1:2012Q4'.", multiple=True),
+    _text("--free", "NAME", "What moves to reach it: G, or add(R).", multiple=True),
+]
+DIFFERENCE = [_text("--difference", "FORM", "level or percent, from the baseline with no changes.")]
+FIGURES = [
+    _text("--expression", "TEXT", "Add rows for 'g = 100*dlog(GDP)'. Repeatable.", multiple=True),
+    _text("--growth", "NAMES", "Add their growth, in percent at an annual rate."),
+    _text("--annual", "NAMES", "Add their yearly averages, and the growth of those."),
+]
+ADD_FACTORS_OUT = [_text("--add-factors-out", "FILE", "Save the add-factors that were used.")]
+RESIDUALS = [_text("--out", "FILE", "Save them, for --add-factors to read.")]
+INSTRUMENT = [
+    _text("--instrument", "NAME", "G, add(R), or 'G @ 2012Q1'. Repeatable.", multiple=True)
+]
+PROBLEM = [
+    _text("--problem", "FILE", "In TOML. [default: the model's file, ending in .toml]"),
+    _text("--draw", "SOURCES", "For --method expected. [default: errors,coefficients]"),
+]
 STEPS = [_text("--horizon", "H", "Errors of forecasts 1 to H periods ahead, from every period.")]
-SCENARIO = [
+PERIODS = [
     _text("--periods", "A:B", "To solve. [default: the model's, or the last 8 with data]"),
+]
+SCENARIO = [
+    *PERIODS,
     _text(
         "--set", "CHANGE", "Change or hold a variable: 'G += 50 @ 2012Q1:2012Q4'.", multiple=True
     ),
@@ -62,8 +94,10 @@ COEFFICIENTS = [
         "--resample", "FORM", "Re-estimate on static or dynamic samples. [default: as the forecast]"
     ),
 ]
-METHODS = [
+METHOD = [
     _text("--method", "NAMES", "Of analytic,draw,parametric,bootstrap. [default: analytic]"),
+]
+MEASUREMENT = [
     _text(
         "--measurement",
         "NAME=P",
@@ -84,9 +118,7 @@ EFFICIENCY = [
 TRIM = [_text("--trim", "SHARE", "Also show the spread without this share of extreme trials.")]
 READING = [
     _text("--quantiles", "LIST", "To show. [default: 0.05,0.5,0.95]"),
-    _text(
-        "--expression", "TEXT", "Add 'g = 100*dlog(GDP)' for each trial. Repeatable.", multiple=True
-    ),
+    *FIGURES,
     _text("--event", "TEXT", "Add the probability of 'd(GDP) < 0'. Repeatable.", multiple=True),
     _text("--joint", "NAMES", "Show their covariance, joint region and test. In CSV, only those."),
     _switch("--detail", "Also show the forecast's error and bias."),

@@ -11,15 +11,22 @@ import dsim
 from dsim.cli import flags
 
 _ESTIMATED = flags.MODEL + flags.DATA + flags.ESTIMATION + flags.SAVED
-_SCENARIO = _ESTIMATED + flags.SCENARIO + flags.TRACK
+_SCENARIO = _ESTIMATED + flags.SCENARIO + flags.TRACK + flags.ROUND
 _RUN = flags.TRIALS + flags.NUMERICS + flags.RUNTIME + flags.FORMAT
 _TRIALS = flags.ERRORS + flags.SOURCES + flags.KEEP + _RUN
+_POLICY = _SCENARIO + flags.METHOD + flags.COEFFICIENTS + flags.ERRORS + _RUN
 
 #: Each command is the function of the same name in `dsim`: its summary, and its flags.
 _COMMANDS = {
     "check": (
         "Show a model's structure, its data, and what it lacks.",
-        flags.MODEL + flags.DATA + flags.SCENARIO + flags.TRACK + flags.STATIC + flags.FORMAT,
+        flags.MODEL
+        + flags.DATA
+        + flags.SCENARIO
+        + flags.TRACK
+        + flags.ROUND
+        + flags.STATIC
+        + flags.FORMAT,
     ),
     "convert": ("Print a model in the .dsim language.", flags.MODEL + flags.DATA),
     "estimate": (
@@ -42,11 +49,26 @@ _COMMANDS = {
     ),
     "solve": (
         "Solve a model with no errors.",
-        _SCENARIO + flags.STATIC + flags.KEEP + flags.NUMERICS + flags.FORMAT,
+        _SCENARIO
+        + flags.STATIC
+        + flags.TARGETS
+        + flags.DIFFERENCE
+        + flags.FIGURES
+        + flags.ADD_FACTORS_OUT
+        + flags.KEEP
+        + flags.NUMERICS
+        + flags.FORMAT,
     ),
     "simulate": (
         "Solve for many random draws, and show the spread.",
-        _SCENARIO + flags.STATIC + flags.DRAW + flags.EFFICIENCY + flags.READING + _TRIALS,
+        _SCENARIO
+        + flags.STATIC
+        + flags.TARGETS
+        + flags.DIFFERENCE
+        + flags.DRAW
+        + flags.EFFICIENCY
+        + flags.READING
+        + _TRIALS,
     ),
     "accuracy": (
         "Measure a forecast's error from four sources, by Fair's method.",
@@ -56,12 +78,23 @@ _COMMANDS = {
         "Split a forecast's variance into errors and coefficients.",
         _SCENARIO
         + flags.STATIC
-        + flags.METHODS
+        + flags.TARGETS
+        + flags.METHOD
+        + flags.MEASUREMENT
         + flags.COEFFICIENTS
         + flags.ERRORS
         + flags.TRIM
         + flags.KEEP
         + _RUN,
+    ),
+    "multipliers": (
+        "Show what instruments do, with standard errors.",
+        flags.INSTRUMENT + _POLICY + flags.STATIC + flags.KEEP,
+    ),
+    "control": ("Find the optimal policy, with standard errors.", flags.PROBLEM + _POLICY),
+    "residuals": (
+        "Show the equations' residuals on the data.",
+        _ESTIMATED + flags.PERIODS + flags.KEEP + flags.RESIDUALS + flags.FORMAT,
     ),
     "summary": (
         "Show the table of a stored run.",

@@ -21,15 +21,19 @@ class Proposal(NamedTuple):
 
 
 def descend(
-    a: Array, propose: Callable[[Array], Proposal], value: Callable[[Array], Array]
+    a: Array,
+    propose: Callable[[Array], Proposal],
+    value: Callable[[Array], Array],
+    iterations: int | None = None,
 ) -> tuple[Array, Mask]:
     """The last point, at which `propose` was last called, and whether it converged."""
     converged = stuck = np.zeros(a.shape[:-1], dtype=bool)
-    for iteration in range(MAX_ITERATIONS):
+    iterations = iterations or MAX_ITERATIONS
+    for iteration in range(iterations):
         step, valid, negligible, bound = propose(a)
         converged = converged | (valid & negligible)
         searching = valid & ~converged & ~stuck
-        if not searching.any() or iteration == MAX_ITERATIONS - 1:
+        if not searching.any() or iteration == iterations - 1:
             break
         for _ in range(_HALVINGS):
             better = searching & (value(a + step) <= bound)

@@ -43,7 +43,7 @@ def read_dsim(text: str, source: str) -> Model:
 
 def read_series(text: str, source: str) -> tuple[str, Expression]:
     """`name = expression`, or an expression alone, which is then its own name."""
-    named = re.match(r"\s*[\w.]+\s*=(?!=)", text)
+    named = re.match(r"\s*([\w.]+|`[^`]+`)\s*=(?!=)", text)
     line = f"series {'' if named else '_ = '}{text}"
     series = _statement(Fragment(source, 1, line, line.split("\n")), ()).value
     return series.name if named else text.strip(), series.expression

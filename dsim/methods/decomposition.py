@@ -17,7 +17,7 @@ from dsim.methods.runs import Run
 from dsim.methods.simulation import SimulationJob, coefficient_field
 from dsim.methods.solution import labels
 from dsim.methods.sources import COEFFICIENT_SOURCES, CoefficientOptions
-from dsim.methods.summary import Reading, describe, dominated, outcome
+from dsim.methods.summary import NO_TRIALS, Reading, describe, dominated, outcome
 from dsim.methods.trials import Uncertainty, storing_seconds
 from dsim.runtime.cluster import Cluster, open_cluster
 from dsim.runtime.graphs import run_job
@@ -54,16 +54,8 @@ def decompose(
     options["resample"] = "static" if simulation.coefficients.static else "dynamic"
     windows = _windows(forecast, simulation.coefficients, methods, measurement)
     if not windows:
-        attributes = {
-            "source": model.source,
-            "options": options,
-            "planned": 0,
-            "failures": [],
-            "dominated": [],
-        }
-        return _table(constants, {}).assign_attrs(
-            attributes, trials=0, failed=0, seed=None, damage=[]
-        )
+        attributes = {"source": model.source, "options": options, "dominated": []}
+        return _table(constants, {}).assign_attrs(attributes | NO_TRIALS)
 
     experiments = [forecast.experiment(drawn, run.seed) for drawn in windows.values()]
     fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}

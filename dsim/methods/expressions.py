@@ -48,10 +48,41 @@ class Quantity:
         return np.maximum.accumulate(found, axis=-1) if self.lasting else found
 
 
-def quantities(
+@dataclass(frozen=True)
+class Formulas:
+    """Each expression or event is `name = formula`, or the formula alone. It may use those before it."""
+
+    expressions: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    #: Variables to give as percent growth at an annual rate, and as yearly averages with their growth.
+    growth: tuple[str, ...] = ()
+    annual: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    @property
+    def annual_names(self) -> list[str]:
+        """These mean something only in a year's last period."""
+        return [
+            f"{name} {figure}" for name in self.annual for figure in ("annual", "annual growth")
+        ]
+
+    def quantities(self, scenario: Scenario, stored: Sequence[str]) -> list[Quantity]:
+        n = scenario.dataset.data.frequency
+        texts = [f"`{x} growth` = 100*((`{x}`/`{x}`(-1))^{n} - 1)" for x in self.growth]
+        for x in self.annual:
+            level = f"`{x} annual`"
+            texts.append(f"{level} = if(season == {n}, movavg(`{x}`, {n}), 0)")
+            texts.append(
+                f"`{x} annual growth` = if(season == {n}, 100*({level}/{level}(-{n}) - 1), 0)"
+            )
+        return list(_quantities(scenario, stored, [*texts, *self.expressions], self.events))
+
+
+def _quantities(
     scenario: Scenario, stored: Sequence[str], expressions: Sequence[str], events: Sequence[str]
 ) -> Iterator[Quantity]:
-    """Each text is `name = expression`, or the expression alone. It may use those before it."""
     model, table, periods = scenario.dataset.model, scenario.table(), scenario.periods
     defined: dict[str, Expression] = {}
     for number, text in enumerate([*expressions, *events]):

@@ -1,7 +1,8 @@
 """What a stochastic simulation is of, and the same made ready to run."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from dsim.arrays import Array
-from dsim.errors import InputError
+from dsim.errors import ComputationError, InputError
 from dsim.estimation.estimates import Estimates
 from dsim.methods.disturbances import Disturbances
 from dsim.methods.exogenous import ExogenousErrors, ExogenousOptions
@@ -19,10 +20,12 @@ from dsim.methods.runs import checksum, scenario_options
 from dsim.methods.solution import Numerics, by_variable_and_period, deterministic_path
 from dsim.methods.sources import CoefficientOptions
 from dsim.methods.trials import Experiment, Uncertainty, fast_solver, solving_seconds
+from dsim.program.graph import Kind
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import Scenario
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import FastSolver
+from dsim.solver.inputs import Draws
 from dsim.solver.linearisation import Linearisation
 
 
@@ -58,20 +61,17 @@ class Forecast:
     #: All that affects the results, and what the reader should know, for the store.
     options: dict[str, Any]
     details: dict[str, Any]
+    #: The scenario without its changes.
+    unchanged: Scenario
 
     @classmethod
     def of(cls, simulation: Simulation, shocked: Sequence[str] = ()) -> "Forecast":
         """`shocked` names exogenous variables that the caller will draw itself."""
         scenario, estimates = simulation.scenario, simulation.estimates
         errors = simulation.errors if simulation.draw_errors else None
-        options = scenario_options(scenario) | vars(simulation.numerics) | estimates.method.record()
-        options["keep"] = list(simulation.keep)
-        if estimates.working is None:
-            numbers = np.append(
-                [estimates.values[name] for name in estimates.names], estimates.covariance
-            )
-            options["estimates"] = checksum(numbers)
+        options, unchanged = simulation_options(simulation), scenario.unchanged()
         details: dict[str, Any] = {"notes": [*scenario.dataset.notes, *estimates.notes]}
+        details["implied"] = {name: values.tolist() for name, values in scenario.implied.items()}
         uncertainties = []
         if simulation.errors is not None:
             uncertainty, record = simulation.errors.uncertainty(scenario, estimates)
@@ -90,6 +90,7 @@ class Forecast:
                 drawn = simulation.coefficients is not None
                 uncertainties.append(exogenous.uncertainty(scenario, with_coefficients=drawn))
                 scenario, options = exogenous.applied_to(scenario), options | exogenous.record()
+                unchanged = exogenous.applied_to(unchanged)
         if not uncertainties:
             raise InputError(
                 "there is nothing to draw: name a source that the model has with `draw`"
@@ -98,7 +99,7 @@ class Forecast:
         solver = simulation.numerics.solver(scenario, errors.equations if errors else (), shocked)
         shared = scenario.inputs(solver.system, estimates.values)
         path = deterministic_path(solver, scenario, shared)
-        return cls(simulation, solver, shared, path, uncertainties, options, details)
+        return cls(simulation, solver, shared, path, uncertainties, options, details, unchanged)
 
     @cached_property
     def rows(self) -> list[int]:
@@ -119,11 +120,35 @@ class Forecast:
         solver = fast_solver(self.solver, drawn, self.simulation.keep)
         return solver, Experiment(solver.baseline(self.shared, self.path), drawn, seed)
 
+    def reference(self) -> "Forecast":
+        """The same draws on the scenario without its changes."""
+        names = {one.kind: one.names for one in self.uncertainties}
+        solver = self.simulation.numerics.solver(
+            self.unchanged, names.get(Kind.ERROR, ()), names.get(Kind.SHOCK, ())
+        )
+        shared = self.unchanged.inputs(solver.system, self.simulation.estimates.values)
+        return replace(
+            self,
+            solver=solver,
+            shared=shared,
+            path=deterministic_path(solver, self.unchanged, shared),
+        )
+
     def linear_part(self, drawn: Uncertainty, purpose: str) -> tuple[Array, Array]:
         """The derivatives with respect to a source, and the variance that the linearised model has."""
-        response = self._linearisation.response(
-            drawn.kind, drawn.names, drawn.periods, drawn.lead_in, self.rows
+        shape = (len(drawn.names), drawn.periods)
+        directions = Draws(
+            drawn.kind, drawn.names, np.eye(math.prod(shape)).reshape(*shape, -1), drawn.lead_in
         )
+        linearisation = Linearisation(self.solver, [(drawn.kind, name) for name in drawn.names])
+        response = linearisation.response(
+            self.solver.along(self.shared, self.path)[..., None], [directions], self.rows
+        )
+        if not np.isfinite(response).all():
+            raise ComputationError(
+                f"{purpose} needs derivatives, and the model has none along its solution"
+            )
+        response = response.reshape(*response.shape[:2], *shape)
         variance = (
             drawn.sampler.variance(response.reshape(-1, *response.shape[2:]))
             if drawn.sampler
@@ -136,9 +161,22 @@ class Forecast:
             )
         return response, np.maximum(variance, 0.0).reshape(response.shape[:2])
 
-    @cached_property
-    def _linearisation(self) -> Linearisation:
-        return Linearisation(self.solver, self.solver.along(self.shared, self.path))
+
+def simulation_options(simulation: Simulation) -> dict[str, Any]:
+    """All that affects the deterministic solution."""
+    estimates = simulation.estimates
+    options = (
+        scenario_options(simulation.scenario)
+        | vars(simulation.numerics)
+        | estimates.method.record()
+    )
+    options["keep"] = list(simulation.keep)
+    if estimates.working is None:
+        numbers = np.append(
+            [estimates.values[name] for name in estimates.names], estimates.covariance
+        )
+        options["estimates"] = checksum(numbers)
+    return options
 
 
 def seconds_for(solver: FastSolver, experiment: Experiment, trials: int) -> float:

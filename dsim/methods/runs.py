@@ -19,6 +19,7 @@ from dsim.runtime.cluster import Placement
 from dsim.sampling.streams import GROUP, new_seed
 from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
+from dsim.scenario.extension import Extension
 from dsim.scenario.scenario import Scenario
 from dsim.solver.status import CAUSES
 from dsim.store.layout import Field, Layout
@@ -91,6 +92,9 @@ def scenario_options(scenario: Scenario) -> dict[str, Any]:
         "track": scenario.track,
         "set": [str(dated.change) for dated in scenario.sets],
         "adjust": [str(dated.change) for dated in scenario.adjustments],
+        "use_actuals": scenario.use_actuals,
+        "extend": list(map(str, scenario.extensions)),
+        "add_factors": {name: checksum(values) for name, values in scenario.given.items()} or None,
     }
 
 
@@ -102,7 +106,8 @@ def stored_scenario(store: Store, constants: xr.Dataset) -> Scenario:
     )
     periods = dataset.periods(Span.parse(options["periods"], store.url), store.url)
     sets = [Change.parse(text, "set") for text in options["set"]]
-    return Scenario(dataset, periods, options["static"]).changed(sets, [])
+    extensions = [Extension.parse(text) for text in options["extend"]]
+    return Scenario(dataset, periods, options["static"]).changed(sets, [], extensions)
 
 
 def checksum(numbers: ArrayLike) -> str:

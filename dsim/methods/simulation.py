@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from dsim.errors import InputError
+from dsim.methods.deterministic import contrasted
 from dsim.methods.forecast import Forecast, Simulation, seconds_for
 from dsim.methods.runs import Run
 from dsim.methods.solution import labels
@@ -48,8 +49,9 @@ class SimulationJob:
 
 
 def simulate(
-    simulation: Simulation, efficiency: Efficiency, run: Run, reading: Reading
+    simulation: Simulation, efficiency: Efficiency, run: Run, reading: Reading, contrast: str | None
 ) -> xr.Dataset:
+    """With a `contrast`, level or percent, the paths are differences from the unchanged scenario."""
     _check(simulation, efficiency, run)
     forecast = Forecast.of(simulation)
     reading.check(simulation.scenario, simulation.keep)
@@ -59,6 +61,18 @@ def simulate(
         forecast.constants(),
     )
     fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
+    if contrast is not None:
+        if efficiency.control_variates or reading.formulas:
+            raise InputError(
+                "a `difference` takes no control variates, expressions, events, growth or annual figures"
+            )
+        reference, percent = forecast.reference(), contrast == "percent"
+        other, plain = reference.experiment(forecast.uncertainties, run.seed)
+        experiment = replace(experiment, reference=(other, plain.baseline, percent))
+        constants["deterministic"][:] = contrasted(
+            constants["deterministic"], reference.path[forecast.rows], percent
+        )
+        constants["actual"][:] = np.nan
     if efficiency.control_variates:
         parts = [forecast.linear_part(one, "a control variate") for one in forecast.uncertainties]
         experiment = replace(experiment, responses=[response for response, _ in parts])
@@ -74,6 +88,7 @@ def simulate(
         "antithetic": efficiency.antithetic,
         "control_variates": efficiency.control_variates,
     }
+    options["difference"] = contrast
     most = run.trials if run.trials_given else _MOST_TRIALS
     run = replace(run, trials=_first_trials(forecast, efficiency, run))
     store = run.open_store(

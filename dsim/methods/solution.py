@@ -1,6 +1,6 @@
 """The deterministic solution of a scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,15 +27,6 @@ class Numerics:
         return CarefulSolver(
             system, static=scenario.static, engine=self.engine, tolerance=self.tolerance
         )
-
-
-def solve(
-    scenario: Scenario, coefficients: Mapping[str, float], numerics: Numerics, keep: Sequence[str]
-) -> xr.Dataset:
-    solver = numerics.solver(scenario)
-    path = deterministic_path(solver, scenario, scenario.inputs(solver.system, coefficients))
-    values = by_variable_and_period(path, solver.system.variables, scenario.periods)
-    return xr.Dataset({"value": values.sel(variable=list(keep))})
 
 
 def deterministic_path(solver: CarefulSolver, scenario: Scenario, shared: Array) -> Array:

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from dsim.errors import InputError
-from dsim.methods.expressions import Quantity, QuantityFiles, quantities
+from dsim.methods.expressions import Formulas, Quantity, QuantityFiles
 from dsim.methods.joint import joint_statistics
 from dsim.methods.runs import stored_scenario
 from dsim.methods.solution import labels
@@ -24,6 +24,8 @@ from dsim.store.store import Store
 from dsim.store.tails import running_sd, trimmed_moments
 from dsim.store.tally import Tally, quantiles_of
 
+#: The attributes of a result that needed no trials.
+NO_TRIALS = {"planned": 0, "trials": 0, "failed": 0, "failures": [], "seed": None, "damage": []}
 _DIMS = ("variable", "period")
 #: A few trials dominate a variance if it rests on fewer than this share of them, and than this
 #: many. For normal draws the share is a third.
@@ -39,24 +41,25 @@ class Reading:
     probabilities: tuple[float, ...] = ()
     #: The share of trials to leave out of an extra, trimmed figure.
     trim: float | None = None
-    expressions: tuple[str, ...] = ()
-    events: tuple[str, ...] = ()
+    formulas: Formulas = field(default_factory=Formulas)
     joint: tuple[str, ...] = ()
 
     def check(self, scenario: Scenario, stored: Sequence[str]) -> list[Quantity]:
         if lacking := [name for name in self.joint if name not in stored]:
             raise InputError(f"joint: {lacking[0]} is not kept")
-        return list(quantities(scenario, stored, self.expressions, self.events))
+        return self.formulas.quantities(scenario, stored)
 
 
 def statistics(store: Store, tally: Tally, reading: Reading, cluster: Cluster) -> xr.Dataset:
     """By variable and period, with expressions after the variables. Attributes tell how the run went."""
+    if reading.formulas and store.recipe.options.get("difference"):
+        raise InputError("this store holds differences, on which formulas would mislead")
     constants, moments = store.constants(), moments_of(store, tally, cluster)
     stored = constants[["deterministic", "actual"]].assign(moments)
     rows = stored.get_index("variable").get_indexer(list(reading.keep)).tolist()
     result = describe(store.files, tally, rows, reading, cluster).assign(stored.isel(variable=rows))
     parts, warnings, events = [result], dominated(store.files, tally, rows, result, cluster), []
-    if reading.expressions or reading.events:
+    if reading.formulas:
         for quantity in reading.check(
             stored_scenario(store, constants), stored["variable"].to_numpy().tolist()
         ):
@@ -79,6 +82,7 @@ def statistics(store: Store, tally: Tally, reading: Reading, cluster: Cluster) -
     if reading.joint and tally.succeeded:
         result = result.assign(joint_statistics(store.files, tally, stored, reading.joint, cluster))
     attributes = outcome(store, [tally], [result["period"].to_numpy()])
+    attributes |= {"annual": reading.formulas.annual_names, "implied": store.details.get("implied")}
     return result.assign_attrs(attributes, dominated=warnings, events=events, trim=reading.trim)
 
 

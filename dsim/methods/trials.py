@@ -12,7 +12,7 @@ from dsim.sampling.streams import GROUP, Source, stream
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import Baseline, FastSolver
 from dsim.solver.inputs import Draws
-from dsim.solver.status import Paths
+from dsim.solver.status import Paths, Status
 from dsim.store.blocks import Arrays
 
 #: Of draws and paths in one call of the solver. Small models take many groups at once.
@@ -86,6 +86,8 @@ class Experiment:
     antithetic: bool = False
     #: For control variates: each source's derivatives (variable, period, name, period of the draw).
     responses: Sequence[Array] = ()
+    #: For differences: the baseline to solve on the same draws, and whether they are in percent.
+    reference: tuple[FastSolver, Baseline, bool] | None = None
 
 
 def fast_solver(
@@ -135,25 +137,51 @@ def storing_seconds(stored_bytes: int) -> float:
 def _batch(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:
     seed, window, sources = experiment.seed, experiment.window, experiment.uncertainties
     drawn = [source.draws(seed, window, trials, experiment.antithetic) for source in sources]
-    paths = solver.solve(experiment.baseline, [draws for draws, _ in drawn])
-    arrays = as_arrays(paths)
+    arrays = as_arrays(solver.solve(experiment.baseline, [draws for draws, _ in drawn]))
     for draws, estimated in drawn:
         if draws.kind is Kind.COEFFICIENT:
-            arrays["coefficients"] = (estimated or draws).values[:, 0]
-        if estimated is not None:
-            lost = estimated.failed
-            paths.values[..., lost], paths.status[lost] = np.nan, estimated.status[lost]
-            # Its period, if it has one, is in the sample and not in the forecast.
-            paths.failed_period[lost], paths.failed_equation[lost] = (
-                -1,
-                estimated.failed_equation[lost],
-            )
+            arrays = with_estimation(arrays, draws, estimated)
+    if experiment.reference is not None:
+        other, baseline, percent = experiment.reference
+        arrays |= _difference(
+            as_paths(arrays), other.solve(baseline, [draws for draws, _ in drawn]), percent
+        )
     if experiment.responses:
         parts = zip(experiment.responses, drawn, sources, strict=True)
         arrays["linear"] = sum(
             _linear(response, draws.values - s.centre) for response, (draws, _), s in parts
         )  # type: ignore[assignment]
     return arrays
+
+
+def with_estimation(
+    arrays: dict[str, np.ndarray], draws: Draws, estimated: Paths | None
+) -> dict[str, np.ndarray]:
+    """Add the coefficients, and fail the trials whose coefficients could not be estimated."""
+    if estimated is not None:
+        lost = estimated.failed
+        arrays["paths"][..., lost], arrays["status"][lost] = np.nan, estimated.status[lost]
+        # Its period, if it has one, is in the sample and not in the forecast.
+        arrays["failed_period"][lost] = -1
+        arrays["failed_equation"][lost] = estimated.failed_equation[lost]
+    return arrays | {"coefficients": (estimated or draws).values[:, 0]}
+
+
+def difference(values: Array, reference: Array, percent: bool) -> Array:
+    with np.errstate(all="ignore"):
+        return 100 * (values / reference - 1) if percent else values - reference
+
+
+def _difference(paths: Paths, reference: Paths, percent: bool) -> dict[str, np.ndarray]:
+    """A trial fails if either of its two solutions does."""
+    own, other = as_arrays(paths), as_arrays(reference)
+    arrays = {
+        name: np.where(paths.failed, own[name], other[name]) for name in own if name != "paths"
+    }
+    values = difference(paths.values, reference.values, percent)
+    invalid = ~np.isfinite(values).all(axis=(0, 1))
+    arrays["status"][invalid & ~paths.failed & ~reference.failed] = Status.DIVISION
+    return arrays | {"paths": np.where(invalid, np.nan, values)}
 
 
 def _linear(response: Array, shocks: Array) -> Array:

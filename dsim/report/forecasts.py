@@ -42,7 +42,22 @@ def simulation_table(result: xr.Dataset) -> pd.DataFrame:
         values = result["quantiles"].sel(probability=probability)
         table[quantile_name(probability)] = values.to_numpy().ravel()
     rest = [name for name in _MORE_COLUMNS if name in result]
-    return table.join(tidy(result[rest], dims)[rest])
+    return by_year(table.join(tidy(result[rest], dims)[rest]), result)
+
+
+def solution_table(result: xr.Dataset) -> pd.DataFrame:
+    return by_year(tidy(result, ("variable", "period")), result)
+
+
+def by_year(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
+    """Annual figures keep only each year's last period, under the year's name."""
+    annual = table["variable"].isin(result.attrs["annual"])
+    if not annual.any():
+        return table
+    table = table[~annual | table["period"].str.fullmatch(r"\d{4}(Q4|-12)?")]
+    return table.assign(period=table["period"].mask(annual, table["period"].str[:4])).reset_index(
+        drop=True
+    )
 
 
 def joint_table(result: xr.Dataset) -> pd.DataFrame:
@@ -52,13 +67,18 @@ def joint_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def solution_sections(result: xr.Dataset) -> list[Section]:
-    names, periods = (result[dim].to_numpy().tolist() for dim in ("variable", "period"))
-    values = result["value"].to_numpy()
-    sections = [Section(result.attrs["title"])]
-    for first in range(0, len(names), _VARIABLES_ACROSS):
-        rows = range(first, min(first + _VARIABLES_ACROSS, len(names)))
-        columns = {names[i]: fixed(values[i], decimals_for(values[i], 6)) for i in rows}
-        sections.append(Section(columns={"period ": periods, **columns}))
+    table, sections = solution_table(result), [Section(result.attrs["title"])]
+    for _, rows in table.groupby(table["variable"].isin(result.attrs["annual"])):
+        paths, periods = (
+            list(rows.groupby("variable", sort=False)["value"]),
+            rows["period"].unique().tolist(),
+        )
+        for first in range(0, len(paths), _VARIABLES_ACROSS):
+            columns = {
+                name: fixed(x, decimals_for(x, 6))
+                for name, x in paths[first : first + _VARIABLES_ACROSS]
+            }
+            sections.append(Section(columns={"period ": periods, **columns}))
     return sections
 
 
@@ -68,6 +88,8 @@ def simulation_sections(
     options, table = result.attrs["options"], simulation_table(result)
     kind = "static" if options["static"] else "dynamic"
     title = f"{result.attrs['source']}: {kind} stochastic simulation, {options['periods']}"
+    if contrast := options.get("difference"):
+        title += f", as {contrast} differences from the baseline"
     events, table = (
         table[table["variable"].isin(result.attrs["events"]) == is_event]
         for is_event in (True, False)
@@ -86,6 +108,10 @@ def simulation_sections(
     ]
     head = Section(title, [*drawn_lines(result), trials_line(result), *_precision(result)])
     sections = [head, Section(columns=_by_variable(table, names), labels=2)]
+    if implied := result.attrs["implied"]:
+        values = {name: fixed(path, decimals_for(path, 6)) for name, path in implied.items()}
+        periods = {"period ": result["period"].to_numpy().tolist()}
+        sections.append(Section("What the targets imply, in every trial", columns=periods | values))
     if detail:
         names = ["actual", "deterministic", "error", "sd", "bias", "bias_se"]
         columns = _by_variable(table.assign(bias_se=table["mean_se"]), names)

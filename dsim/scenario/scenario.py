@@ -1,7 +1,7 @@
 """A scenario: what to change in a solution, and the solver's inputs that result."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,16 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.errors import InputError
+from dsim.model.expressions import variables_in
 from dsim.model.inlining import inline_series
 from dsim.model.model import Model
 from dsim.periods import span_of
 from dsim.program.graph import Kind, Symbol
+from dsim.scenario.add_factors import from_residuals
 from dsim.scenario.changes import Change, DatedChange
 from dsim.scenario.dataset import Dataset
+from dsim.scenario.extension import EVERY, Extension
 from dsim.scenario.gaps import Gaps
-from dsim.scenario.residuals import Residuals
 from dsim.scenario.table import Table
 from dsim.solver.system import System, build_system
 from dsim.text import Names, bad_input
@@ -30,25 +32,53 @@ class Scenario:
     track: bool = False
     sets: tuple[DatedChange, ...] = ()
     adjustments: tuple[DatedChange, ...] = ()
+    #: Whether endogenous variables keep what data they have in these periods: a ragged edge.
+    use_actuals: bool = False
+    extensions: tuple[Extension, ...] = ()
+    #: Add-factors from a file, over the periods.
+    given: Mapping[str, Array] = field(default_factory=dict)
+    #: The values that targets imply for the instruments, which the changes above already hold.
+    implied: Mapping[str, Array] = field(default_factory=dict)
 
-    def changed(self, sets: Sequence[Change], adjustments: Sequence[Change]) -> "Scenario":
-        """This scenario with changes to variables and to add-factors, checked against the model."""
-        model = self.dataset.model
-        variables = Names([*model.endogenous, *model.exogenous, *self.dataset.history.columns])
-        dated_adjustments = []
-        for change in adjustments:
-            if variables.find(change.name) in model.exogenous:
-                raise InputError(f"adjust: {change.name} has no equation. Use `set` to change it.")
-            dated_adjustments.append(self._dated(change, Names(model.endogenous), "adjust"))
-        dated_sets = tuple(self._dated(change, variables, "set") for change in sets)
-        return replace(self, sets=dated_sets, adjustments=tuple(dated_adjustments))
+    def changed(
+        self,
+        sets: Sequence[Change],
+        adjustments: Sequence[Change],
+        extensions: Sequence[Extension] = (),
+    ) -> "Scenario":
+        """This scenario with changes and rules, checked against the model."""
+        return replace(
+            self,
+            sets=tuple(self.dated(change, "set") for change in sets),
+            adjustments=tuple(self.dated(change, "adjust") for change in adjustments),
+            extensions=tuple(map(self._named, extensions)),
+        )
+
+    def unchanged(self) -> "Scenario":
+        """The baseline."""
+        return replace(self, sets=(), adjustments=(), implied={})
+
+    def add_factors(self, coefficients: Mapping[str, float]) -> dict[str, Array]:
+        periods, rules = self.periods, self._rules(add_factors=True)
+        found = from_residuals(self.dataset, periods, coefficients, rules, track=self.track)
+        for name, values in self.given.items():
+            found[name] = found.get(name, 0.0) + values
+        for dated in self.adjustments:
+            name = dated.change.name
+            found[name] = dated.apply(periods, found.get(name, np.zeros(len(periods))))
+        return found
 
     def system(self, disturbed: Collection[str] = (), shocked: Collection[str] = ()) -> System:
         model = self.dataset.model
         if shocked:
             model = self.in_terms_of_sources(kept=shocked)
-        adjusted = model.endogenous if self.track else [a.change.name for a in self.adjustments]
-        held = {dated.change.name for dated in self.sets} | {hold.variable for hold in model.holds}
+        adjusted = [
+            *self.given,
+            *self._rules(add_factors=True),
+            *(a.change.name for a in self.adjustments),
+        ]
+        adjusted += model.endogenous if self.track else ()
+        held = {dated.change.name for dated in (*self._at_data(), *self.sets)}
         return build_system(
             model, adjusted=adjusted, disturbed=disturbed, held=held, shocked=frozenset(shocked)
         )
@@ -60,13 +90,29 @@ class Scenario:
 
     def table(self) -> Table:
         """The data, with the changes to exogenous variables and to all that is derived from them."""
+        model, frequency = self.dataset.model, self.dataset.data.frequency
+        rules = self._rules(add_factors=False)
+        # A series such as X = Y - C - G is measured from outcomes. If it followed a change in G
+        # while Y and C kept their data, it would undo that change.
+        measured = {
+            series.name
+            for series in model.series
+            if self.sets
+            and not model.by_variable.keys().isdisjoint(variables_in(series.expression))
+        }
+        baseline = self.unchanged().table() if measured else None
 
         def amend(name: str, index: pd.PeriodIndex, values: Array) -> Array:
-            exogenous = name not in self.dataset.model.by_variable
-            return _apply(self.sets, name, index, values) if exogenous else values
+            if name in model.by_variable:
+                return values
+            if baseline is not None and name in measured:
+                values = baseline.series(name, index)
+            elif name in rules:
+                values = rules[name].apply(values, frequency)
+            return _apply(self.sets, name, index, values)
 
-        table = self.dataset.table(self.periods, amend if self.sets else None)
-        if not self.sets:
+        table = self.dataset.table(self.periods, amend if self.sets or rules else None)
+        if not (self.sets or rules):
             return table
         # The history of an identity's variable stays as it was, even where it is derived.
         before = self.dataset.table(self.periods).columns
@@ -77,7 +123,7 @@ class Scenario:
     def inputs(self, system: System, coefficients: Mapping[str, float]) -> Array:
         """The values that all trials share, as (symbol, period)."""
         table, periods = self.table(), self.periods
-        read, add_factors = table.reader(periods, coefficients), self._add_factors(coefficients)
+        read, add_factors = table.reader(periods, coefficients), self.add_factors(coefficients)
         holds = self._holds(table)
         shared = np.zeros((len(system.leaves), len(periods)))
         for row, symbol in enumerate(system.symbols):
@@ -92,9 +138,12 @@ class Scenario:
         self._require_data(system, shared)
         return shared
 
-    def _dated(self, change: Change, names: Names, option: str) -> DatedChange:
+    def dated(self, change: Change, option: str) -> DatedChange:
+        """For `set`, `adjust` or `target`. The last two are of endogenous variables."""
         where = f"{option} '{change}'"
-        change = replace(change, name=names.require(change.name, where, "variable"))
+        change = replace(
+            change, name=self._variable(change.name, where, endogenous=option != "set" or None)
+        )
         exogenous = change.name not in self.dataset.model.by_variable
         reach = self.dataset.derivation.reach if exogenous else 0
         first, last = self.periods[0], self.periods[-1]
@@ -107,32 +156,50 @@ class Scenario:
             raise InputError(f"{where}: that is outside the solution, {span_of(self.periods)}")
         return DatedChange(change, periods)
 
-    def _add_factors(self, coefficients: Mapping[str, float]) -> dict[str, Array]:
-        model, periods = self.dataset.model, self.periods
-        add_factors: dict[str, Array] = {}
-        if self.track:
-            residuals = Residuals(model, model.endogenous).complete(
-                self.dataset.table(periods), periods, coefficients, "to track the data"
-            )
-            add_factors.update(zip(model.endogenous, residuals.T, strict=True))
-        for dated in self.adjustments:
-            name = dated.change.name
-            add_factors[name] = dated.apply(periods, add_factors.get(name, np.zeros(len(periods))))
-        return add_factors
+    def _variable(self, name: str, where: str, *, endogenous: bool | None) -> str:
+        model = self.dataset.model
+        known = Names([*model.endogenous, *model.exogenous, *self.dataset.history.columns])
+        name = known.require(name, where, "variable")
+        if endogenous and name not in model.by_variable:
+            raise InputError(f"{where}: {name} has no equation. Use `set` to change it.")
+        if endogenous is False and name in model.by_variable:
+            raise InputError(f"{where}: {name} is not exogenous. Its add-factor is add({name}).")
+        return name
+
+    def _named(self, rule: Extension) -> Extension:
+        if rule.name == EVERY:
+            return rule
+        return replace(
+            rule, name=self._variable(rule.name, f"extend '{rule}'", endogenous=rule.add_factor)
+        )
+
+    def _rules(self, *, add_factors: bool) -> dict[str, Extension]:
+        """Each name's rule. One that names it goes before one for every name."""
+        rules = {rule.name: rule for rule in self.extensions if rule.add_factor == add_factors}
+        if every := rules.pop(EVERY, None):
+            names = self.dataset.model.endogenous if add_factors else self.dataset.history.columns
+            return dict.fromkeys(names, every) | rules
+        return rules
+
+    def _at_data(self) -> list[DatedChange]:
+        """The periods in which variables keep their data."""
+        dataset, model = self.dataset, self.dataset.model
+        spans = [
+            (hold.variable, dataset.periods(hold.span, model.where(hold.line)))
+            for hold in model.holds
+        ]
+        for name in model.endogenous if self.use_actuals else ():
+            if len(
+                published := self.periods[~np.isnan(dataset.history.series(name, self.periods))]
+            ):
+                spans.append((name, published))
+        return [DatedChange(Change(name, "*=", (1.0,), None), periods) for name, periods in spans]
 
     def _holds(self, table: Table) -> dict[str, Array]:
         """The value of each held variable, and NaN in the periods in which it is free."""
         periods, gaps = self.periods, Gaps(self.periods)
         holds: dict[str, Array] = {}
-        model = self.dataset.model
-        at_data = [
-            DatedChange(
-                Change(hold.variable, "*=", (1.0,), hold.span),
-                self.dataset.periods(hold.span, model.where(hold.line)),
-            )
-            for hold in model.holds
-        ]
-        for dated in (*at_data, *self.sets):
+        for dated in (*self._at_data(), *self.sets):
             name = dated.change.name
             if name in self.dataset.model.by_variable:
                 so_far, inside = holds.get(name, np.nan), periods.isin(dated.periods)

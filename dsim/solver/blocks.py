@@ -34,16 +34,17 @@ class BlockFunctions:
         known: dict[Node, Node] = {}
         residuals = system.close(block, known)
         values = [known.get(system.leaves[i], system.leaves[i]) for i in block.equations]
-        self._inputs = list(dict.fromkeys([*unknowns, *graph.leaves(values + residuals)]))
+        self.inputs = list(dict.fromkeys([*unknowns, *graph.leaves(values + residuals)]))
+        self.nodes = (residuals, values)
         #: Where its inputs stand among the system's leaves.
-        self.rows = np.array([rows[leaf] for leaf in self._inputs], dtype=np.intp)
-        self._values = Function.of(graph, self._inputs, values)
+        self.rows = np.array([rows[leaf] for leaf in self.inputs], dtype=np.intp)
+        self._values = Function.of(graph, self.inputs, values)
         if unknowns:
             seeds = [graph.symbol(Symbol(Kind.SEED, str(i))) for i in range(self.size)]
             slopes = tangents(graph, residuals, dict(zip(unknowns, seeds, strict=True)))
-            self._residuals = Function.of(graph, self._inputs, residuals)
-            self._slopes = Function.of(graph, seeds + self._inputs, slopes)
-            self._sweep = Function.of(graph, self._inputs, self._gauss_seidel())
+            self._residuals = Function.of(graph, self.inputs, residuals)
+            self._slopes = Function.of(graph, seeds + self.inputs, slopes)
+            self._sweep = Function.of(graph, self.inputs, self._gauss_seidel())
 
     def values(self, x: Array) -> Array:
         """The block's variables, in the order of `block.equations`."""
@@ -73,7 +74,7 @@ class BlockFunctions:
     def diagnose(self, x: Array) -> tuple[Integers, Integers]:
         """For each trial, why the first invalid equation is invalid, and which it is."""
         system, graph = self._system, self._system.graph
-        given = {graph.symbols[leaf]: row for leaf, row in zip(self._inputs, x, strict=True)}
+        given = {graph.symbols[leaf]: row for leaf, row in zip(self.inputs, x, strict=True)}
         status = np.full(x.shape[1], Status.SOLVED, dtype=np.uint8)
         culprit = np.full(x.shape[1], -1)
         for equation in self.block.equations:

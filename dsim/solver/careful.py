@@ -39,7 +39,7 @@ class CarefulSolver:
                 break
             state = np.repeat(shared[:, period, None], len(live), axis=1)
             state[list(varying)] = inputs[np.ix_(rows[period], live)]
-            positions, equations, earlier = self._solved_lags(period)
+            positions, equations, earlier = self.solved_lags(period)
             state[positions] = paths.values[equations, earlier][:, live]
             with np.errstate(all="ignore"):
                 status, culprit = self._period(state, shared, period)
@@ -55,11 +55,11 @@ class CarefulSolver:
         state = shared.copy()
         state[: len(path)] = path
         for period in range(path.shape[1]):
-            positions, equations, earlier = self._solved_lags(period)
+            positions, equations, earlier = self.solved_lags(period)
             state[positions, period] = path[equations, earlier]
         return state
 
-    def _solved_lags(self, period: int) -> tuple[Integers, Integers, Integers]:
+    def solved_lags(self, period: int) -> tuple[Integers, Integers, Integers]:
         """The symbols that read the solution, and the variables and periods that they read."""
         positions, equations, lags = self._lagged.T
         solved = (lags <= period) & (not self.static)

@@ -43,10 +43,10 @@ class FastSolver:
         solved = set(range(len(numbers)))
         solved.update(() if careful.static else (position for position, _, _ in system.lagged()))
         wanted, symbols = set(varying), system.symbols
-        self._varying = [
+        self.varying = [
             i for i, symbol in enumerate(symbols) if symbol[:2] in wanted and i not in solved
         ]
-        self._symbols = [symbols[i] for i in self._varying]
+        self.symbols = [symbols[i] for i in self.varying]
         self.program = self._compile()
 
     def baseline(self, shared: Array, path: Array) -> Baseline:
@@ -78,7 +78,7 @@ class FastSolver:
 
     def solve(self, baseline: Baseline, draws: Sequence[Draws]) -> Paths:
         state = baseline.state
-        inputs, rows = stack_draws(draws, self._symbols, state.shape[1])
+        inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
         run = baseline.run._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
         values, stalled = execute(run, inputs, self.careful.engine)
         paths = Paths.solved(values)
@@ -86,7 +86,7 @@ class FastSolver:
         at_once = max(1, _CAREFUL_BYTES // state.nbytes)
         for first in range(0, len(again), at_once):
             trials = again[first : first + at_once]
-            second = self.careful.solve_trials(state, self._varying, inputs[:, trials], rows)
+            second = self.careful.solve_trials(state, self.varying, inputs[:, trials], rows)
             paths.values[..., trials], paths.status[trials] = (
                 second.values[self.keep],
                 second.status,
@@ -116,7 +116,7 @@ class FastSolver:
             residuals = [node for loop in loops for node in loop.residuals]
             carries += self._lags(values, graph.below(values + residuals))
         in_order = [values[i] for block in system.blocks for i in block.equations]
-        inputs = [system.leaves[i] for i in self._varying]
+        inputs = [system.leaves[i] for i in self.varying]
         return assemble(graph, inputs, [values[i] for i in self.keep], loops, carries, in_order)
 
     def _lags(self, values: Sequence[Node], nodes: Sequence[Node]) -> list[Carry]:

@@ -1,79 +1,79 @@
-"""The exact derivatives of a solution with respect to its inputs."""
+"""The exact derivatives of solutions with respect to their inputs, by forward mode on the program."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from dsim.arrays import Array
-from dsim.errors import ComputationError
 from dsim.program.calculus import tangents
-from dsim.program.graph import Kind
-from dsim.program.operations import Op
+from dsim.program.executors import Function
+from dsim.program.graph import Kind, Symbol
+from dsim.solver.blocks import BlockFunctions
 from dsim.solver.careful import CarefulSolver
+from dsim.solver.inputs import Draws, stack_draws
 
 
 class Linearisation:
-    """The model to first order along a solved path, whose `state` is (symbol, period)."""
+    """`moved` holds the kind and name of each input that a direction may move."""
 
-    def __init__(self, solver: CarefulSolver, state: Array) -> None:
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
+    def __init__(self, solver: CarefulSolver, moved: Collection[tuple[Kind, str]]) -> None:
+        self._solver, system = solver, solver.system
+        wanted, symbols = set(moved), system.symbols
+        self._rows = [row for row, symbol in enumerate(symbols) if symbol[:2] in wanted]
+        self._symbols = [symbols[row] for row in self._rows]
+        lagged = [] if solver.static else [row for row, _, _ in system.lagged()]
+        seeded = {*range(len(system.variables)), *lagged, *self._rows}
+        self._blocks = [_BlockSlopes(block, seeded, solver) for block in solver.blocks]
 
-        self._solver, system, self._periods = solver, solver.system, state.shape[1]
-        graph, count = system.graph, len(system.variables)
-        positions = {leaf: number for number, leaf in enumerate(system.leaves)}
-        rows, columns, slopes = [], [], []
-        for row, formula in enumerate(system.formulas):
-            gap = (
-                graph.apply(Op.SUBTRACT, system.leaves[row], formula)
-                if system.explicit[row]
-                else formula
-            )
-            for leaf in graph.leaves([gap]):
-                rows.append(row)
-                columns.append(positions[leaf])
-                slopes += tangents(graph, [gap], {leaf: graph.one})
-        given = dict(zip(system.symbols, state, strict=True))
-        self._jacobians = [
-            sparse.csc_array((values, (rows, columns)), shape=(count, len(positions)))
-            for values in graph.evaluate(slopes, given.__getitem__, (self._periods,))
-        ]
-        try:
-            self._factors = [splu(jacobian[:, :count]) for jacobian in self._jacobians]
-        except RuntimeError:
-            raise ComputationError("the model has no derivatives along its solution") from None
+    def response(self, state: Array, directions: Sequence[Draws], keep: Sequence[int]) -> Array:
+        """(kept variable, period, trial, direction), along solutions with state (symbol, period, trial).
 
-    def response(
-        self, kind: Kind, names: Sequence[str], periods: int, lead_in: int, keep: Sequence[int]
-    ) -> Array:
-        """∂(kept variable, period)/∂(name, period of the draw), for draws laid out as in `Draws`."""
-        system, count = self._solver.system, len(self._solver.system.variables)
-        numbers = {name: number for number, name in enumerate(names)}
-        drawn = [
-            (i, s) for i, s in enumerate(system.symbols) if s.kind is kind and s.name in numbers
-        ]
-        lagged = [] if self._solver.static else system.lagged()
-        history: list[Array] = []
-        depth, kept = max((lag for _, _, lag in lagged), default=0), []
-        for period, (jacobian, factor) in enumerate(
-            zip(self._jacobians, self._factors, strict=True)
-        ):
-            moved = [
-                (row, history[-lag][equation]) for row, equation, lag in lagged if lag <= period
-            ]
-            push = np.zeros((count, len(names) * periods))
-            if moved:
-                push += jacobian[:, [row for row, _ in moved]] @ np.array(
-                    [move for _, move in moved]
-                )
-            places = [
-                numbers[s.name] * periods + min(max(period + lead_in - s.lag, 0), periods - 1)
-                for _, s in drawn
-            ]
-            np.add.at(push.T, places, jacobian[:, [row for row, _ in drawn]].toarray().T)
-            history = [*history, -factor.solve(push)][-max(depth, 1) :]
-            kept.append(history[-1][list(keep)])
-        found = np.stack(kept, axis=1).reshape(len(keep), self._periods, len(names), periods)
-        if not np.isfinite(found).all():
-            raise ComputationError("the model has no derivatives along its solution")
-        return found
+        The directions are laid out as draws are, with one in place of each trial. Where there is
+        no derivative, the result is not finite.
+        """
+        _, periods, trials = state.shape
+        moves, rows = stack_draws(directions, self._symbols, periods)
+        history = np.empty((len(self._solver.system.variables), periods, trials, moves.shape[1]))
+        for period in range(periods):
+            slopes = np.zeros((len(state), *history.shape[2:]))
+            slopes[self._rows] = moves[rows[period], None]
+            positions, equations, earlier = self._solver.solved_lags(period)
+            slopes[positions] = history[equations, earlier]
+            with np.errstate(all="ignore"):
+                for block in self._blocks:
+                    block.propagate(state[:, period], slopes)
+            history[:, period] = slopes[: len(history)]
+        return history[list(keep)]
+
+
+class _BlockSlopes:
+    def __init__(self, block: BlockFunctions, seeded: set[int], solver: CarefulSolver) -> None:
+        self._block, self._engine, graph = block, solver.engine, solver.system.graph
+        # The feedback variables come first among these, as among the block's inputs.
+        places = [place for place, row in enumerate(block.rows) if row in seeded]
+        self._seeded = block.rows[places]
+        seeds = {
+            block.inputs[place]: graph.symbol(Symbol(Kind.SEED, str(n)))
+            for n, place in enumerate(places)
+        }
+        inputs = [*seeds.values(), *block.inputs]
+        self._residuals, self._values = (
+            Function.of(graph, inputs, tangents(graph, nodes, seeds)) for nodes in block.nodes
+        )
+
+    def propagate(self, state: Array, slopes: Array) -> None:
+        """Fill in the block's variables of `slopes` (symbol, trial, direction)."""
+        block, (trials, count) = self._block, slopes.shape[1:]
+        x = state[block.rows]
+        inputs = np.vstack(
+            [slopes[self._seeded].reshape(-1, trials * count), np.repeat(x, count, axis=1)]
+        )
+        if block.size:
+            push = self._residuals(inputs, self._engine).reshape(block.size, trials, count)
+            inverses, usable, _ = block.inverse_jacobian(x)
+            inverses[~usable] = np.nan
+            moves = -inverses @ np.ascontiguousarray(push.transpose(1, 0, 2))
+            inputs[: block.size] = moves.transpose(1, 0, 2).reshape(block.size, -1)
+        slopes[list(block.block.equations)] = self._values(inputs, self._engine).reshape(
+            -1, trials, count
+        )

@@ -30,6 +30,7 @@ class Status(IntEnum):
     SINGULAR_ERRORS = 12
     NO_INSTRUMENTS = 13
     INVALID_EXPRESSION = 14
+    NO_OPTIMUM = 15
 
 
 CAUSES = {
@@ -46,6 +47,7 @@ CAUSES = {
     Status.SINGULAR_ERRORS: "a singular covariance of the errors",
     Status.NO_INSTRUMENTS: "no solution to take instruments from",
     Status.INVALID_EXPRESSION: "an invalid value in an expression",
+    Status.NO_OPTIMUM: "an optimisation that did not converge",
 }
 _OWN_CAUSES = {Op.LOG: Status.LOG, Op.SQRT: Status.SQRT, Op.SYMBOL: Status.MISSING}
 

@@ -1,0 +1,106 @@
+"""The reader for control problems, which are TOML files."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dsim.errors import InputError
+from dsim.language.native import read_series
+from dsim.model.expressions import Variable
+from dsim.model.model import Equation, Model
+from dsim.periods import Span
+from dsim.text import Names
+
+_KEYS = {
+    "target": ("expression", "values", "weight"),
+    "instrument": ("name", "values", "weight", "lower", "upper"),
+}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A target or an instrument."""
+
+    text: str
+    #: Each is one number, or one for each period.
+    paths: Mapping[str, float | list[float]]
+    where: str
+
+
+@dataclass(frozen=True)
+class Problem:
+    source: str
+    periods: Span | None
+    discount: float
+    targets: tuple[Goal, ...]
+    instruments: tuple[Goal, ...]
+
+    def added_to(self, model: Model) -> Model:
+        """The model with an identity for each target that is not one of its variables already."""
+        known, equations = Names(model.endogenous), list(model.equations)
+        for goal in self.targets:
+            expression = read_series(f"_ = {goal.text}", goal.where)[1]
+            if known.find(goal.text) is None:
+                if isinstance(expression, Variable) and Names(model.exogenous).find(
+                    expression.name
+                ):
+                    raise InputError(
+                        f"{goal.where}: {goal.text} is exogenous. Give it `values` as an instrument."
+                    )
+                equations.append(Equation(goal.text, Variable(goal.text), expression))
+        return replace(model, equations=tuple(equations))
+
+
+def parse_problem(text: str, source: str) -> Problem:
+    try:
+        return read_problem(tomllib.loads(text), source)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_problem(table: Mapping[str, Any], source: str) -> Problem:
+    known = Names(["periods", "discount", *_KEYS])
+    table = {known.require(key, source, "key"): value for key, value in table.items()}
+    discount = table.get("discount", 1.0)
+    if not _is_number(discount) or not 0 < discount <= 1:
+        raise InputError(f"{source}: the discount factor must be above 0, and at most 1")
+    periods = (
+        Span.parse(str(table["periods"]), f"{source}: periods") if "periods" in table else None
+    )
+    targets, instruments = (_goals(table.get(kind), kind, source) for kind in _KEYS)
+    return Problem(source, periods, discount, targets, instruments)
+
+
+def _goals(entries: Any, kind: str, source: str) -> tuple[Goal, ...]:
+    if not (
+        isinstance(entries, list)
+        and entries
+        and all(isinstance(entry, Mapping) for entry in entries)
+    ):
+        raise InputError(f"{source}: the problem needs at least one [[{kind}]]")
+    goals: dict[str, Goal] = {}
+    for number, entry in enumerate(entries, start=1):
+        where, name = f"{source}: {kind} {number}", _KEYS[kind][0]
+        paths = {
+            Names(_KEYS[kind]).require(key, where, "key"): value for key, value in entry.items()
+        }
+        if not isinstance(text := paths.pop(name, None), str) or text.strip() in goals:
+            raise InputError(f"{where} needs its own `{name}`, in quotes")
+        for key, value in paths.items():
+            numbers = value if isinstance(value, list) else [value]
+            infinite = key in ("lower", "upper")
+            if not all(
+                _is_number(x) and (infinite or math.isfinite(x)) and (key != "weight" or x >= 0)
+                for x in numbers
+            ):
+                raise InputError(
+                    f"{where}: `{key}` must be a number or a list of them, and no weight is negative"
+                )
+        goals[text.strip()] = Goal(text.strip(), paths, where)
+    return tuple(goals.values())
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)

@@ -1,0 +1,69 @@
+"""What `solve` and `residuals` compute."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from dsim.arrays import Array
+from dsim.errors import InputError
+from dsim.methods.expressions import Formulas
+from dsim.methods.solution import Numerics, by_variable_and_period, deterministic_path
+from dsim.methods.trials import difference
+from dsim.scenario.residuals import Residuals
+from dsim.scenario.scenario import Scenario
+
+
+def solve(
+    scenario: Scenario,
+    coefficients: Mapping[str, float],
+    numerics: Numerics,
+    keep: tuple[str, ...],
+    formulas: Formulas,
+    contrast: str | None,
+) -> xr.Dataset:
+    """The kept variables, then any formulas, and the values that targets imply for what is free."""
+
+    def solved(one: Scenario) -> xr.DataArray:
+        solver = numerics.solver(one)
+        path = deterministic_path(solver, one, one.inputs(solver.system, coefficients))
+        rows = dict(zip(solver.system.variables, path, strict=True))
+        found = {name: rows[name] for name in keep}
+        for quantity in formulas.quantities(one, solver.system.variables):
+            found[quantity.name] = quantity.values(
+                {name: rows[name][None] for name in quantity.rows}
+            )[0]
+        return by_variable_and_period(np.array(list(found.values())), list(found), one.periods)
+
+    values = solved(scenario)
+    if contrast is not None:
+        values = contrasted(values, solved(scenario.unchanged()).to_numpy(), contrast == "percent")
+    if implied := scenario.implied:
+        free = by_variable_and_period(
+            np.array(list(implied.values())), list(implied), scenario.periods
+        )
+        values = xr.concat([values, free], "variable")
+    return xr.Dataset({"value": values}, attrs={"annual": formulas.annual_names})
+
+
+def contrasted(values: xr.DataArray, reference: Array, percent: bool) -> xr.DataArray:
+    if percent and (zero := (reference == 0).any(axis=1)).any():
+        name = values["variable"].to_numpy()[zero][0]
+        raise InputError(
+            f"difference: {name} is zero in the baseline, so it has no percentage. Leave it out of `keep`."
+        )
+    return values.copy(data=difference(values.to_numpy(), reference, percent))
+
+
+def residuals(
+    scenario: Scenario, coefficients: Mapping[str, float], keep: tuple[str, ...]
+) -> xr.Dataset:
+    """NaN where the data give none."""
+    dataset, periods = scenario.dataset, scenario.periods
+    equations, table = Residuals(dataset.model, keep), dataset.table(periods)
+    found = equations.available(table, periods, coefficients)
+    if np.isnan(found).all():
+        equations.complete(table, periods, coefficients, "for its residuals")
+    return xr.Dataset(
+        {"value": by_variable_and_period(found.T, keep, periods)}, attrs={"annual": []}
+    )

@@ -1,0 +1,124 @@
+"""Multipliers and optimal policies as tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.report.forecasts import failure_sections, tidy, trials_line
+from dsim.report.sections import Section, decimals_for, fixed
+
+_SPREADS = ["se", "se_se", "robust_se", "trials", "failed"]
+
+
+def multipliers_table(result: xr.Dataset) -> pd.DataFrame:
+    columns = ["kind", "instrument", "shock_period", "response_period", "value", *_SPREADS]
+    long = tidy(result[columns], ("entry", "variable", "approach"))
+    long = long.rename(columns={"response_period": "period", "approach": "method"})
+    table, *others = (rows.reset_index(drop=True) for _, rows in long.groupby("kind", sort=False))
+    table = table.rename(columns={"value": "multiplier"})
+    table = table[
+        [
+            "instrument",
+            "shock_period",
+            "variable",
+            "period",
+            "multiplier",
+            "se",
+            "method",
+            *_SPREADS[1:],
+        ]
+    ]
+    for rows in others:
+        table = table.assign(
+            **{rows["kind"][0]: rows["value"], f"{rows['kind'][0]}_se": rows["se"]}
+        )
+    ranks = [pd.factorize(table[name])[0] for name in ("variable", "shock_period", "instrument")]
+    return table.iloc[np.lexsort(ranks)].reset_index(drop=True)
+
+
+def multipliers_sections(result: xr.Dataset) -> list[Section]:
+    key = [
+        "multiplier: the effect of one more unit in the shock's period alone.",
+        "cumulated: that of one more unit from then on. CSV has every period of shock.",
+    ]
+    title = f"{result.attrs['source']}: multipliers, {result.attrs['options']['periods']}"
+    sections = [Section(title, [*key, *_trials(result)])]
+    for instrument, table in multipliers_table(result).groupby("instrument", sort=False):
+        table = table[table["shock_period"] == table["shock_period"].iloc[0]]
+        columns = _labels(table)
+        for name in ("multiplier", "cumulated", "elasticity"):
+            errors = "se" if name == "multiplier" else f"{name}_se"
+            columns |= _by_variable(table, {name: name, errors.replace("_", " "): errors}, name)
+        if result.attrs["planned"]:
+            columns |= _by_variable(table, {"robust se": "robust_se"}, "multiplier") | {
+                "failed": fixed(table["failed"], 0)
+            }
+        sections.append(
+            Section(f"A shock to {instrument} in {table['shock_period'].iloc[0]}", (), columns, 3)
+        )
+    return [*sections, *failure_sections(result)]
+
+
+def control_table(result: xr.Dataset) -> pd.DataFrame:
+    dims = ("variable", "period", "approach")
+    table = tidy(result[["value", *_SPREADS, "desired", "is_instrument"]], dims)
+    if "expected_value" in result:
+        own = result[
+            ["expected_value", "desired", "is_instrument", "expected_trials", "expected_failed"]
+        ]
+        rows = tidy(own, dims[:2]).rename(columns=lambda name: name.removeprefix("expected_"))
+        table = pd.concat([table, rows.assign(approach="expected")], ignore_index=True)
+    ranks = [pd.factorize(table[name])[0] for name in ("period", "variable")]
+    table = table.iloc[np.lexsort([*ranks, ~table["is_instrument"]])]
+    return table.rename(columns={"approach": "method"}).reset_index(drop=True)
+
+
+def control_sections(result: xr.Dataset) -> list[Section]:
+    title = f"{result.attrs['source']}: optimal policy, {result.attrs['options']['periods']}"
+    lines = [f"The least loss is {result['loss'].item():.6g}.", *_trials(result)]
+    if "expected_value" in result:
+        least, certain = (
+            result[name].item() for name in ("expected_loss", "certainty_equivalent_loss")
+        )
+        lines += [
+            f"Over {result['expected_trials'].item():,} draws "
+            f"({result['expected_failed'].item():,} failed, "
+            f"seed {result['expected_seed'].item()}), that policy has an expected loss of {certain:.6g}.",
+            f"The policy `expected` has {least:.6g}: a gain of {certain - least:.3g}, with a standard "
+            f"error of {result['gain_se'].item():.2g}.",
+        ]
+    sections, table = [Section(title, lines)], control_table(result)
+    shown = {"desired": "desired", "optimal": "value", "se": "se"}
+    if result.attrs["planned"]:
+        shown["robust se"] = "robust_se"
+    for heading, rows in (
+        ("Instruments", table[table["is_instrument"]]),
+        ("Targets", table[~table["is_instrument"]]),
+    ):
+        columns = (
+            _labels(rows)
+            | _by_variable(rows, shown, "value")
+            | {"failed": fixed(rows["failed"], 0)}
+        )
+        sections.append(Section(heading, (), columns, 3))
+    return [*sections, *failure_sections(result)]
+
+
+def _trials(result: xr.Dataset) -> list[str]:
+    return [trials_line(result)] if result.attrs["planned"] else []
+
+
+def _labels(table: pd.DataFrame) -> dict[str, list[str]]:
+    return {
+        "variable": table["variable"].mask(table["variable"].duplicated(), "").tolist(),
+        "period": table["period"].mask(table.duplicated(["variable", "period"]), "").tolist(),
+        "method": table["method"].tolist(),
+    }
+
+
+def _by_variable(table: pd.DataFrame, shown: dict[str, str], scale: str) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {heading: [] for heading in shown}
+    for _, rows in table.groupby("variable", sort=False):
+        for heading, name in shown.items():
+            columns[heading] += fixed(rows[name], min(decimals_for(rows[scale].abs().max(), 4), 8))
+    return columns
