@@ -62,7 +62,10 @@ def control(
     if drawn:
         constants = constants.assign(_expected(objective, x, uncertainties, run, value))
     numbers = [loss.desired, loss.weights, loss.lower, loss.upper, objective.free]
-    options = {"problem": checksum(np.concatenate(numbers))}
+    options = {
+        "problem": checksum(np.concatenate(numbers)),
+        EXPECTED: [one.kind.name.lower() for one in uncertainties],
+    }
     standard = [method for method in methods if method != EXPECTED] or ["analytic"]
     return standard_errors(
         "control", Optimum(objective, x[0]), simulation, standard, run, constants, options

@@ -37,7 +37,11 @@ def solve(
 
     values = solved(scenario)
     if contrast is not None:
-        values = contrasted(values, solved(scenario.unchanged()).to_numpy(), contrast == "percent")
+        reference = solved(scenario.unchanged())
+        # Annual figures are not shown within a year, so their zeros there are no obstacle.
+        within = (scenario.periods + 1).year == scenario.periods.year
+        hidden = np.isin(reference["variable"], formulas.annual_names)[:, None] & within
+        values = contrasted(values, np.where(hidden, 1.0, reference), contrast == "percent")
     if implied := scenario.implied:
         free = by_variable_and_period(
             np.array(list(implied.values())), list(implied), scenario.periods

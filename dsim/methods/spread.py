@@ -106,6 +106,10 @@ def standard_errors(
     store = run.open_store(
         name, simulation.scenario.dataset, options, fields, constants, details, len(sampled)
     )
+    if run.existing is not None:
+        # Some, such as an expected loss, depend on the number of trials.
+        numbers = {str(key): x.to_numpy() for key, x in constants.items() if x.dtype.kind in "if"}
+        store = store.updated(numbers)
     seconds = len(sampled) * _BATCH_SECONDS * run.trials / statistic.batch
     seconds += sum(
         s.estimating.seconds(run.trials) for s in sources if isinstance(s.estimating, Resampler)

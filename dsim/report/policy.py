@@ -100,7 +100,7 @@ def control_sections(result: xr.Dataset) -> list[Section]:
             | _by_variable(rows, shown, "value")
             | {"failed": fixed(rows["failed"], 0)}
         )
-        sections.append(Section(heading, (), columns, 3))
+        sections += [Section(heading, (), columns, 3)] if len(rows) else []
     return [*sections, *failure_sections(result)]
 
 

@@ -153,6 +153,15 @@ def test_an_uncertain_multiplier_makes_policy_cautious_as_in_brainard(line):
     assert abs(gain - 25 * se**2 * (1 / b**2 - 1 / (b**2 + se**2))) < 4 * losses["gain_se"].item()
 
 
+def test_extending_a_store_gives_what_a_fresh_run_gives(tmp_path):
+    options = {"method": "draw,expected", "seed": 1}
+    dsim.control("klein1", trials=100, store=tmp_path / "run.zarr", **options)
+    extended = dsim.control("klein1", trials=1200, store=tmp_path / "run.zarr", **options)
+    assert repr(extended) == repr(dsim.control("klein1", trials=1200, **options))
+    with pytest.raises(dsim.InputError, match=r"holds another run.*expected"):
+        dsim.control("klein1", draw="errors", store=tmp_path / "run.zarr", **options)
+
+
 def test_optimisations_that_fail_are_counted(line):
     """Where the drawn coefficient is negative, the model has no solution."""
     text = "sample 2000:2018\nstochastic z = {b}*w\nidentity y = x + log(z)\n"

@@ -194,6 +194,15 @@ def test_growth_and_annual_figures_are_computed_for_each_trial():
     assert rows["period"].astype(str).tolist() == ["2007", "2008"]
 
 
+def test_annual_figures_differ_in_percent_too():
+    def year(**options):
+        table = dsim.solve("us", keep="GDP", annual="GDP", **options).to_pandas()
+        return table.query("variable == 'GDP annual'")["value"].to_numpy()
+
+    expected = 100 * (year(set="G += 50") / year() - 1)
+    np.testing.assert_allclose(year(set="G += 50", difference="percent"), expected)
+
+
 def test_a_remainder_measured_from_outcomes_does_not_undo_a_change():
     text = (
         "series X = Y - G\nseries HALF = X/2\nseries TWICE = 2*G\nidentity Y = TWICE/2 + 2*HALF\n"
