@@ -26,9 +26,10 @@ if TYPE_CHECKING:
         Result,
         Simulation,
         Solution,
+        Status,
         Validation,
     )
-    from dsim.api.simulations import simulate, summary
+    from dsim.api.simulations import simulate, status, summary
 
 __all__ = [
     "Accuracy",
@@ -45,6 +46,7 @@ __all__ = [
     "Result",
     "Simulation",
     "Solution",
+    "Status",
     "Validation",
     "__version__",
     "accuracy",
@@ -58,6 +60,7 @@ __all__ = [
     "residuals",
     "simulate",
     "solve",
+    "status",
     "summary",
     "validate",
 ]

@@ -94,3 +94,15 @@ def bad_input(problems: Sequence[str], most: int = 20) -> InputError:
     if len(problems) > most:
         lines.append(f"... and {counted(len(problems) - most, 'more problem')}")
     return InputError("\n".join(lines))
+
+
+def size_of(count: float) -> str:
+    """Bytes, for people."""
+    scale, unit = next(((s, u) for s, u in ((1e12, "TB"), (1e9, "GB")) if count >= s), (1e6, "MB"))
+    return f"{count / scale:,.1f} {unit}"
+
+
+def duration(seconds: float) -> str:
+    steps = ((3600, "hours"), (60, "minutes"))
+    scale, unit = next(((s, u) for s, u in steps if seconds >= 2 * s), (1, "seconds"))
+    return f"{seconds / scale:,.1f} {unit}"

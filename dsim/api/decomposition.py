@@ -48,6 +48,8 @@ def decompose(
     trials: int | None = None,
     seed: int | None = None,
     store: str | os.PathLike[str] | None = None,
+    part: str | None = None,
+    dry_run: bool = False,
     keep: NamesLike = None,
     max_failed: float | str = 0.1,
     tolerance: float = 1e-8,

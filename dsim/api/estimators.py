@@ -65,6 +65,8 @@ def compare(
     trials: int | None = None,
     seed: int | None = None,
     store: str | os.PathLike[str] | None = None,
+    part: str | None = None,
+    dry_run: bool = False,
     max_failed: float | str = 0.1,
     tolerance: float = 1e-8,
     engine: str = "numba",

@@ -9,6 +9,8 @@ import xarray as xr
 from dsim.errors import ComputationError, DsimWarning
 from dsim.text import counted, listing
 
+_AGAIN = "Run the command that made it again to complete it."
+
 
 def warn(*notes: str) -> None:
     """Each as a warning that points at the user's own line."""
@@ -23,16 +25,16 @@ def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
     """Warn of failed or missing trials. Too many, or damage, is an error that holds the result."""
     trials, failed, planned = (outcome.attrs[name] for name in ("trials", "failed", "planned"))
     done, errors = trials + failed, []
-    again = "Run the command that made it again to complete it."
+    planned -= outcome.attrs.get("left", 0)
     if damage := outcome.attrs["damage"]:
         errors.append(
             f"the store is damaged, so the table has {done:,} of {planned:,} trials: "
-            f"{listing(damage, most=3)}. {again}"
+            f"{listing(damage, most=3)}. {_AGAIN}"
         )
     elif planned and not done:
-        errors.append(f"the store is unfinished, and has none of its {planned:,} trials. {again}")
+        errors.append(f"the store is unfinished, and has none of its {planned:,} trials. {_AGAIN}")
     elif done < planned:
-        warn(f"the store is unfinished, and has {done:,} of {planned:,} trials. {again}")
+        warn(f"the store is unfinished, and has {done:,} of {planned:,} trials. {_AGAIN}")
     if failed:
         first = outcome.attrs["failures"][0]
         place = f" in {first['period']}" if first["period"] else ""
@@ -60,6 +62,11 @@ def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
         warn(f"{listing(names)} had invalid values in some trials, which count as failed there")
     if errors:
         raise _failure("\n".join(errors), result)
+
+
+def judge_damage(outcome: xr.Dataset, result: object) -> None:
+    if damage := outcome.attrs["damage"]:
+        raise _failure(f"the store is damaged: {listing(damage, most=3)}. {_AGAIN}", result)
 
 
 def judge_windows(outcome: xr.Dataset, result: object) -> None:

@@ -79,6 +79,16 @@ def whole(value: Any, option: str, least: int, most: int) -> int | None:
     raise InputError(f"{option}: '{value}' is not a whole number from {least:,} to {most:,}")
 
 
+def part(value: Any) -> tuple[int, int] | None:
+    """`3/16` gives (2, 16)."""
+    if value is None:
+        return None
+    number, _, count = str(value).partition("/")
+    if not (number.isdecimal() and count.isdecimal() and 1 <= int(number) <= int(count)):
+        raise InputError(f"part: '{value}' is not like 3/16, for the third part of 16")
+    return int(number) - 1, int(count)
+
+
 def share(value: str | float, option: str) -> float:
     text = str(value).strip()
     try:

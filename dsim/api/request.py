@@ -32,6 +32,7 @@ from dsim.methods.targeting import conditioned
 from dsim.periods import per_year, span_of
 from dsim.program.executors import ENGINES
 from dsim.runtime.cluster import Placement
+from dsim.runtime.schedulers import MPI, QUEUES, join_mpi
 from dsim.sampling.errors import find_generator
 from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
@@ -153,21 +154,33 @@ class Request:
 
     @property
     def placement(self) -> Placement:
-        if self["workers"] is not None and self["scheduler"] is not None:
+        scheduler, dry_run = self["scheduler"], bool(self["dry_run"])
+        if self["workers"] is not None and scheduler not in (None, *QUEUES):
             raise InputError(
                 "give `workers` for local cores or `scheduler` for a cluster, not both"
             )
-        workers = options.whole(self["workers"], "workers", 1, 4096)
-        return Placement(workers, self["scheduler"], bool(self["quiet"]))
+        workers, part = (
+            options.whole(self["workers"], "workers", 1, 4096),
+            options.part(self["part"]),
+        )
+        if part and any(self[name] is None for name in ("store", "seed", "trials")):
+            raise InputError("all `part`s of a run must name the same `store`, `seed` and `trials`")
+        if dry_run:
+            return Placement(quiet=bool(self["quiet"]), dry_run=True)
+        if scheduler == MPI:
+            # Before any other work, which only one rank is to do.
+            join_mpi()
+        return Placement(workers, scheduler, bool(self["quiet"]), part)
 
     @cached_property
     def location(self) -> Location:
-        return Location(self["store"])
+        return Location(None if self["dry_run"] else self["store"])
 
     def run(self) -> Run:
         trials = options.whole(self["trials"], "trials", 1, options.MOST_TRIALS)
         seed = options.whole(self["seed"], "seed", 0, 2**63 - 1)
-        return Run.at(self.location.url, trials, seed, self.placement)
+        placement = self.placement
+        return Run.at(self.location.url, trials, seed, placement)
 
     def simulation(self, draw: Any) -> Simulation:
         sources = [options.choice(word, SOURCES, "draw") for word in options.words(draw or "")]

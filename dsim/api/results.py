@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 import xarray as xr
 
+from dsim.api import options
 from dsim.api.location import Location
+from dsim.methods.stored import densities
 from dsim.report.accuracy import accuracy_sections, accuracy_table, windows_sections, windows_table
 from dsim.report.decomposition import decomposition_sections, decomposition_table
 from dsim.report.estimates import (
@@ -31,8 +33,10 @@ from dsim.report.policy import (
     multipliers_sections,
     multipliers_table,
 )
+from dsim.report.progress import progress_sections
 from dsim.report.sections import Section, as_html, as_text
 from dsim.report.validation import validation_sections, validation_table
+from dsim.runtime.cluster import Placement
 from dsim.store.store import Store
 
 
@@ -198,6 +202,15 @@ class Simulation(_Trials):
             super().to_xarray().assign_attrs(trials=self.trials, failed=self.failed, seed=self.seed)
         )
 
+    def densities(self, keep: options.NamesLike = None, bins: int = 100) -> xr.Dataset:
+        """`lower`, `upper` and `density` by variable, period and bin, from a pass over the store.
+
+        The bins leave out the farthest tails, so the densities may add up to a little under one.
+        """
+        store, count = Store.open(self.store), options.whole(bins, "bins", 1, 100_000) or 100
+        stored = store.recipe.options["keep"]
+        return densities(store, options.names(keep, stored, "keep") or stored, count, Placement())
+
     def _sections(self) -> list[Section]:
         return simulation_sections(self._dataset, self._shown, self._detail)
 
@@ -279,3 +292,17 @@ class Control(_Trials):
 
     def _sections(self) -> list[Section]:
         return control_sections(self._dataset)
+
+
+class Status(_Trials):
+    """The trials and blocks of a store, by window."""
+
+    @property
+    def finished(self) -> bool:
+        return self.trials + self.failed == self._dataset.attrs["planned"]
+
+    def to_pandas(self) -> pd.DataFrame:
+        return tidy(self._dataset, ("window",))
+
+    def _sections(self) -> list[Section]:
+        return progress_sections(self._dataset)

@@ -7,7 +7,7 @@ from typing import Any
 from dsim.api import options
 from dsim.api.accuracy import judged
 from dsim.api.loading import DataLike, ModelLike
-from dsim.api.notes import judge_run
+from dsim.api.notes import judge_damage, judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
 from dsim.api.request import EstimatesLike, Request
 from dsim.api.results import (
@@ -17,11 +17,12 @@ from dsim.api.results import (
     Multipliers,
     Result,
     Simulation,
+    Status,
 )
 from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import simulation
-from dsim.methods.stored import summarise
+from dsim.methods.stored import progress, summarise
 from dsim.store.store import Store
 
 
@@ -61,6 +62,8 @@ def simulate(
     trials: int | None = None,
     seed: int | None = None,
     store: str | os.PathLike[str] | None = None,
+    part: str | None = None,
+    dry_run: bool = False,
     keep: NamesLike = None,
     quantiles: SharesLike = None,
     expression: ChangesLike = None,
@@ -91,6 +94,8 @@ def simulate(
     request = Request(locals())
     limit, run = request.max_failed, request.run()
     wanted = None if precision is None else options.share(precision, "precision")
+    if wanted is not None and (part is not None or dry_run):
+        raise InputError("a `part` or a `dry_run` needs a number of `trials`, not a `precision`")
     if wanted == 0:
         raise InputError("precision: no number of trials reaches 0")
     efficiency = simulation.Efficiency(bool(antithetic), bool(control_variates), wanted)
@@ -143,4 +148,19 @@ def summary(
                 outcome, request.location, options.quantiles(quantiles)[0], detail=bool(detail)
             )
     judge_run(outcome, result, limit)
+    return result
+
+
+def status(
+    store: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    quiet: bool = False,
+) -> Status:
+    """How far a store is, and which trials failed. It may be in the middle of its run."""
+    request = Request(locals())
+    outcome = progress(Store.open(request.location.url), request.placement)
+    result = Status(outcome, request.location)
+    judge_damage(outcome, result)
     return result

@@ -151,12 +151,17 @@ TRIALS = [
     _text("--trials", "N", "How many. [default: 10000]"),
     _text("--seed", "S", "Of the random numbers. [default: a new one, which is printed]"),
     _text("--store", "PATH", "Keep the trials in this Zarr store, or resume it."),
+    _text("--part", "I/N", "Fill only this part of the store, as one task of a job array."),
+    _switch("--dry-run", "Run a few trials, and estimate the time and size of them all."),
+]
+PLACEMENT = [
+    _text("--workers", "N", "Local cores to use, or the most workers on a queue. [default: all]"),
+    _text("--scheduler", "WHERE", "A Dask address or scheduler file, slurm, pbs, sge or mpi."),
+    _switch("--quiet", "Show no progress bar and no dashboard link."),
 ]
 RUNTIME = [
     _text("--max-failed", "SHARE", "More failed trials give status 1. [default: 10%]"),
-    _text("--workers", "N", "Local cores to use. [default: all]"),
-    _text("--scheduler", "ADDRESS", "Run on this Dask cluster."),
-    _switch("--quiet", "Show no progress bar and no dashboard link."),
+    *PLACEMENT,
 ]
 FORMAT = [
     click.option(

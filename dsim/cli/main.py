@@ -1,6 +1,7 @@
 """The `dsim` command. Results go to standard output, and all else to standard error."""
 
 import os
+import signal
 import sys
 import warnings
 from typing import Any
@@ -96,12 +97,14 @@ _COMMANDS = {
         "Show the equations' residuals on the data.",
         _ESTIMATED + flags.PERIODS + flags.KEEP + flags.RESIDUALS + flags.FORMAT,
     ),
+    "status": ("Show how far a store is.", flags.STORE + flags.PLACEMENT + flags.FORMAT),
     "summary": (
         "Show the table of a stored run.",
         flags.STORE + flags.KEEP + flags.READING + flags.BY_WINDOW + flags.RUNTIME + flags.FORMAT,
     ),
 }
-_INTERRUPTED = 130
+_GO_ON = "stopped. A --store keeps its finished blocks: run the same command again to go on."
+_signals: list[int] = []
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -165,14 +168,22 @@ def run(arguments: list[str] | None = None) -> int:
             error.show()
             return 2
         except click.Abort:
-            click.echo("interrupted. With --store, the same command goes on from here.", err=True)
-            return _INTERRUPTED
+            click.echo(_GO_ON, err=True)
+            return 128 + _signals[0] if _signals else 128 + signal.SIGINT
         except dsim.DsimError as error:
             click.echo(f"error: {error}", err=True)
             return 2 if isinstance(error, dsim.InputError) else 1
 
 
+def _stop(number: int, _: Any) -> None:
+    """A queue's SIGTERM acts as Ctrl-C does. A second signal ends the process at once."""
+    _signals.append(number)
+    signal.signal(number, signal.SIG_DFL)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
+    signal.signal(signal.SIGTERM, _stop)
     # Trials fill the cores, so BLAS would start its threads for nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.exit(run())

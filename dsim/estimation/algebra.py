@@ -18,7 +18,23 @@ def times(a: Array, vector: Array) -> Array:
 
 def basis(a: Array) -> Array:
     """Orthonormal columns that span the same space."""
-    return np.linalg.qr(a).Q
+    return np.linalg.qr(_finite(a)).Q
+
+
+class LastBasis:
+    """`basis`, for equations in turn, which often have the same instruments."""
+
+    def __init__(self) -> None:
+        self._given = self._found = np.empty(0)
+
+    def __call__(self, a: Array) -> Array:
+        if not np.array_equal(a, self._given):
+            self._given, self._found = a, basis(a)
+        return self._found
+
+
+def _finite(a: Array) -> Array:
+    return a if (finite := np.isfinite(a)).all() else np.where(finite, a, 0.0)
 
 
 def pseudo_inverse(a: Array, lengths: Array | None = None) -> tuple[Array, Mask]:
@@ -29,7 +45,7 @@ def pseudo_inverse(a: Array, lengths: Array | None = None) -> tuple[Array, Mask]
     if a.shape[-2] < a.shape[-1]:
         return np.zeros_like(transposed(a)), np.zeros(a.shape[:-2], dtype=bool)
     lengths = np.linalg.norm(a, axis=-2) if lengths is None else lengths
-    q, r = np.linalg.qr(np.nan_to_num(a, nan=0.0, posinf=0.0, neginf=0.0))
+    q, r = np.linalg.qr(_finite(a))
     own = np.abs(np.diagonal(r, axis1=-2, axis2=-1))
     full_rank = np.asarray((own > _DEPENDENT * lengths).all(axis=-1))
     r[~full_rank] = np.eye(a.shape[-1])

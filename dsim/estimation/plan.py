@@ -10,6 +10,7 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.errors import InputError
+from dsim.estimation.algebra import LastBasis
 from dsim.estimation.choices import Estimator, Family
 from dsim.estimation.covariance import shared_periods, spanned_periods
 from dsim.estimation.design import fixed_coefficients
@@ -87,10 +88,10 @@ class Plan:
     def one_by_one(self, table: Table, guard: Guard, name: str | None = None) -> list[Fit]:
         """Each equation by its own estimator, or all by the one named."""
         fits: list[Fit] = []
-        values = self.values([])
+        values, basis = self.values([]), LastBasis()
         for regression in self.regressions:
             problem, method = (
-                Problem(regression, table, values),
+                Problem(regression, table, values, basis),
                 regression.specification.estimator.method,
             )
             fit = problem.fit(name) if name else problem.fit(method.name, method.number)

@@ -4,7 +4,7 @@ Coefficients and the ρ of autoregressive errors are found together, by applying
 the linearised innovation until its step vanishes. A linear equation takes one step.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +40,14 @@ class Fit(NamedTuple):
 class Problem:
     """An equation on some data, with the coefficients that it does not estimate."""
 
-    def __init__(self, regression: Regression, table: Table, others: Coefficients) -> None:
+    def __init__(
+        self,
+        regression: Regression,
+        table: Table,
+        others: Coefficients,
+        basis: Callable[[Array], Array] = basis,
+    ) -> None:
+        self._basis = basis
         self.regression, self.design = regression, regression.design
         self.table, self.others = table, others
 
@@ -62,7 +69,7 @@ class Problem:
         """Orthonormal; None if the estimator has none."""
         if self.regression.first_stage is None:
             return None
-        return basis(np.nan_to_num(self.regression.instruments(self.table)))
+        return self._basis(self.regression.instruments(self.table))
 
     def fit(self, name: str, number: float | None = None, start: Array | None = None) -> Fit:
         """By the estimator of that name, whatever the regression was set up for."""

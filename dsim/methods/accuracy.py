@@ -13,9 +13,8 @@ from dsim.methods.accuracy_table import ROWS, Reading, accuracy_table
 from dsim.methods.forecast import Forecast, Simulation, seconds_for
 from dsim.methods.runs import Run
 from dsim.methods.solution import labels
-from dsim.methods.trials import fast_solver, storing_seconds
+from dsim.methods.trials import fast_solver
 from dsim.methods.windows import AccuracyJob, Prepared, Window, WindowOptions
-from dsim.runtime.cluster import open_cluster
 from dsim.runtime.graphs import run_job
 from dsim.scenario.scenario import Scenario
 from dsim.store.layout import Field
@@ -50,15 +49,12 @@ def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Data
     reading = Reading(trending_variables(plan), plan.trending is None, plan.d_trend)
     details = forecast.details | {"reading": vars(reading), "windows": {}}
     count = len(ROWS) + len(windows)
-    store = run.open_store(
-        "accuracy", dataset, options, {"paths": paths}, constants, details, count
-    )
-
     seconds = seconds_for(*job.rows[1], count * run.trials)
-    seconds += (
-        storing_seconds(store.layout.bytes) + count * len(job.specifications) * _ESTIMATION_SECONDS
+    seconds += count * len(job.specifications) * _ESTIMATION_SECONDS
+    started = run.start(
+        "accuracy", dataset, options, {"paths": paths}, constants, details, count, seconds
     )
-    with open_cluster(run.placement, seconds) as cluster:
+    with started as (store, cluster):
         tallies, prepared = run_job(job, store.files, cluster)
         store = _record(store, constants, prepared, reading)
         return accuracy_table(store, tallies, simulation.keep, cluster, adjusted)

@@ -18,7 +18,7 @@ from dsim.methods.solution import labels
 from dsim.methods.summary import outcome
 from dsim.methods.trials import as_arrays
 from dsim.periods import span_of
-from dsim.runtime.cluster import Cluster, open_cluster
+from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import over_variables, run_job
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
@@ -64,10 +64,11 @@ def compare(simulation: Simulation, estimators: Sequence[Estimator], run: Run) -
     }
     paths = Field(("variable", "period"), (len(truth.names), 1), "<f8", np.nan)
     details = forecast.details | {"periods": list(map(str, periods))}
-    store = run.open_store(
-        "compare", dataset, options, {"paths": paths}, constants, details, len(estimators)
+    fields, seconds = {"paths": paths}, sum(one.seconds(run.trials) for one in resamplers)
+    started = run.start(
+        "compare", dataset, options, fields, constants, details, len(estimators), seconds
     )
-    with open_cluster(run.placement, sum(one.seconds(run.trials) for one in resamplers)) as cluster:
+    with started as (store, cluster):
         tallies, _ = run_job(ComparisonJob(resamplers, run.seed), store.files, cluster)
         return comparison_table(store, tallies, truth.names, cluster)
 

@@ -18,8 +18,8 @@ from dsim.methods.simulation import SimulationJob, coefficient_field
 from dsim.methods.solution import labels
 from dsim.methods.sources import COEFFICIENT_SOURCES, CoefficientOptions
 from dsim.methods.summary import NO_TRIALS, Reading, describe, dominated, outcome
-from dsim.methods.trials import Uncertainty, storing_seconds
-from dsim.runtime.cluster import Cluster, open_cluster
+from dsim.methods.trials import Uncertainty
+from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
 from dsim.store.layout import Field
@@ -61,17 +61,12 @@ def decompose(
     fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
     fields["coefficients"] = coefficient_field(simulation, constants)
     constants.coords["window"] = labels(list(windows))
-    store = run.open_store(
-        "decompose",
-        simulation.scenario.dataset,
-        options,
-        fields,
-        constants,
-        forecast.details,
-        len(windows),
-    )
+    dataset, details = simulation.scenario.dataset, forecast.details
     seconds = sum(seconds_for(*experiment, run.trials) for experiment in experiments)
-    with open_cluster(run.placement, seconds + storing_seconds(store.layout.bytes)) as cluster:
+    started = run.start(
+        "decompose", dataset, options, fields, constants, details, len(windows), seconds
+    )
+    with started as (store, cluster):
         tallies, _ = run_job(SimulationJob(experiments), store.files, cluster)
         return decomposition_table(store, tallies, reading, cluster)
 

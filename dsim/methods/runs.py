@@ -1,7 +1,8 @@
 """Starting, resuming or extending the store of a Monte Carlo run."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,18 +11,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from dsim.data.frames import from_pandas
-from dsim.errors import InputError
 from dsim.language.formats import read_model
 from dsim.language.printer import print_model
 from dsim.methods.solution import labels
+from dsim.methods.trials import storing_seconds
 from dsim.periods import Span
-from dsim.runtime.cluster import Placement
+from dsim.runtime.cluster import Cluster, Placement, open_cluster
 from dsim.sampling.streams import GROUP, new_seed
 from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.extension import Extension
 from dsim.scenario.scenario import Scenario
 from dsim.solver.status import CAUSES
+from dsim.store.admission import admitted
 from dsim.store.layout import Field, Layout
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
@@ -50,7 +52,8 @@ class Run:
             seed = store.recipe.seed if store else new_seed()
         return cls(url, trials, seed, placement, store, trials_given)
 
-    def open_store(
+    @contextmanager
+    def start(
         self,
         method: str,
         dataset: Dataset,
@@ -58,31 +61,30 @@ class Run:
         fields: Mapping[str, Field],
         constants: xr.Dataset,
         details: Mapping[str, Any],
-        windows: int | None = None,
-    ) -> Store:
-        """`options` holds all else that affects the results."""
+        windows: int | None,
+        seconds: float,
+    ) -> Iterator[tuple[Store, Cluster]]:
+        """`options` holds all else that affects the results. `seconds` guesses at the work."""
         model = print_model(replace(dataset.model, data_files=()))
         recipe = Recipe(method, model, _checksums(dataset), options, self.seed)
-        if self.existing is None:
-            known = {
-                "source": dataset.model.source,
-                "equations": list(dataset.model.endogenous),
-                "causes": {str(int(status)): cause for status, cause in CAUSES.items()},
-            }
-            layout = Layout.plan(fields, self.trials, GROUP, windows)
-            constants = constants.assign(data=_data(dataset))
-            return Store.create(self.url, layout, recipe, {**known, **details}, constants)
-        differences = recipe.differences(self.existing.recipe)
-        if self.trials < self.existing.layout.trials:
-            differences.append(
-                f"it has {self.existing.layout.trials:,} trials, not {self.trials:,}"
-            )
-        if differences:
-            raise InputError(
-                f"{self.url} holds another run, and was left untouched: {'; '.join(differences)}. "
-                "Name another store, or delete this one."
-            )
-        return self.existing.with_trials(self.trials)
+        known = {
+            "source": dataset.model.source,
+            "equations": list(dataset.model.endogenous),
+            "causes": {str(int(status)): cause for status, cause in CAUSES.items()},
+            **details,
+        }
+        layout, placement = Layout.plan(fields, self.trials, GROUP, windows), self.placement
+        constants = constants.assign(data=_data(dataset))
+        seconds = 0.0 if placement.dry_run else seconds + storing_seconds(layout.bytes)
+        with ExitStack() as stack:
+            if placement.dry_run:
+                store = Store.create(self.url, layout, recipe, known, constants)
+            else:
+                shared = placement.part is not None
+                store = stack.enter_context(
+                    admitted(self.url, layout, recipe, known, constants, shared=shared)
+                )
+            yield store, stack.enter_context(open_cluster(placement, seconds, self.url))
 
 
 def scenario_options(scenario: Scenario) -> dict[str, Any]:

@@ -13,13 +13,13 @@ from dsim.methods.forecast import Forecast, Simulation, seconds_for
 from dsim.methods.runs import Run
 from dsim.methods.solution import labels
 from dsim.methods.summary import Reading, moments_of, statistics
-from dsim.methods.trials import Experiment, run_trials, storing_seconds
+from dsim.methods.trials import Experiment, run_trials
 from dsim.periods import Span
-from dsim.runtime.cluster import open_cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.errors import find_generator
 from dsim.sampling.streams import GROUP
 from dsim.solver.fast import FastSolver
+from dsim.store.admission import extended
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
 
@@ -91,11 +91,11 @@ def simulate(
     options["difference"] = contrast
     most = run.trials if run.trials_given else _MOST_TRIALS
     run = replace(run, trials=_first_trials(forecast, efficiency, run))
-    store = run.open_store(
-        "simulate", simulation.scenario.dataset, options, fields, constants, forecast.details
+    dataset, seconds = simulation.scenario.dataset, seconds_for(solver, experiment, run.trials)
+    started = run.start(
+        "simulate", dataset, options, fields, constants, forecast.details, None, seconds
     )
-    seconds = seconds_for(solver, experiment, run.trials) + storing_seconds(store.layout.bytes)
-    with open_cluster(run.placement, seconds) as cluster:
+    with started as (store, cluster):
         while True:
             (tally,), _ = run_job(SimulationJob([(solver, experiment)]), store.files, cluster)
             trials = store.layout.trials
@@ -106,7 +106,7 @@ def simulate(
                 break
             # Errors fall with the root of the trials. Aim a little past, but distrust a huge leap.
             wanted = math.ceil(trials * min(1.1 * shortfall**2, 30) / GROUP) * GROUP
-            store = store.with_trials(min(wanted, most))
+            store = extended(store, min(wanted, most))
         result = statistics(store, tally, reading, cluster)
     return result.assign_attrs(precision=efficiency.precision, reached=worst_precision(result))
 

@@ -16,7 +16,7 @@ from dsim.methods.simulation import coefficient_field
 from dsim.methods.solution import labels
 from dsim.methods.summary import NO_TRIALS, Reading, describe, outcome
 from dsim.methods.trials import Uncertainty, as_arrays, joined, with_estimation
-from dsim.runtime.cluster import Cluster, open_cluster
+from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
 from dsim.sampling.streams import GROUP
@@ -103,18 +103,18 @@ def standard_errors(
     fields["coefficients"] = coefficient_field(simulation, constants)
     constants.coords["window"] = labels(sampled)
     details = {"periods": list(map(str, simulation.scenario.periods))}
-    store = run.open_store(
-        name, simulation.scenario.dataset, options, fields, constants, details, len(sampled)
-    )
-    if run.existing is not None:
-        # Some, such as an expected loss, depend on the number of trials.
-        numbers = {str(key): x.to_numpy() for key, x in constants.items() if x.dtype.kind in "if"}
-        store = store.updated(numbers)
+    dataset = simulation.scenario.dataset
     seconds = len(sampled) * _BATCH_SECONDS * run.trials / statistic.batch
     seconds += sum(
         s.estimating.seconds(run.trials) for s in sources if isinstance(s.estimating, Resampler)
     )
-    with open_cluster(run.placement, seconds) as cluster:
+    started = run.start(name, dataset, options, fields, constants, details, len(sampled), seconds)
+    with started as (store, cluster):
+        if run.existing is not None:
+            # Some, such as an expected loss, depend on the number of trials.
+            store.updated(
+                {str(k): x.to_numpy() for k, x in constants.items() if x.dtype.kind in "if"}
+            )
         tallies, _ = run_job(SpreadJob(statistic, sources, run.seed), store.files, cluster)
         return spread_table(store, tallies, Reading(tuple(options["keep"])), cluster)
 

@@ -215,4 +215,7 @@ def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> d
             dict(zip(keys, (*place, n), strict=True)) for place, n in counts.most_common()
         ],
         "damage": [message for tally in tallies for message in tally.damage],
+        "left": sum(tally.left for tally in tallies),
+        "seconds": sum(tally.seconds for tally in tallies),
+        "bytes": store.layout.bytes,
     }

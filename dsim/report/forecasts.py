@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from dsim.report.sections import Section, decimals_for, fixed, significant
-from dsim.text import counted, listing
+from dsim.text import counted, duration, listing, size_of
 
 _VARIABLES_ACROSS = 7
 _FAILURES_SHOWN = 10
@@ -238,7 +238,14 @@ def trials_line(result: xr.Dataset) -> str:
     line = (
         f"{counted(trials, 'trial')} succeeded and {failed:,} failed. Seed {result.attrs['seed']}."
     )
-    if trials + failed < planned:
+    if seconds := result.attrs["seconds"]:
+        line += (
+            f"\nDRY RUN: all {planned:,} trials would take about {duration(seconds)} of one core, "
+            f"before their statistics, and {size_of(result.attrs['bytes'])} of store."
+        )
+    elif result.attrs["left"]:
+        line += f" This is one PART of {planned:,} trials: `dsim summary` has them all."
+    elif trials + failed < planned:
         line += f" UNFINISHED: {trials + failed:,} of {planned:,} trials are in the store."
     return line
 

@@ -1,10 +1,10 @@
 """Where a graph runs: on the user's cluster, on one that we start, or on plain threads."""
 
-import logging
 import sys
-import warnings
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +14,15 @@ from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
-from dsim.errors import InputError
+from dsim.errors import ComputationError
 from dsim.runtime.progress import progress_bar
+from dsim.runtime.schedulers import given_client, local_client, patience
+from dsim.runtime.workers import no_workers, require_fit
+from dsim.store.layout import Block, Layout
 
 #: Seconds of work on one core below which a cluster does not repay its start.
 WORTH_A_CLUSTER = 2.0
-_CONNECT_SECONDS = 15
-_DASHBOARD_PORT = 8787
+_POLL_SECONDS = 0.005
 
 #: Tasks that count as progress, each with its amount of work.
 Milestones = Sequence[tuple[Delayed, int]]
@@ -31,9 +33,19 @@ class Placement:
     """The user's wishes. None of them affects a result."""
 
     workers: int | None = None
-    #: An address, or a `distributed.Client`.
+    #: A `distributed.Client`, an address, a scheduler file, a queue or `mpi`.
     scheduler: Any = None
     quiet: bool = False
+    #: (i, n) to run only every nth block, from the one numbered i.
+    part: tuple[int, int] | None = None
+    #: Whether to time one block of each window, and run no more.
+    dry_run: bool = False
+
+    def takes(self, block: Block, layout: Layout) -> bool:
+        if self.dry_run:
+            return block.number == 0
+        i, n = self.part or (0, 1)
+        return (block.window * layout.blocks_each + block.number) % n == i
 
 
 @dataclass(frozen=True)
@@ -60,78 +72,55 @@ class Cluster:
     def _on_client(
         self, outputs: Sequence[Delayed], milestones: Milestones, advance: Callable[[int], None]
     ) -> list[Any]:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
+        from distributed.comm import CommClosedError
 
         futures = self.client.compute([*outputs, *(task for task, _ in milestones)])
         amounts = {task.key: amount for task, amount in milestones}
         # A milestone's result is freed once we let go of its future, so keep none.
-        results, watched = (
-            futures[: len(outputs)],
-            as_completed(futures[len(outputs) :], loop=self.client.loop),
-        )
+        results = futures[: len(outputs)]
+        watched = as_completed({one.key: one for one in futures}.values(), loop=self.client.loop)
         del futures
         try:
-            for future in watched:
-                if future.status == "error":
+            for future in self._with_workers(watched):
+                if future.status != "finished":
                     future.result()
-                advance(amounts[future.key])
+                advance(amounts.get(future.key, 0))
             return self.client.gather(results)
-        except BaseException:
-            self.client.cancel([*results, *watched.futures])
-            raise
+        except (KilledWorker, CancelledError, CommClosedError) as error:
+            raise ComputationError(
+                f"the cluster gave up: {error or 'its scheduler is gone'}. Finished blocks are safe."
+            ) from None
+        finally:
+            with suppress(OSError, RuntimeError):
+                self.client.cancel([*results, *watched.futures])
+
+    def _with_workers(self, watched: Any) -> Iterator[Any]:
+        """The futures as they finish. Dask alone would wait for ever once all workers are lost."""
+        asked = manned = time.monotonic()
+        while not watched.is_empty():
+            if watched.has_ready():
+                yield from watched.next_batch(block=False)
+                manned = time.monotonic()
+                continue
+            time.sleep(_POLL_SECONDS)
+            if (now := time.monotonic()) > asked + 1:
+                asked, manned = now, now if self.client.nthreads() else manned
+                if now > manned + patience():
+                    raise no_workers()
 
 
 @contextmanager
-def open_cluster(placement: Placement, seconds: float) -> Iterator[Cluster]:
-    """`seconds` is a rough guess at the work, on one core."""
+def open_cluster(placement: Placement, seconds: float, url: str) -> Iterator[Cluster]:
+    """For work on a store. `seconds` is a rough guess at it, on one core."""
     with ExitStack() as stack:
         # Dask's threads fill the cores already.
         stack.enter_context(threadpool_limits(1))
-        client = _given_client(placement, stack)
+        client = given = given_client(placement.scheduler, placement.workers, stack)
         if client is None and seconds >= WORTH_A_CLUSTER:
-            client = _local_client(placement, stack)
+            client = local_client(placement.workers, stack)
         if client is not None and not placement.quiet:
             print(f"Dashboard: {client.dashboard_link}", file=sys.stderr, flush=True)
+        if given is not None:
+            require_fit(given, url)
         yield Cluster(placement, client)
-
-
-def _given_client(placement: Placement, stack: ExitStack) -> Any:
-    if placement.scheduler is None and "distributed" not in sys.modules:
-        return None
-    from distributed import Client, default_client
-
-    if isinstance(placement.scheduler, Client):
-        return placement.scheduler
-    if placement.scheduler is None:
-        try:
-            return None if placement.workers else default_client()
-        except ValueError:
-            return None
-    try:
-        client = Client(placement.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"cannot reach a scheduler at {placement.scheduler}: {error}") from None
-    return stack.enter_context(client)
-
-
-def _local_client(placement: Placement, stack: ExitStack) -> Any:
-    """Workers are threads. The kernel frees the GIL, and a script needs no `__main__` guard."""
-    from distributed import Client, LocalCluster
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
-        cluster = LocalCluster(
-            n_workers=1,
-            threads_per_worker=placement.workers or CPU_COUNT,
-            processes=False,
-            host="127.0.0.1",
-            protocol="tcp://",
-            # Without a host here, these two listen on every interface.
-            dashboard_address=f"127.0.0.1:{_DASHBOARD_PORT}",
-            worker_dashboard_address="127.0.0.1:0",
-            # The worker shares the user's process, whose own data must not make it pause.
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-    stack.enter_context(cluster)
-    return stack.enter_context(Client(cluster, set_as_default=False))

@@ -1,15 +1,19 @@
 """Jobs and reductions as Dask graphs. Workers write and read the store, and return only tallies."""
 
+import time
 import uuid
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from operator import itemgetter
 from typing import Any, Protocol
 
 import numpy as np
 from dask.delayed import Delayed, delayed
 
+from dsim._version import __version__
 from dsim.arrays import Array
-from dsim.runtime.cluster import Cluster, Milestones
+from dsim.runtime.cluster import Cluster, Milestones, Placement
+from dsim.runtime.workers import require_version
 from dsim.store.blocks import Arrays, BlockFiles, DamagedBlockError
 from dsim.store.layout import Block
 from dsim.store.tally import Tally, combine, variable_groups
@@ -53,9 +57,9 @@ def run_job(job: Job, files: BlockFiles, cluster: Cluster) -> tuple[list[Tally],
     tasks = _Tasks()
     shared = tasks.share("model", job)
     windows = [tasks.call("prepare", _prepare, shared, w) for w in range(files.layout.windows or 1)]
-    roots, milestones = _over_blocks(
-        tasks, "trials", _fill_block, files, [(shared, w) for w in windows]
-    )
+    placement, arguments = cluster.placement, [(shared, w, __version__) for w in windows]
+    fill = _time_block if placement.dry_run else _fill_block
+    roots, milestones = _over_blocks(tasks, "trials", fill, files, arguments, placement)
     messages = [tasks.call("describe", itemgetter(1), window) for window in windows]
     results = cluster.compute(roots + messages, milestones, "Trials")
     return results[: len(roots)], results[len(roots) :]
@@ -65,7 +69,7 @@ def tally_store(files: BlockFiles, cluster: Cluster) -> list[Tally]:
     """The tally of each window, over the blocks that are whole."""
     nothing = [()] * (files.layout.windows or 1)
     return cluster.compute(
-        *_over_blocks(_Tasks(), "moments", _tally_block, files, nothing), "Moments"
+        *_over_blocks(_Tasks(), "moments", _tally_block, files, nothing, Placement()), "Moments"
     )
 
 
@@ -121,15 +125,18 @@ def _over_blocks(
     name: str,
     function: Callable[..., Tally],
     files: BlockFiles,
-    arguments: Sequence[tuple[Delayed, ...]],
+    arguments: Sequence[tuple[Any, ...]],
+    placement: Placement,
 ) -> tuple[list[Delayed], Milestones]:
     """A task for each block, with its window's arguments, and a tree for each window."""
     shared_files = tasks.share("store", files)
     roots, milestones = [], []
     for window, extra in enumerate(arguments):
-        blocks = list(files.layout.blocks(window))
+        blocks = [one for one in files.layout.blocks(window) if placement.takes(one, files.layout)]
         leaves = [tasks.call(name, function, shared_files, block, *extra) for block in blocks]
         milestones += [(leaf, len(b.trials)) for leaf, b in zip(leaves, blocks, strict=True)]
+        if left := files.layout.trials - sum(len(block.trials) for block in blocks):
+            leaves.append(tasks.share(f"left-{window}", Tally(left=left)))
         roots.append(tasks.tree(leaves))
     return roots, milestones
 
@@ -146,9 +153,23 @@ def _tally_block(files: BlockFiles, block: Block) -> Tally:
     return Tally() if arrays is None else Tally.of(block, arrays)
 
 
-def _fill_block(files: BlockFiles, block: Block, job: Job, window: tuple[Any, Any]) -> Tally:
+def _fill_block(
+    files: BlockFiles, block: Block, job: Job, window: tuple[Any, Any], version: str
+) -> Tally:
+    # A worker may have joined since the cluster was checked.
+    require_version(__version__, version, "a worker")
     if (stored := _tally_block(files, block)).done:
         return stored
     arrays = job.run(window[0], block.trials)
     files.write(block, arrays)
     return Tally.of(block, arrays)
+
+
+def _time_block(
+    files: BlockFiles, block: Block, job: Job, window: tuple[Any, Any], version: str
+) -> Tally:
+    job.run(window[0], block.trials[:2])  # loads the compiled code
+    start = time.thread_time()
+    tally = _fill_block(files, block, job, window, version)
+    seconds = (time.thread_time() - start) * files.layout.trials / len(block.trials)
+    return replace(tally, seconds=seconds)

@@ -1,5 +1,6 @@
 """Writing and reading the blocks of a store. This is all that a worker needs of one."""
 
+import json
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -28,6 +29,7 @@ class BlockFiles:
 
     def write(self, block: Block, arrays: Arrays) -> None:
         """Each array has the trial axis last. Two tasks never write one file."""
+        self._require_store(block)
         for name, field in self.layout.fields.items():
             values = np.ascontiguousarray(arrays[name], dtype=field.dtype)
             if (missing := self.layout.block_trials - len(block.trials)) > 0:
@@ -45,6 +47,7 @@ class BlockFiles:
     def read_all(self, block: Block) -> Arrays | None:
         """A block's arrays, checked; None if it has not been run."""
         filesystem, path = url_to_fs(self._path("status", block))
+        filesystem.invalidate_cache()
         if not filesystem.exists(path) or (self.read("status", block) == NOT_RUN).any():
             return None
         return {name: self.read(name, block) for name in self.layout.fields}
@@ -67,6 +70,16 @@ class BlockFiles:
         except DamagedShardError as error:
             raise DamagedBlockError(f"{url} {error}") from None
         return (out if field.shape else out[0])[..., : len(block.trials)]
+
+    def _require_store(self, block: Block) -> None:
+        """A worker on another disk must not start a copy, nor a short block replace a longer one."""
+        filesystem, path = url_to_fs(f"{self.url}/status/zarr.json")
+        try:
+            trials = json.loads(filesystem.cat_file(path))["shape"][-1]
+        except OSError:
+            raise ComputationError(f"a worker does not see the store at {self.url}") from None
+        if trials != self.layout.trials and len(block.trials) < self.layout.block_trials:
+            raise ComputationError(f"another command has extended {self.url} to {trials:,} trials")
 
     def _path(self, name: str, block: Block) -> str:
         window = [] if self.layout.windows is None else [block.window]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +66,15 @@ class Layout:
         for number, first in enumerate(range(0, self.trials, self.block_trials)):
             yield Block(window, number, range(first, min(first + self.block_trials, self.trials)))
 
+    def with_trials(self, trials: int) -> "Layout":
+        return replace(self, trials=trials)
+
+    @property
+    def blocks_each(self) -> int:
+        """In each window."""
+        return -(-self.trials // self.block_trials)
+
     @property
     def bytes(self) -> int:
-        padded = -(-self.trials // self.block_trials) * self.block_trials * (self.windows or 1)
+        padded = self.blocks_each * self.block_trials * (self.windows or 1)
         return padded * sum(field.bytes_per_trial for field in self.fields.values())

@@ -18,6 +18,7 @@ from dsim._version import __version__
 from dsim.errors import InputError
 from dsim.store.blocks import BlockFiles
 from dsim.store.layout import Field, Layout
+from dsim.store.locks import FOLDER, changing, writing
 from dsim.store.recipe import Recipe
 
 #: Raise this, and add a migration, whenever a store of today would be misread.
@@ -78,7 +79,13 @@ class Store:
         with _writing(url):
             # Claim the folder first, so that a kill from here on leaves one that we may reuse.
             claim = {"dsim": {"format": FORMAT_VERSION}}
-            group = zarr.create_group(url, zarr_format=3, attributes=claim, overwrite=True)
+            filesystem, path = url_to_fs(url)
+            group_metadata = {"zarr_format": 3, "node_type": "group", "attributes": claim}
+            if _record(url) is None:
+                filesystem.pipe_file(f"{path}/zarr.json", json.dumps(group_metadata).encode())
+            for leftover in _contents(filesystem, path) - {"zarr.json"}:
+                filesystem.rm_file(f"{path}/{leftover}")
+            group = zarr.open_group(url, mode="r+", use_consolidated=False)
             for name, field in layout.fields.items():
                 _create_array(group, name, field, layout)
             constants.assign_attrs(claim).to_zarr(url, mode="a", zarr_format=3, consolidated=False)
@@ -87,7 +94,7 @@ class Store:
 
     def with_trials(self, trials: int) -> "Store":
         """Make room for more trials. This also mends a kill in the middle of an earlier call."""
-        store = replace(self, layout=replace(self.layout, trials=trials))
+        store = replace(self, layout=self.layout.with_trials(trials))
         with _writing(self.url):
             group = zarr.open_group(self.url, mode="r+", use_consolidated=False)
             for name in self.layout.fields:
@@ -100,10 +107,10 @@ class Store:
 
     def updated(self, constants: Mapping[str, np.ndarray]) -> "Store":
         """Write the details again, and new values for some of the constants."""
-        with _writing(self.url):
+        with changing(self.url), _writing(self.url):
             for name, values in constants.items():
                 zarr.open_array(f"{self.url}/{name}", mode="r+")[...] = values
-        self._publish()
+            self._publish()
         return self
 
     def constants(self) -> xr.Dataset:
@@ -141,11 +148,21 @@ class Store:
 def _record(url: str) -> dict[str, Any] | None:
     try:
         filesystem, path = url_to_fs(url)
-        if not filesystem.exists(path) or (filesystem.isdir(path) and not filesystem.ls(path)):
-            return None
+        filesystem.invalidate_cache()
         marker = f"{path}/zarr.json"
+        if not (
+            filesystem.isfile(marker) or filesystem.isfile(path) or _occupied(filesystem, path)
+        ):
+            return None
         text = filesystem.cat_file(marker) if filesystem.isfile(marker) else b""
-    except (OSError, ValueError, ImportError) as error:
+        # A kill can come between making that file and writing it.
+        if (
+            not text
+            and filesystem.exists(f"{path}/{FOLDER}")
+            and _contents(filesystem, path) <= {"zarr.json"}
+        ):
+            return None
+    except Exception as error:  # each remote file system has errors of its own
         raise InputError(f"cannot reach the store at {url}: {error}") from None
     try:
         record = json.loads(text)["attributes"]["dsim"]
@@ -154,6 +171,19 @@ def _record(url: str) -> dict[str, Any] | None:
     except (ValueError, KeyError, TypeError):
         pass
     raise InputError(f"{url} holds something other than a dsim store, and was left untouched")
+
+
+def _occupied(filesystem: Any, path: str) -> bool:
+    if not filesystem.exists(path):
+        return False
+    names = {entry.rstrip("/").rpartition("/")[2] for entry in filesystem.ls(path, detail=False)}
+    return bool(names - {FOLDER.partition("/")[0]} or _contents(filesystem, path))
+
+
+def _contents(filesystem: Any, path: str) -> set[str]:
+    """The files, other than locks."""
+    names = (name.removeprefix(f"{path}/") for name in filesystem.find(path))
+    return {name for name in names if not name.startswith(f"{FOLDER}/")}
 
 
 def _create_array(group: zarr.Group, name: str, field: Field, layout: Layout) -> None:
@@ -175,10 +205,6 @@ def _create_array(group: zarr.Group, name: str, field: Field, layout: Layout) ->
 
 @contextmanager
 def _writing(url: str) -> Iterator[None]:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), writing(url):
         warnings.filterwarnings("ignore", message="Consolidated metadata")
-        try:
-            yield
-        except OSError as error:
-            cause = (error.strerror or str(error)).lower()
-            raise InputError(f"cannot write a store at {url}: {cause}") from None
+        yield

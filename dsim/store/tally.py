@@ -22,6 +22,10 @@ class Tally:
     failures: Counter[tuple[int, int, int]] = field(default_factory=Counter)
     done: tuple[Block, ...] = ()
     damage: tuple[str, ...] = ()
+    #: Trials left to other parts of the run.
+    left: int = 0
+    #: In a dry run, what the whole run would take on one core.
+    seconds: float = 0.0
 
     @classmethod
     def of(cls, block: Block, arrays: Arrays) -> "Tally":
@@ -48,6 +52,8 @@ def combine(*tallies: Tally) -> Tally:
         sum((tally.failures for tally in tallies), Counter()),
         tuple(block for tally in tallies for block in tally.done),
         tuple(message for tally in tallies for message in tally.damage),
+        sum(tally.left for tally in tallies),
+        sum(tally.seconds for tally in tallies),
     )
 
 

@@ -57,7 +57,7 @@ def test_open_client_is_used_and_left_open(processes, capsys):
 
 
 def test_local_cluster_listens_on_loopback_only():
-    with open_cluster(Placement(quiet=True), seconds=1e9):
+    with open_cluster(Placement(quiet=True), 1e9, "unused"):
         listening = [c for c in psutil.Process().net_connections() if c.status == "LISTEN"]
         assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
 

@@ -1,0 +1,149 @@
+"""Clients for what `scheduler` may name: a client, an address, a scheduler file, a queue or MPI."""
+
+import json
+import logging
+import os
+import sys
+import time
+import warnings
+from contextlib import ExitStack
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from dask.utils import parse_timedelta
+
+from dsim.errors import InputError
+
+QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
+MPI = "mpi"
+_CONNECT_SECONDS = 15
+_DASHBOARD = "127.0.0.1:8787"
+
+
+def patience() -> float:
+    """Seconds to go without any worker."""
+    return float(parse_timedelta(str(dask.config.get("dsim.wait", "10 minutes"))))
+
+
+def given_client(scheduler: Any, workers: int | None, stack: ExitStack) -> Any:
+    """None if the user has named no cluster, and has none open."""
+    if scheduler is None and (workers or "distributed" not in sys.modules):
+        return None
+    from distributed import Client, default_client
+
+    if isinstance(scheduler, Client):
+        return scheduler
+    if scheduler is None:
+        try:
+            return default_client()
+        except ValueError:
+            return None
+    if scheduler == MPI:
+        return join_mpi()
+    options: dict[str, Any] = {"address": scheduler}
+    if isinstance(scheduler, str) and scheduler in QUEUES:
+        options = {"address": _queue_cluster(scheduler, workers, stack)}
+    elif isinstance(scheduler, str | os.PathLike) and _is_file(os.fspath(scheduler)):
+        options = _from_file(Path(scheduler).expanduser())
+    try:
+        client = Client(**options, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a scheduler at {scheduler}: {error}") from None
+    return stack.enter_context(client)
+
+
+def local_client(workers: int | None, stack: ExitStack) -> Any:
+    """Workers are threads. The kernel frees the GIL, and a script needs no `__main__` guard."""
+    from distributed import Client, LocalCluster
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
+        cluster = LocalCluster(
+            n_workers=1,
+            threads_per_worker=workers or CPU_COUNT,
+            processes=False,
+            host="127.0.0.1",
+            protocol="tcp://",
+            # Without a host here, these two listen on every interface.
+            dashboard_address=_DASHBOARD,
+            worker_dashboard_address="127.0.0.1:0",
+            # The worker shares the user's process, whose own data must not make it pause.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+    stack.enter_context(cluster)
+    return stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@cache
+def join_mpi() -> Any:
+    """Rank 0 becomes the scheduler and ranks from 2 on workers. Only rank 1 returns."""
+    initialize = _optional("dask_mpi", MPI).initialize
+    from distributed import Client
+
+    try:
+        ranks = _optional("mpi4py.MPI", MPI).COMM_WORLD.Get_size()
+    except RuntimeError as error:
+        raise InputError(f"scheduler: MPI does not start: {error}") from None
+    if ranks < 3:
+        raise InputError("scheduler: mpi needs 3 ranks or more, as in `mpirun -n 8 dsim ...`")
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    initialize(interface=dask.config.get("dsim.interface", None), dashboard_address=_DASHBOARD)
+    return Client()
+
+
+def _queue_cluster(queue: str, workers: int | None, stack: ExitStack) -> Any:
+    """Dask's own settings for the queue hold. Where they are silent, a job is one core and 2 GB."""
+    if workers is None:
+        raise InputError(f"scheduler: {queue} needs the most `workers` that it may start")
+    make, settings = getattr(_optional("dask_jobqueue", queue), QUEUES[queue]), f"jobqueue.{queue}"
+    defaults = {"cores": 1, "memory": "2GB", "interface": dask.config.get("dsim.interface", None)}
+    options = {key: dask.config.get(f"{settings}.{key}", None) or x for key, x in defaults.items()}
+    scheduler = {"dashboard_address": _DASHBOARD} | dask.config.get(f"{settings}.scheduler-options")
+    cluster = make(**options, scheduler_options=scheduler, silence_logs="critical")
+    stack.enter_context(cluster)
+
+    async def submitted() -> None:
+        await cluster
+
+    try:
+        # Scaling works in the background. Waiting for the first job lets a refusal reach the user.
+        cluster.scale(1)
+        cluster.sync(submitted)
+    except (OSError, RuntimeError, ValueError) as error:
+        cluster.worker_spec.clear()
+        cluster.workers.clear()
+        raise InputError(f"scheduler: {queue} does not take the workers' job: {error}") from None
+    cluster.adapt(minimum=1, maximum=workers)
+    return cluster
+
+
+def _optional(module: str, scheduler: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"scheduler: {scheduler} needs `pip install 'dsim[hpc]'`: {error}"
+        ) from None
+
+
+def _is_file(text: str) -> bool:
+    return "://" not in text and (":" not in text or Path(text).exists())
+
+
+def _from_file(path: Path) -> dict[str, Any]:
+    """Dask would wait for such a file for ever. A scheduler that is just starting gets some time."""
+    deadline = time.monotonic() + _CONNECT_SECONDS
+    while True:
+        try:
+            return {"address": json.loads(path.read_text())["address"]}
+        except (OSError, ValueError, KeyError, TypeError):
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"scheduler: {path} is no scheduler file, address, {', '.join(QUEUES)} or {MPI}"
+                ) from None
+            time.sleep(0.2)

@@ -1,0 +1,157 @@
+import json
+import os
+import sys
+
+import dask
+import pytest
+from distributed import Client, LocalCluster
+
+import dsim
+from dsim.runtime import workers
+
+QUICK = {"trials": 3000, "seed": 1, "quiet": True}
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+THREADS = LOOPBACK | {
+    "processes": False,
+    "worker_dashboard_address": "127.0.0.1:0",
+    "silence_logs": 50,
+}
+
+
+@pytest.fixture
+def client():
+    with (
+        LocalCluster(n_workers=1, **THREADS) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr("dsim.runtime.schedulers._CONNECT_SECONDS", 1)
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        (dsim.simulate, {}),
+        (dsim.accuracy, {"windows": 2, "horizon": 2}),
+        (dsim.compare, {"estimator": "ols,2sls"}),
+        (dsim.decompose, {"method": "bootstrap"}),
+        (dsim.multipliers, {"method": "draw", "instrument": "G @ 1940"}),
+        (dsim.control, {"method": "draw"}),
+    ],
+)
+def test_every_method_runs_on_a_scheduler_file_in_parts_and_dry(client, tmp_path, command, options):
+    expected = command("klein1", **QUICK, **options).to_pandas()
+    client.write_scheduler_file(file := tmp_path / "scheduler.json")
+    assert command("klein1", **QUICK, **options, scheduler=file).to_pandas().equals(expected)
+
+    store = tmp_path / "run.zarr"
+    assert "DRY RUN" in repr(command("klein1", **QUICK, **options, store=store, dry_run=True))
+    assert not store.exists()
+    for part in (4, 2, 3, 1):
+        command("klein1", **QUICK, **options, store=store, part=f"{part}/4")
+    assert dsim.summary(store).to_pandas().equals(expected)
+    assert "100.0% done" in repr(dsim.status(store))
+
+
+def test_tls_comes_from_dasks_own_settings(tmp_path):
+    from distributed import Security
+
+    security = Security.temporary()
+    for name in ("ca_file", "client_cert", "client_key"):
+        (tmp_path / name).write_text(getattr(security, f"tls_{name}"))
+    keys = {"ca-file": "ca_file", "client.cert": "client_cert", "client.key": "client_key"}
+    settings = {f"distributed.comm.tls.{key}": str(tmp_path / name) for key, name in keys.items()}
+    with LocalCluster(
+        n_workers=1, security=security, **THREADS | {"protocol": "tls://"}
+    ) as cluster:
+        with pytest.raises(dsim.InputError, match="cannot reach a scheduler at tls://"):
+            dsim.simulate("klein1", **QUICK, scheduler=cluster.scheduler_address)
+        with dask.config.set(settings):
+            assert (
+                dsim.simulate("klein1", **QUICK, scheduler=cluster.scheduler_address).trials == 3000
+            )
+
+
+def test_scheduler_that_is_gone_or_never_was_is_named(tmp_path):
+    with LocalCluster(n_workers=0, **THREADS) as cluster:
+        address = cluster.scheduler_address
+    (stale := tmp_path / "stale.json").write_text(json.dumps({"address": address}))
+    for scheduler in (address, stale):
+        with pytest.raises(dsim.InputError, match="cannot reach a scheduler"):
+            dsim.simulate("klein1", **QUICK, scheduler=scheduler)
+    with pytest.raises(dsim.InputError, match="is no scheduler file"):
+        dsim.simulate("klein1", **QUICK, scheduler=tmp_path / "nothing.json")
+
+
+def test_cluster_that_has_no_workers_or_loses_them_all_is_given_up(client, monkeypatch):
+    def check_then_lose(*arguments):
+        workers.require_fit(*arguments)
+        client.retire_workers(list(client.nthreads()))
+
+    monkeypatch.setattr("dsim.runtime.cluster.require_fit", check_then_lose)
+    for _ in range(2):
+        with (
+            dask.config.set({"dsim.wait": "0.5s"}),
+            pytest.raises(dsim.ComputationError, match="no workers"),
+        ):
+            dsim.simulate("klein1", **QUICK, scheduler=client)
+
+
+def test_workers_need_this_version_and_this_store(monkeypatch):
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
+        # Each process has a memory file system of its own.
+        with pytest.raises(dsim.InputError, match="does not see the store at memory://"):
+            dsim.simulate("klein1", **QUICK, scheduler=client, store="memory://alone.zarr")
+        monkeypatch.setattr(workers, "__version__", "99.0")
+        with pytest.raises(
+            dsim.InputError, match=f"has dsim {dsim.__version__}, and the command has 99.0"
+        ):
+            dsim.simulate("klein1", **QUICK, scheduler=client)
+
+
+QUEUE = """#!{python}
+import subprocess, sys
+job = subprocess.Popen(["bash", sys.argv[-1]], start_new_session=True, stdin=subprocess.DEVNULL,
+                       stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+open({log!r}, "a").write(open(sys.argv[-1]).read())
+__import__("time").sleep(0.3)  # the script is deleted once we return
+print(job.pid)
+"""
+
+
+@pytest.fixture
+def queue(tmp_path, monkeypatch):
+    """Stand-ins for a queue's commands, which start a job at once on this machine."""
+
+    def install(name, text):
+        (tmp_path / name).write_text(text)
+        (tmp_path / name).chmod(0o755)
+
+    for submit, cancel in (("sbatch", "scancel"), ("qsub", "qdel")):
+        install(submit, QUEUE.format(python=sys.executable, log=str(tmp_path / "jobs.txt")))
+        install(cancel, '#!/bin/bash\nkill -- "-$1"\n')
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    with dask.config.set({"dsim.interface": "lo"}):
+        yield install
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
+@pytest.mark.parametrize(("name", "header"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$")])
+def test_queue_starts_workers(queue, tmp_path, name, header):
+    found = dsim.simulate("klein1", **QUICK, scheduler=name, workers=1)
+    assert found.to_pandas().equals(dsim.simulate("klein1", **QUICK).to_pandas())
+    assert header in (tmp_path / "jobs.txt").read_text()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
+def test_queue_that_refuses_the_job_is_quoted(queue):
+    queue("sbatch", "#!/bin/bash\necho 'invalid partition' >&2\nexit 1\n")
+    with pytest.raises(dsim.InputError, match=r"(?s)slurm does not take.*invalid partition"):
+        dsim.simulate("klein1", **QUICK, scheduler="slurm", workers=1)
