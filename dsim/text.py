@@ -7,6 +7,10 @@ from pathlib import Path
 
 from dsim.errors import InputError
 
+#: Of a data file. Ten thousand monthly series over a century take a fifth of this.
+MOST_BYTES = 500_000_000
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,20 +19,53 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """A file's text with plain newlines, from Unicode or else from Windows' Western code page."""
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
+        with path.open("rb") as file:
+            raw = file.read(most + 1) if path.stat().st_size <= most else None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"cannot read {path}: {cause.lower()}") from None
+    if raw is None or len(raw) > most:
+        raise InputError(f"{path} is larger than {size_of(most)}, the limit for such a file")
+    return raw
+
+
+def read_text(path: Path, most: int = MOST_BYTES) -> str:
+    return decode(read_bytes(path, most), path)
+
+
+def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text with plain newlines, by default from Unicode or else from Windows' Western code page."""
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
+        text = raw.decode(encoding or _unicode_form(raw))
+    except (UnicodeError, LookupError):
+        if encoding:
+            raise InputError(f"{path} cannot be read in the encoding {encoding}") from None
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _unicode_form(raw: bytes) -> str:
+    for mark, name in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return name
+    # With no mark, UTF-16 shows in the zero byte that goes with each Latin letter.
+    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
+    if max(even, odd) > max(2, len(raw[:400]) // 3) and not min(even, odd):
+        return "utf-16-be" if even else "utf-16-le"
+    return "utf-8"
+
+
+def as_plain_cell(text: str) -> str:
+    """Text that a spreadsheet would take for a formula, behind the apostrophe that stops it."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def from_plain_cell(text: str) -> str:
+    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text
 
 
 def find_file(folder: Path, name: str) -> Path:

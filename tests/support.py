@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from hypothesis import strategies as st
 
 ROOT = Path(__file__).resolve().parents[1]
 KLEIN = pd.read_csv(ROOT / "models/klein1/klein1.csv", index_col="period")
@@ -101,3 +102,15 @@ def klein_error_sd(horizon, a=KLEIN_2SLS, residuals=None):
         variance = transition @ variance @ transition.T + impact @ (u.T @ u / len(u)) @ impact.T
         deviations.append(np.sqrt(np.diag(variance)))
     return np.array(deviations)
+
+
+@st.composite
+def damaged(draw, texts):
+    """A text with a few of its words cut, repeated, moved or replaced."""
+    words = re.findall(r"\w+|\W", draw(texts))
+    odd = [*"()[]{}=,;:.'\"#@^*/-+<>_ \n\t²٣", "0", "-1", "1e999", "9" * 30, "1990", "1990Q5", "if"]
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(words)))
+        new = draw(st.lists(st.sampled_from(odd) | st.sampled_from(words or odd), max_size=2))
+        words[at : at + draw(st.sampled_from([0, 1, 1, 3, 40]))] = new
+    return "".join(words)

@@ -160,7 +160,7 @@ def _rival(
             f"{NAIVE}:{','.join(name for name in keep if frame[name].nunique() > 2)}",
         )
     elif not load_model(model).model.data_files:
-        data = [*load_model(request["model"]).data_paths(), *data]
+        data = [*load_model(request["model"]).data_sources(), *data]
     rival = request.changed(
         **dict.fromkeys(_OF_ONE_MODEL),
         model=model,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dsim.api.notes import warn
 from dsim.api.options import words
+from dsim.data.hints import split_name
 from dsim.data.sources import Source, read_data
 from dsim.errors import InputError
 from dsim.language.formats import read_model
@@ -21,6 +22,8 @@ from dsim.text import find_file, listing, read_text
 ModelLike = str | os.PathLike[str]
 DataLike = Source | Sequence[Source] | None
 
+#: FRB/US, with 284 equations, takes under a hundredth of this.
+_MOST_BYTES = 20_000_000
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: A wheel holds the models inside the package, and a checkout beside it.
 _BUNDLED = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
@@ -32,17 +35,24 @@ class ModelFile:
     #: What the model's `data` lines are relative to.
     folder: Path
 
-    def data_paths(self) -> list[Path]:
-        return [find_file(self.folder, name) for name in self.model.data_files]
+    def data_sources(self) -> list[str]:
+        """The files of the model's `data` lines, each with its hints."""
+        parts = (split_name(name) for name in self.model.data_files)
+        return [
+            str(self.folder / (name + hints))
+            if os.path.exists(self.folder / (name + hints))  # noqa: PTH110 (never raises)
+            else f"{find_file(self.folder, name)}{hints}"
+            for name, hints in parts
+        ]
 
     def dataset(self, data: DataLike) -> Dataset:
         """With the model's own data, then the user's."""
         given, frames = data_sources(data), []
-        for name, path in zip(self.model.data_files, self.data_paths(), strict=True):
-            if given and not path.exists() and "#" not in name:
+        for name, hinted in zip(self.model.data_files, self.data_sources(), strict=True):
+            if given and not Path(split_name(hinted)[0]).exists():
                 warn(f"{self.model.source} names the data file {name}, which is not there")
             else:
-                frames.append((name, read_data(path)))
+                frames.append((name, read_data(hinted)))
         for source in given:
             is_frame = isinstance(source, pd.DataFrame | pd.Series)
             frames.append(("the data frame" if is_frame else str(source), read_data(source)))
@@ -62,7 +72,9 @@ def load_model(model: ModelLike | ModelFile) -> ModelFile:
         return ModelFile(read_model(str(model)), Path())
     path = Path(model).expanduser()
     if path.exists() and not path.is_dir():
-        return ModelFile(read_model(read_text(path), str(model), path.parent), path.parent)
+        return ModelFile(
+            read_model(read_text(path, _MOST_BYTES), str(model), path.parent), path.parent
+        )
     if str(model).startswith(f"{NAIVE}:"):
         return ModelFile(naive_model(words(str(model).partition(":")[2])), Path())
     bundled = {file.stem: file for file in sorted(_BUNDLED.glob("*/*.dsim"))}

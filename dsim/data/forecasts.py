@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dsim.data.delimited import SEPARATORS, split_rows
+from dsim.data.hints import Hints, read_hints
 from dsim.data.labels import read_labels
 from dsim.data.numbers import read_numbers
 from dsim.errors import InputError
-from dsim.text import Names, listing, read_text
+from dsim.text import Names, decode, listing, read_bytes
 
 _NEEDED = ("variable", "period", "horizon", "forecast")
 _NUMBERS = ("horizon", "forecast", "mechanical")
@@ -21,9 +22,10 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
     The column `place` says where each row stands, for messages.
     """
     if isinstance(source, pd.DataFrame):
-        text, path = source.to_csv(index=False), Path("the data frame")
+        text, path, hints = source.to_csv(index=False), Path("the data frame"), Hints()
     else:
-        text, path = read_text(source), source
+        path, hints = read_hints(str(source))
+        text = decode(read_bytes(path), path, hints.encoding)
     for separator in SEPARATORS:
         rows = split_rows(text, separator, path)
         start = next(
@@ -36,14 +38,22 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
     headings = [cell.lower() for cell in rows[start].cells]
     body = [row for row in rows[start + 1 :] if sum(map(bool, row.cells)) > 1]
     places = [f"{path}:{row.line}" for row in body]
+    if not body:
+        raise InputError(f"{path} holds no forecast")
 
     def column(name: str) -> list[str]:
         return [row.cell(headings.index(name)) if name in headings else "" for row in body]
 
     cells = list(zip(*map(column, _NUMBERS), strict=True))
-    numbers = read_numbers(cells, _NUMBERS, places, commas_separate=separator == ",")
+    numbers = read_numbers(
+        cells,
+        lambda i, j: f"{places[i]}: '{cells[i][j]}' in column {_NUMBERS[j]}",
+        hints,
+        separator,
+    )
+    periods = read_labels(column("period"), places, hints)
     frame = pd.DataFrame(numbers, columns=list(_NUMBERS)).assign(
-        variable=column("variable"), period=read_labels(column("period"), places), place=places
+        variable=column("variable"), period=periods, place=places
     )
     wrong = ~((frame["horizon"] >= 1) & (frame["horizon"] % 1 == 0))
     if wrong.any():

@@ -1,107 +1,176 @@
-"""The labels of a table's rows, as periods."""
+"""The labels of a table's rows or columns, as periods.
+
+Many labels read in several ways. The right reading is the one that gives an unbroken run of
+periods, and where two do, the user is asked.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dsim.errors import InputError
-from dsim.periods import ADJECTIVES, FREQUENCIES, make_period, parse_period, per_year
-
-_NUMBERED = re.compile(r"(\d{4})[.:,/](\d\d?)")
-_TIME = r"(?:[T ]\d\d?:\d\d.*)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}")
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_NAMED_MONTH = re.compile(
-    rf"(?:\d\d?[-. ]+)?({'|'.join(_MONTHS)})[a-z]*[-., ]+(?:\d\d?,? +)?(\d{{4}})", re.IGNORECASE
+from dsim.data.hints import Hints, advice
+from dsim.data.spellings import (
+    Stamp,
+    compact_date,
+    day_first,
+    decimal_month,
+    fraction_of_year,
+    month_first,
+    named_period,
+    numbered,
+    run_together,
+    serial_date,
 )
+from dsim.errors import InputError
+from dsim.periods import ADJECTIVES, FREQUENCIES
+
 _EXAMPLES = "1990, 1990Q1, 1990M01 or 1990-03-31"
 
 
+class _Reader(NamedTuple):
+    read: Callable[[str], Stamp | None]
+    #: The hint that chooses this reader over its rival.
+    hint: str = ""
+    value: object = None
+
+
+#: Rivals stand together, and earlier groups go first.
+_READERS = (
+    (_Reader(named_period),),
+    (_Reader(day_first, "dates", "dmy"), _Reader(month_first, "dates", "mdy")),
+    (_Reader(numbered(4), "frequency", 4), _Reader(numbered(12), "frequency", 12)),
+    (_Reader(decimal_month),),
+    (_Reader(fraction_of_year),),
+    (_Reader(compact_date),),
+    (_Reader(run_together),),
+    (_Reader(serial_date),),
+)
+
+
 def is_label(text: str) -> bool:
-    forms = (_NUMBERED, _YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH)
-    return parse_period(text) is not None or any(form.fullmatch(text) for form in forms)
+    return any(reader.read(text) for group in _READERS for reader in group)
 
 
-def read_labels(labels: Sequence[str], places: Sequence[str]) -> pd.PeriodIndex:
-    """Periods from their labels. `places` says where each stands, for messages."""
-    for label, place in zip(labels, places, strict=True):
-        if not is_label(label):
-            raise InputError(f"{place}: cannot read '{label}' as a period such as {_EXAMPLES}")
-    if all(_NUMBERED.fullmatch(label) for label in labels):
-        return _numbered(labels, places)
-    periods = [parse_period(label) for label in labels]
-    if all(period is None for period in periods):
-        return _dated(labels, places)
-    first = next(period for period in periods if period is not None)
-    for label, place, period in zip(labels, places, periods, strict=True):
-        if period is None or per_year(period) != per_year(first):
-            kind = ADJECTIVES[per_year(first)]
-            raise InputError(f"{place}: '{label}' is not written like the {kind} period {first}")
-    return pd.PeriodIndex(periods)
+def are_periods(labels: Sequence[str]) -> bool:
+    """Whether labels are periods, and not just numbers that could be."""
+    if not all(re.fullmatch(r"[\d.,]+", label) for label in labels):
+        return True
+    try:
+        periods = read_labels(labels, labels, Hints(century=1900))
+    except InputError:
+        return len({label[:4] for label in labels}) == 1
+    steps = np.abs(np.diff(periods.asi8))
+    return not len(steps) or bool(np.median(steps) <= 1)
 
 
-def from_months(months: pd.PeriodIndex, where: str) -> pd.PeriodIndex:
+def of_frequency(labels: Sequence[str], frequency: int | None) -> list[int]:
+    """The positions to read, where a table has years between its quarters or months."""
+    own = [stamp.frequency if (stamp := named_period(label)) else None for label in labels]
+    wanted = frequency if frequency in own else None
+    kept = [i for i, one in enumerate(own) if one == wanted or not is_label(labels[i])]
+    return kept if frequency and kept else list(range(len(labels)))
+
+
+def read_labels(labels: Sequence[str], places: Sequence[str], hints: Hints) -> pd.PeriodIndex:
+    """`places` says where each label stands, for messages. Labels may repeat."""
+    where = dict(zip(labels[::-1], places[::-1], strict=True))
+    distinct = {label: where[label] for label in labels}
+    best, failure = None, None
+    for group in _READERS:
+        readings = []
+        for reader in group:
+            if reader.hint and getattr(hints, reader.hint) not in (None, reader.value):
+                continue
+            try:
+                if (reading := _reading(reader, distinct, hints)) is not None:
+                    readings.append(reading)
+            except InputError as error:
+                failure = failure or error
+        unbroken = [reading for reading in readings if _faults(reading) == 0]
+        if len(unbroken) == 2 and not unbroken[0].equals(unbroken[1]):
+            raise _ambiguous(labels[0], places[0], group[0].hint)
+        best = min([*([] if best is None else [best]), *readings], key=_faults, default=None)
+        if unbroken:
+            break
+    if best is None:
+        raise failure or _unreadable(distinct)
+    if hints.frequency and best.freqstr[0] != FREQUENCIES[hints.frequency]:
+        raise InputError(f"{places[0]}: '{labels[0]}' is not {ADJECTIVES[hints.frequency]}")
+    return best[pd.Index(list(distinct)).get_indexer(labels)]
+
+
+def from_months(months: pd.PeriodIndex, where: str, frequency: int | None) -> pd.PeriodIndex:
     """Dates as periods. Their spacing tells the frequency, wherever in its period each falls."""
-    if len(months) < 2:
-        raise InputError(f"{where}: one date does not tell the frequency. Write {_EXAMPLES}.")
-    steps = np.abs(np.diff(np.unique(months.asi8)))
-    step = int(np.median(steps)) if len(steps) else 0
-    if step not in (1, 3, 12):
-        step = int(steps.min(initial=0 if step == 0 else step))
-    if step not in (1, 3, 12):
-        raise InputError(f"{where}: the dates are not a year, a quarter or a month apart")
-    return months.asfreq(FREQUENCIES[12 // step])
+    if frequency is None:
+        if len(months) < 2:
+            raise InputError(
+                f"{where}: one date does not tell the frequency. {advice('frequency')}"
+            )
+        steps = np.diff(np.unique(months.asi8))
+        fitting = [int(s) for s in (np.median(steps), steps.min())] if len(steps) else []
+        if (step := next((step for step in fitting if step in (1, 3, 12)), None)) is None:
+            raise InputError(f"{where}: the dates are not a year, a quarter or a month apart")
+        frequency = 12 // step
+    return months.asfreq(FREQUENCIES[frequency])
 
 
-def _numbered(labels: Sequence[str], places: Sequence[str]) -> pd.PeriodIndex:
-    """`1990.1` or `1990:1`: quarters, unless the numbers run past 4. `1990.0` is a year."""
-    parts = [(int(label[:4]), int(label[5:])) for label in labels]
-    seasons = {season for _, season in parts}
-    if seasons == {0}:
-        return pd.PeriodIndex([make_period(year, 1, 1) for year, _ in parts])
-    frequency = 12 if max(seasons) > 4 else 4
-    for label, place, (_, season) in zip(labels, places, parts, strict=True):
-        if not 1 <= season <= frequency:
-            raise InputError(f"{place}: '{label}' is no quarter or month. Write {_EXAMPLES}.")
-    if frequency == 4 and len({year for year, _ in parts}) == 1:
-        raise InputError(
-            f"{places[0]}: '{labels[0]}' could be a quarter or a month. Write 1990Q1 or 1990M01."
+def _reading(reader: _Reader, labels: dict[str, str], hints: Hints) -> pd.PeriodIndex | None:
+    stamps = [stamp for label in labels if (stamp := reader.read(label))]
+    if len(stamps) < len(labels) or len({stamp.frequency for stamp in stamps}) > 1:
+        return None
+    years, seasons, frequencies = np.array(stamps).T
+    first, place = next(iter(labels.items()))
+    if (years < 100).any():
+        years = _with_century(years, hints.century, f"{place}: '{first}'")
+    frequency = int(frequencies[0]) or 12
+    ordinals = (years - 1970) * frequency + seasons - 1
+    periods = pd.PeriodIndex.from_ordinals(ordinals, freq=FREQUENCIES[frequency])
+    return periods if frequencies[0] else from_months(periods, place, hints.frequency)
+
+
+def _with_century(years: np.ndarray, century: int | None, what: str) -> np.ndarray:
+    short = np.unique(years % 100)
+    start = short[np.argmax(np.diff(short, prepend=short[-1] - 100))]  # after the widest gap
+    if century is None and start < 50:
+        raise InputError(f"{what} has no century. {advice('century', 1900, 2000)}")
+    return np.where(years < 100, (century or 1900) + start + (years - start) % 100, years)
+
+
+def _faults(periods: pd.PeriodIndex) -> int:
+    """How many periods are repeated or skipped."""
+    return int(np.abs(np.diff(np.sort(periods.asi8)) - 1).sum())
+
+
+def _ambiguous(label: str, place: str, hint: str) -> InputError:
+    if hint == "dates":
+        return InputError(
+            f"{place}: '{label}' could have the day or the month first. {advice(hint)}"
         )
-    return pd.PeriodIndex([make_period(year, season, frequency) for year, season in parts])
+    ending = advice(hint, "quarterly", "monthly")
+    return InputError(f"{place}: '{label}' could be a quarter or a month. {ending}")
 
 
-def _dated(labels: Sequence[str], places: Sequence[str]) -> pd.PeriodIndex:
-    """Dates. Of day first and month first, the right order is the one that repeats no period."""
-    readings: list[pd.PeriodIndex] = []
-    failure: InputError | None = None
-    for day_first in (True, False):
-        try:
-            months = [_month(*pair, day_first) for pair in zip(labels, places, strict=True)]
-            readings.append(from_months(pd.PeriodIndex(months), places[0]))
-        except InputError as error:
-            failure = failure or error
-    if not readings:
-        assert failure is not None
-        raise failure
-    regular = [one for one in readings if (np.diff(np.sort(one.asi8)) == 1).all()]
-    if len(regular) == 2 and not regular[0].equals(regular[1]):
-        raise InputError(
-            f"{places[0]}: '{labels[0]}' could have the day or the month first. Write {_EXAMPLES}."
-        )
-    return (regular or sorted(readings, key=lambda one: -one.nunique()))[0]
-
-
-def _month(label: str, place: str, day_first: bool) -> pd.Period:
-    year = month = 0
-    if match := _YEAR_FIRST.fullmatch(label):
-        year, month = int(match[1]), int(match[2])
-    elif match := _YEAR_LAST.fullmatch(label):
-        year, month = int(match[3]), int(match[2 if day_first else 1])
-    elif match := _NAMED_MONTH.fullmatch(label):
-        year, month = int(match[2]), _MONTHS.index(match[1].lower()) + 1
-    if year < 1000 or not 1 <= month <= 12:
-        raise InputError(f"{place}: cannot read '{label}' as a date like the others")
-    return make_period(year, month, 12)
+def _unreadable(labels: dict[str, str]) -> InputError:
+    """Names the first label that differs from most."""
+    for label, place in labels.items():
+        if not is_label(label):
+            return InputError(f"{place}: cannot read '{label}' as a period such as {_EXAMPLES}")
+    kinds = [
+        [stamp.frequency if (stamp := reader.read(label)) else None for label in labels]
+        for group in _READERS
+        for reader in group
+    ]
+    own, usual = max(
+        ((own, kind) for own in kinds for kind in (1, 4, 12, 0)), key=lambda p: p[0].count(p[1])
+    )
+    texts = list(labels)
+    odd = texts[next((i for i, kind in enumerate(own) if kind != usual), 0)]
+    mixed = {kind for kind in kinds[0] if kind} | ({12} if None in kinds[0] else set())
+    ending = advice("frequency", *(ADJECTIVES[kind] for kind in sorted(mixed)))
+    return InputError(
+        f"{labels[odd]}: '{odd}' is not written like the period '{texts[own.index(usual)]}'."
+        + (f" To read one frequency of several: {ending}" if len(mixed) > 1 else "")
+    )

@@ -2,103 +2,102 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.data.hints import Hints, advice
 from dsim.errors import InputError
+from dsim.text import bad_input
 
 _MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "#na",
-        "<na>",
-        "n.a.",
-        "nan",
-        "null",
-        "none",
-        "nd",
-        ".",
-        "..",
-        "-",
-        ":",
-    ]
+    ["", *"na n/a #n/a #na #nv <na> n.a. n.a nan null none nd . .. ... … - -- – — :".split()]  # noqa: SIM905
 )
 
 
 def _form(decimal: str, grouping: str) -> re.Pattern[str]:
     whole = rf"[0-9]*|[1-9][0-9]{{0,2}}(?:[{grouping} '’\u00a0\u202f][0-9]{{3}})+"
     return re.compile(
-        rf"[-+−]?(?=[{decimal}]?[0-9])(?:{whole})(?:[{decimal}][0-9]*)?(?:[eE][-+]?[0-9]+)?"
+        rf"[-+−]?(?=[{decimal}]?[0-9])(?:{whole})(?:[{decimal}][0-9]*)?(?:[eEdD][-+]?[0-9]+)?"
     )
 
 
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 _CLEANERS = {
-    ".": str.maketrans("−", "-", ", '’\u00a0\u202f"),
-    ",": str.maketrans("−,", "-.", ". '’\u00a0\u202f"),
+    ".": str.maketrans("−dD", "-ee", ", '’\u00a0\u202f"),
+    ",": str.maketrans("−,dD", "-.ee", ". '’\u00a0\u202f"),
 }
 
 
+def is_number(cell: str) -> bool:
+    return any(form.fullmatch(cell) for form in _FORMS.values())
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is text, and nothing like a number, a gap or a spreadsheet's error."""
+    return cell.lower() not in _MISSING and (cell[0].isalpha() or cell[0] == "_")
+
+
 def holds_only_words(cells: Iterable[str]) -> bool:
-    """Whether a column has text, and nothing like a number or a spreadsheet's error: remarks."""
+    """Whether a column is one of names or remarks."""
     found = False
     for cell in cells:
         if cell.lower() not in _MISSING:
-            if not cell[0].isalpha():
+            if not is_word(cell):
                 return False
             found = True
     return found
 
 
 def read_numbers(
-    rows: Sequence[Sequence[str]],
-    names: Sequence[str],
-    places: Sequence[str],
-    *,
-    commas_separate: bool,
-) -> list[list[float]]:
-    """The table's numbers, with NaN for missing ones. One decimal mark holds for the whole file."""
-    mark = _decimal_mark(rows, names, places, commas_separate)
+    rows: Sequence[Sequence[str]], describe: Callable[[int, int], str], hints: Hints, separator: str
+) -> Array:
+    """The table's numbers, with NaN for missing ones. One decimal mark holds for the whole file.
+
+    `describe` names the cell at a row and column, for messages.
+    """
+    mark = hints.decimal or _decimal_mark(rows, describe, separator)
     form, cleaner = _FORMS[mark], _CLEANERS[mark]
-
-    def number(cell: str, name: str, place: str) -> float:
-        if form.fullmatch(cell):
-            return float(cell.translate(cleaner))
-        if cell.lower() in _MISSING:
-            return math.nan
-        raise InputError(
-            f"{place}: '{cell}' in column {name} is not a number (the decimal mark of this file "
-            f"is '{mark}'). Leave the cell empty, or write NA, where a value is missing."
+    values, wrong = np.full((len(rows), len(rows[0])), math.nan), []
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
+            if form.fullmatch(cell):
+                values[i, j] = float(cell.translate(cleaner))
+            elif cell.lower() not in _MISSING and cell != hints.missing:
+                wrong.append((i, j))
+    if wrong:
+        first = rows[wrong[0][0]][wrong[0][1]]
+        cure = (
+            f"The decimal mark of the rest of the file is '{mark}'."
+            if is_number(first)
+            else f"Is '{first}' a missing value? {advice('missing', first)}"
         )
-
-    return [
-        [number(cell, name, place) for cell, name in zip(row, names, strict=True)]
-        for row, place in zip(rows, places, strict=True)
-    ]
+        raise InputError(
+            f"{bad_input([f'{describe(*at)} is not a number' for at in wrong])}\n{cure}"
+        )
+    if hints.missing and form.fullmatch(hints.missing):
+        values[values == float(hints.missing.translate(cleaner))] = math.nan
+    return values
 
 
 def _decimal_mark(
-    rows: Sequence[Sequence[str]],
-    names: Sequence[str],
-    places: Sequence[str],
-    commas_separate: bool,
+    rows: Sequence[Sequence[str]], describe: Callable[[int, int], str], separator: str
 ) -> str:
     """The first number that reads only one way settles it."""
     doubt = ""
-    for row, place in zip(rows, places, strict=True):
-        for cell, name in zip(row, names, strict=True):
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
             if "." not in cell and "," not in cell:
                 continue
             marks = [mark for mark, form in _FORMS.items() if form.fullmatch(cell)]
             if len(marks) == 1:
                 return marks[0]
-            if marks and not doubt and ("," in cell or not commas_separate):
-                doubt = f"{place}: '{cell}' in column {name}"
+            if marks and not doubt and ("," in cell or separator != ","):
+                doubt = describe(i, j)
     if doubt:
         raise InputError(
             f"{doubt} could have a decimal mark or a thousands separator, and no other number "
-            "settles it. Save the file with commas between columns and no thousands separators."
+            f"settles it. {advice('decimal')}"
         )
     return "."

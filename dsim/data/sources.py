@@ -1,38 +1,35 @@
-"""Which reader a source of data needs."""
+"""Which reader a source of data needs. A file's content tells, not its name."""
 
-import re
-from os import PathLike
-from pathlib import Path
+import os
 from typing import TypeAlias
 
 import pandas as pd
 
+from dsim.data.dataframes import from_pandas, is_parquet, is_stata, read_parquet, read_stata
 from dsim.data.delimited import read_delimited
-from dsim.data.frames import from_pandas
+from dsim.data.hints import read_hints
 from dsim.data.load_files import is_load_file, read_load_file
-from dsim.data.workbooks import read_workbook
+from dsim.data.workbooks import is_workbook, read_workbook
 from dsim.errors import InputError
-from dsim.text import read_text
+from dsim.text import decode, read_bytes
 
-Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
-#: A workbook, and perhaps a sheet: `data.xlsx#Quarterly`.
-_WORKBOOK = re.compile(r"(.*\.xls[xm])(?:#(.+))?", re.IGNORECASE)
-_NOT_YET = (".xls", ".ods", ".parquet", ".dta")
+_BINARY = ((is_workbook, read_workbook), (is_parquet, read_parquet), (is_stata, read_stata))
 
 
 def read_data(source: Source) -> pd.DataFrame:
     """Float columns on an unbroken, rising index of years, quarters or months."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_pandas(source, "the data frame")
-    if not isinstance(source, str | PathLike):
+    if not isinstance(source, str | os.PathLike):
         raise InputError(f"data must be a file or a pandas frame, not {type(source).__name__}")
-    path = Path(source).expanduser()
-    if workbook := _WORKBOOK.fullmatch(str(path)):
-        return read_workbook(Path(workbook[1]), workbook[2])
-    if path.suffix.lower() in _NOT_YET:
-        raise InputError(
-            f"{path}: dsim reads CSV and .xlsx. Save it as one, or pass a pandas frame."
-        )
-    text = read_text(path)
-    return (read_load_file if is_load_file(text) else read_delimited)(text, path)
+    path, hints = read_hints(os.fspath(source))
+    raw = read_bytes(path)
+    if hints.sheet and not is_workbook(raw):
+        raise InputError(f"{source}: only a workbook has sheets. Write other hints as #key=value.")
+    for matches, read in _BINARY:
+        if matches(raw):
+            return read(raw, path, hints)
+    text = decode(raw, path, hints.encoding)
+    return read_load_file(text, path) if is_load_file(text) else read_delimited(text, path, hints)

@@ -1,54 +1,92 @@
 """The reader for Excel workbooks. A sheet is laid out as a CSV file would be."""
 
-import datetime
+import io
 import warnings
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from dsim.data.tables import Row, has_table, read_table
+from dsim.data.dataframes import cell_text
+from dsim.data.hints import Hints
+from dsim.data.layouts import Row, locate_table
+from dsim.data.tables import Sheet, read_table
 from dsim.errors import InputError
-from dsim.text import Names, listing
+from dsim.text import MOST_BYTES, Names, listing, size_of
+
+_ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
+_NEVER_CALCULATED = "#FORMULA NEVER CALCULATED"
 
 
-def read_workbook(path: Path, sheet: str | None) -> pd.DataFrame:
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith((_ZIP, _OLD_EXCEL))
+
+
+def read_workbook(raw: bytes, path: Path, hints: Hints) -> pd.DataFrame:
     """The sheet named, or else the only one that holds a table."""
-    sheets = _sheets(path)
-    if sheet is not None:
-        sheet = Names(sheets).require(sheet, str(path), "sheet")
-    elif len(tables := [name for name, rows in sheets.items() if has_table(rows)]) > 1:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles
+            sheets = _new_sheets(raw, path) if raw.startswith(_ZIP) else _old_sheets(raw)
+    except InputError:
+        raise
+    except Exception as error:  # damage shows as any of a dozen kinds
+        raise InputError(f"{path} is not a whole Excel workbook: {error}") from None
+    if not sheets:
+        raise InputError(f"{path} has no sheet")
+    if hints.sheet is not None:
+        name = Names(sheets).require(hints.sheet, str(path), "sheet")
+    elif len(tables := [name for name, rows in sheets.items() if locate_table(rows)]) > 1:
         raise InputError(
             f"{path} has data on the sheets {listing(tables)}. Name one: {path}#{tables[0]}"
         )
     else:
-        sheet = (tables or list(sheets))[0]
-    return read_table(sheets[sheet], f"{path}#{sheet}", commas_separate=True)
+        name = (tables or list(sheets))[0]
+    return read_table(Sheet(sheets[name], f"{path}#{name}", hints))
 
 
-def _sheets(path: Path) -> dict[str, list[Row]]:
+def _rows(values: Iterable[Iterable[Any]]) -> list[Row]:
+    rows = (Row(line, list(map(cell_text, row))) for line, row in enumerate(values, start=1))
+    return [row for row in rows if any(row.cells)]
+
+
+def _new_sheets(raw: bytes, path: Path) -> dict[str, list[Row]]:
     import openpyxl
 
-    try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:  # about styles
-            book, sheets = openpyxl.load_workbook(file, read_only=True, data_only=True), {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs record a wrong size
-                rows = enumerate(sheet.iter_rows(values_only=True), start=1)
-                sheets[sheet.title] = [
-                    Row(line, [_text(value) for value in row]) for line, row in rows
-                ]
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, TypeError) as error:
-        raise InputError(f"{path} is not a whole Excel workbook: {error}") from None
-    return {name: [row for row in rows if any(row.cells)] for name, rows in sheets.items()}
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    if sum(part.file_size for part in archive.infolist()) > MOST_BYTES:
+        raise InputError(f"{path} unpacks to more than {size_of(MOST_BYTES)}, which is the limit")
+    if "[Content_Types].xml" not in archive.namelist():
+        raise InputError(f"{path} is no Excel workbook. Unpack it, or save it as .xlsx or CSV.")
+
+    def cell(saved: Any, written: Any) -> Any:
+        # A program that writes formulas may save no results, which would pass for gaps.
+        lost = saved.value is None and written.data_type == "f" and saved.data_type == "n"
+        return _NEVER_CALCULATED if lost else saved.value
+
+    books = [
+        openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=results).worksheets
+        for results in (True, False)
+    ]
+    sheets = {}
+    for results, formulas in zip(*books, strict=True):
+        results.reset_dimensions()  # some programs record a wrong size
+        formulas.reset_dimensions()
+        pairs = zip(results.iter_rows(), formulas.iter_rows(), strict=True)
+        sheets[results.title] = _rows(map(cell, *pair) for pair in pairs)
+    return sheets
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, datetime.date):
-        return value.strftime("%Y-%m-%d")
-    if isinstance(value, bool):
-        return str(int(value))
-    return "" if value is None else str(value).strip()
+def _old_sheets(raw: bytes) -> dict[str, list[Row]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        is_error = cell.ctype == xlrd.XL_CELL_ERROR
+        return xlrd.error_text_from_code[cell.value] if is_error else cell.value
+
+    return {s.name: _rows(map(value, row) for row in s.get_rows()) for s in book.sheets()}

@@ -25,7 +25,8 @@ class LastBasis:
     """`basis`, for equations in turn, which often have the same instruments."""
 
     def __init__(self) -> None:
-        self._given = self._found = np.empty(0)
+        self._given: Array = np.empty(0)
+        self._found: Array = np.empty(0)
 
     def __call__(self, a: Array) -> Array:
         if not np.array_equal(a, self._given):

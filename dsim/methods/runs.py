@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from dsim.data.frames import from_pandas
+from dsim.data.dataframes import from_pandas
 from dsim.language.formats import read_model
 from dsim.language.printer import print_model
 from dsim.methods.solution import labels

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from dsim import InputError
@@ -8,10 +7,10 @@ from dsim.data.sources import read_data
 
 @pytest.fixture
 def read(tmp_path):
-    def from_text(text, encoding="utf-8"):
+    def from_text(text, encoding="utf-8", hints=""):
         path = tmp_path / "data.csv"
         path.write_bytes(text.encode(encoding))
-        return read_data(path)
+        return read_data(f"{path}{hints}")
 
     return from_text
 
@@ -33,6 +32,21 @@ def read(tmp_path):
         (["1990M12", "1991M01", "1991M02"], "1990-12"),
         (["1990-12", "1991-01", "1991-02"], "1990-12"),
         (["Dec 1990", "Jan 1991", "Feb 1991"], "1990-12"),
+        (["Dec-99", "Jan-00", "Feb-00"], "1999-12"),
+        (["1990 DEC", "1991 JAN", "1991 FEB"], "1990-12"),
+        (["12/1990", "01/1991", "02/1991"], "1990-12"),
+        (["1990.09", "1990.1", "1990.11"], "1990-09"),
+        (["1990.917", "1991", "1991.083"], "1990-12"),
+        (["199012", "199101", "199102"], "1990-12"),
+        (["1990-10", "1991-01", "1991-04"], "1990Q4"),
+        (["1990-04", "1991-01", "1991-02"], "1990Q4"),
+        (["1990.75", "1991", "1991.25"], "1990Q4"),
+        (["19904", "19911", "19912"], "1990Q4"),
+        (["19901231", "19910331", "19910630"], "1990Q4"),
+        (["33147", "33239", "33329"], "1990Q4"),
+        (["1990-IV", "1991-I", "1991-II"], "1990Q4"),
+        (["4Q90", "1Q91", "2Q91"], "1990Q4"),
+        (["1990-07-01T00:00:00Z", "1991-07-01T00:00:00Z", "1992-07-01T00:00:00Z"], "1990"),
     ],
 )
 @pytest.mark.parametrize("order", [1, -1])
@@ -50,6 +64,14 @@ def test_periods_are_read_in_each_form_and_order(read, labels, first, order):
         ("period\tx\té\r\n1990\t1234.5\t#N/A\r\n1991\t-2\t3\r\n", "utf-16"),
         ("period;x;é\n1990;1.234,5;NA\n1991;-2;3\n", "cp1252"),
         ('My data,,\n\n,x,é,\n1990,"1,234.5",.,\n,,,\n1991, -2 ,3,\nSource: us\n', "utf-8"),
+        ("period\tx\té\n1990\t1234.5\t\n1991\t-2\t3\n", "utf-16-le"),
+        ("period    x   é\n  1990 1234.5  NA\n  1991 -2 3\n", "utf-8"),
+        ("Table 1,annual\n,1991,1990\nx,-2,1234.5\né,3,\nNote,see page 2\n", "utf-8"),
+        ("Title,Code,1990,1991\nReal output,x,1234.5,-2\nA rate,é,..,3\n", "utf-8"),
+        ("series,date,value\nx,1990,1234.5\nx,1991,-2\né,1991,3\n", "utf-8"),
+        ("when,what,amount\n1990,x,1234.5\n1991,x,-2\n1991,é,3\n1990,é,\n", "utf-8"),
+        ("year,x,é\n,$ bn,per cent\n1990,1234.5,\n1991,-2,3\nSource,our own\n", "utf-8"),
+        ("Title,Output,Rate\nCDID,x,é\nUnit,GBP,pc\n1990,1.2345D3,\n1991,−2,3\n", "utf-8"),
         ('"","year","x","é"\n"1",1990,1234.5,NA\n"2",1991,-2,3\n', "utf-8"),
     ],
 )
@@ -64,8 +86,56 @@ def test_periods_may_stand_in_any_column_and_remarks_are_passed_over(read):
     assert frame.to_dict("list") == {"x": [1, 2]}
 
 
-def test_year_and_quarter_may_be_two_columns(read):
-    assert str(read("year,quarter,x\n1990,4,1\n1991,1,2\n").index[0]) == "1990Q4"
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,quarter,x\n1990,4,1\n1991,1,2\n1991,2,3\n",
+        "quarter,year,x\nQ4,1990,1\nQ1,1991,2\nQ2,1991,3\n",
+        ",,x\n1990,Q4,1\n1991,Q1,2\n,Q2,3\n",
+        ",1990,1991,\n,Q4,Q1,Q2\nx,1,2,3\n",
+    ],
+)
+def test_year_and_quarter_may_stand_apart(read, text):
+    frame = read(text)
+    assert str(frame.index[0]) == "1990Q4"
+    assert frame.to_dict("list") == {"x": [1, 2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("text", "hint", "first", "values"),
+    [
+        ("period;x\n1990;1,234\n", "#decimal=comma", "1990", [1.234]),
+        ("period;x\n1990;1,234\n", "#decimal=point", "1990", [1234]),
+        ("date,x\n01/02/1990,1\n01/02/1991,2\n", None, "1990", [1, 2]),
+        ("date,x\n04/01/1990,1\n05/02/1990,2\n", "#dates=dmy", "1990-01", [1, 2]),
+        ("date,x\n04/01/1990,1\n05/02/1990,2\n", "#dates=mdy", "1990-04", [1, 2]),
+        ("date,x\n1990.1,1\n1990.2,2\n", "#frequency=quarterly", "1990Q1", [1, 2]),
+        ("date,x\n1990-05-01,1\n", "#frequency=monthly", "1990-05", [1]),
+        ("date,x\n1990,9\n1990 Q1,1\n1990 Q2,2\n", "#frequency=quarterly", "1990Q1", [1, 2]),
+        ("date,x\nJan-21,1\nFeb-21,2\n", "#century=1900", "1921-01", [1, 2]),
+        ("date,x\n1990,1\n1991,k.A.\n", "#missing=k.A.", "1990", [1, np.nan]),
+        ("date,name,a,b\n1990,x,1,5\n1990,y,2,6\n1990,z,3,7\n", "#values=b", "1990", [5]),
+    ],
+)
+def test_ambiguous_file_is_told_the_hint_that_settles_it(read, text, hint, first, values):
+    if hint:
+        with pytest.raises(InputError, match=hint):
+            read(text.replace("1990,x,1,5", "1990,x,1,5\n1990,w,0,0"))
+    frame = read(text.replace("1990,x,1,5", "1990,x,1,5\n1990,w,0,0"), hints=hint or "")
+    assert str(frame.index[0]) == first
+    np.testing.assert_array_equal(frame["x"], values)
+
+
+def test_hints_combine_and_a_wrong_one_is_named(read):
+    frame = read("период;ВВП\n1990;-999\n1991;2\n", "cp1251", "#encoding=cp1251,missing=-999")
+    np.testing.assert_array_equal(frame["ВВП"], [np.nan, 2])
+    with pytest.raises(InputError, match=r"unknown hint 'decimals'. Did you mean 'decimal'"):
+        read("period,x\n1990,1\n", hints="#decimals=comma")
+
+
+def test_every_bad_cell_is_named_at_once(read):
+    with pytest.raises(InputError, match=r"(?s)csv:2: '5%' in column y.*csv:3: '1 p' in column x"):
+        read("period,x,y\n1990,1,5%\n1991,1 p,2\n")
 
 
 @pytest.mark.parametrize(
@@ -80,6 +150,15 @@ def test_year_and_quarter_may_be_two_columns(read):
         ("period,x\n1990,1,5\n", "csv:2: '5' is in column 3"),
         ("period;x\n1990;1,234\n", "decimal mark or a thousands separator"),
         ("period;x\n1990;1,5\n1991;2.5\n", "csv:3: '2.5'"),
+        ("period,x\n199O,1\n1991,2\n1992,3\n", "csv:2: cannot read '199O'"),
+        ("period,x\n1990,1\n1991,2\nTotal,3\n", "csv:4: cannot read 'Total'"),
+        (",1990,1991,1991\nx,1,2,3\n", "csv:1, column 4: the period 1991 comes twice"),
+        (",1990,1991,1992,1994\nx,1,2,3,4\n", "csv:1, column 4: the periods skip 1993"),
+        (",1990,1991\nx,1,2\ny,?,2\n", "csv:3: '\\?' of y in column 1990"),
+        (",1990,1991\nx,1,2\nx,3,4\n", "csv:3: the series x comes twice"),
+        ("name,year,value\nx,1990,1\nx,1990,2\n", "csv:3: x comes twice for 1990"),
+        ("period x y\n1990 1 2\n1991 3\n", "csv:3: 2 cells stand under 3"),
+        ('period,x,note\n1990,1,"a\n1991,2,b\n1992,3,c\n', "csv:2: .* quote left open"),
         ("x,y\n1,2\n", "found no table"),
         ("", "found no table"),
         ("a\0b", "not a text file"),
@@ -88,23 +167,3 @@ def test_year_and_quarter_may_be_two_columns(read):
 def test_bad_file_is_told_its_line_and_fault(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
-
-
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.period_range("1990Q4", periods=3, freq="Q"),
-        pd.period_range("1990Q4", periods=3, freq="Q-MAR"),
-        pd.date_range("1990-12-31", periods=3, freq="QE"),
-        ["1990Q4", "1991Q1", "1991Q2"],
-    ],
-)
-def test_frame_keeps_its_periods(index):
-    frame = read_data(pd.DataFrame({"x": [1, 2, None]}, index=index))
-    assert list(map(str, frame.index)) == ["1990Q4", "1991Q1", "1991Q2"]
-    np.testing.assert_array_equal(frame["x"], [1, 2, np.nan])
-
-
-def test_frame_with_no_periods_is_refused():
-    with pytest.raises(InputError, match="index of periods"):
-        read_data(pd.DataFrame({"x": [1, 2]}))

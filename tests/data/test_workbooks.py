@@ -3,6 +3,7 @@ import datetime
 import numpy as np
 import openpyxl
 import pytest
+import xlwt
 
 from dsim import InputError
 from dsim.data.sources import read_data
@@ -52,3 +53,26 @@ def test_bad_cell_and_bad_file_are_named(workbook):
     path.write_bytes(path.read_bytes()[:999])
     with pytest.raises(InputError, match="not a whole Excel workbook"):
         read_data(path)
+
+
+def test_series_may_stand_in_rows(workbook):
+    frame = read_data(workbook(Data=[["Accounts"], *zip(*TABLE[2:], strict=True)]))
+    assert list(map(str, frame.index)) == ["1990Q4", "1991Q1"]
+    np.testing.assert_allclose(frame, [[0.3, np.nan], [1.234, 1e-20]], rtol=1e-15)
+
+
+def test_formula_with_no_saved_result_is_not_taken_for_a_gap(workbook):
+    with pytest.raises(InputError, match=r"Data:3: '#FORMULA NEVER CALCULATED' in column x"):
+        read_data(workbook(Data=[["year", "x"], [1990, 1], [1991, "=B2*2"]]))
+
+
+def test_old_excel_format_is_read(tmp_path):
+    book, date = xlwt.Workbook(), xlwt.easyxf(num_format_str="D-MMM-YY")
+    sheet = book.add_sheet("Data")
+    sheet.write(0, 1, "x")
+    for row, month in enumerate((1, 4), start=1):
+        sheet.write(row, 0, datetime.date(1990, month, 1), date)
+        sheet.write(row, 1, row / 10)
+    book.save(tmp_path / "data.xls")
+    frame = read_data(tmp_path / "data.xls")
+    assert (str(frame.index[0]), frame["x"].tolist()) == ("1990Q1", [0.1, 0.2])

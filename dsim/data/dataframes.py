@@ -1,0 +1,106 @@
+"""The readers for pandas frames, and for the files that hold one: Parquet and Stata."""
+
+import datetime
+import io
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsim.data.frames import make_frame
+from dsim.data.hints import Hints
+from dsim.data.labels import from_months
+from dsim.data.layouts import Row
+from dsim.data.tables import Sheet, read_table
+from dsim.errors import InputError
+from dsim.periods import FREQUENCIES, per_year
+from dsim.text import MOST_BYTES
+
+_NO_HINTS = Hints()
+
+
+def is_parquet(raw: bytes) -> bool:
+    return raw.startswith(b"PAR1") and b"\0" in raw
+
+
+def is_stata(raw: bytes) -> bool:
+    return raw.startswith(b"<stata_dta>") or raw[1:4] in (b"\1\1\0", b"\2\1\0")
+
+
+def read_parquet(raw: bytes, path: Path, hints: Hints) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(raw))
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        frame = file.read(use_threads=False).to_pandas() if 8 * cells <= MOST_BYTES else None
+    except Exception as error:  # damage shows as any of a dozen kinds
+        raise InputError(f"{path} is not a whole Parquet file: {error}") from None
+    if frame is None:
+        raise InputError(f"{path} has {cells:,} cells, and the limit is {MOST_BYTES // 8:,}")
+    return from_pandas(frame, str(path), hints)
+
+
+def read_stata(raw: bytes, path: Path, hints: Hints) -> pd.DataFrame:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about the encoding of labels
+            frame = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
+    except Exception as error:  # damage shows as any of a dozen kinds
+        raise InputError(f"{path} is not a whole Stata file: {error}") from None
+    return from_pandas(frame, str(path), hints)
+
+
+def from_pandas(
+    data: pd.DataFrame | pd.Series, where: str, hints: Hints = _NO_HINTS
+) -> pd.DataFrame:
+    """A frame with periods, dates or years in its index, in a column or in its header."""
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    if frame.empty:
+        raise InputError(f"{where} is empty")
+    index = frame.index
+    if isinstance(index, pd.PeriodIndex) and not per_year(index):
+        raise InputError(f"{where}: the periods must be years, quarters or months")
+    timed = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
+    if timed and index.hasnans:
+        raise InputError(f"{where}, row {np.argmax(index.isna()) + 1}: the period is missing")
+    if not timed or hints.missing or any(kind != np.float64 for kind in frame.dtypes):
+        hints = replace(hints, decimal=hints.decimal or ".")
+        return read_table(Sheet(_as_rows(frame), where, hints, before_line=", row "))
+    if isinstance(index, pd.DatetimeIndex):
+        periods = from_months(index.tz_localize(None).to_period("M"), where, hints.frequency)
+    else:  # fiscal years and quarters keep their labels, which their ordinals spell
+        periods = pd.PeriodIndex.from_ordinals(index.asi8, freq=FREQUENCIES[per_year(index)])
+    places = [f"{where}, row {row + 1}" for row in range(len(frame))]
+    return make_frame(frame.to_numpy(), periods, list(map(cell_text, frame)), where, places)
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell as a text file would hold it. A single-precision 0.1 stays 0.1."""
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, np.datetime64):
+        return cell_text(pd.Timestamp(value))
+    if isinstance(value, datetime.date):
+        return f"{value.year:04}-{value.month:02}-{value.day:02}"
+    if isinstance(value, pd.Period) and per_year(value) == 12:
+        return f"{value.year}M{value.month:02}"
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(value).removesuffix(".0").replace("inf", "1e999")
+    return str(value[-1] if isinstance(value, tuple) else value).strip()
+
+
+def _as_rows(frame: pd.DataFrame) -> list[Row]:
+    """Row 0 is the header."""
+    index = frame.index
+    columns = [(name, column.array) for name, column in frame.items()]
+    if index.name or not (pd.api.types.is_integer_dtype(index) and index.min() < 1000):
+        levels = (index.get_level_values(level) for level in range(index.nlevels))
+        columns = [(level.name or "", level.array) for level in levels] + columns
+    cells = [[cell_text(name), *map(cell_text, values)] for name, values in columns]
+    rows = (Row(line, list(row)) for line, row in enumerate(zip(*cells, strict=True)))
+    return [row for row in rows if any(row.cells)]
