@@ -10,6 +10,9 @@ class DsimError(Exception):
 class InputError(DsimError):
     """The model, the data or an option is wrong. Commands exit with status 2."""
 
+    #: Each of several problems. The message may show only the first of them.
+    problems: tuple[str, ...] = ()
+
 
 class ComputationError(DsimError):
     """The input is well formed, but the computation failed. Commands exit with status 1."""

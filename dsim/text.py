@@ -130,7 +130,13 @@ def bad_input(problems: Sequence[str], most: int = 20) -> InputError:
     lines = list(problems[:most])
     if len(problems) > most:
         lines.append(f"... and {counted(len(problems) - most, 'more problem')}")
-    return InputError("\n".join(lines))
+    error = InputError("\n".join(lines))
+    error.problems = tuple(problems)
+    return error
+
+
+def problems_of(error: Exception) -> list[str]:
+    return list(getattr(error, "problems", ()) or str(error).splitlines())
 
 
 def size_of(count: float) -> str:

@@ -16,7 +16,7 @@ from dsim.language.formats import read_model
 from dsim.model.model import Model
 from dsim.model.naive import NAIVE, naive_model
 from dsim.scenario.dataset import Dataset
-from dsim.text import find_file, listing, read_text
+from dsim.text import bad_input, find_file, listing, read_text
 
 #: A file, the name of a bundled model, or the text of a model.
 ModelLike = str | os.PathLike[str]
@@ -45,20 +45,31 @@ class ModelFile:
             for name, hints in parts
         ]
 
-    def dataset(self, data: DataLike) -> Dataset:
-        """With the model's own data, then the user's."""
-        given, frames = data_sources(data), []
+    def frames(self, data: DataLike) -> list[tuple[str, pd.DataFrame]]:
+        """The model's own data, then the user's. One error names every file that is bad."""
+        given, sources = data_sources(data), list[tuple[str, Source]]()
         for name, hinted in zip(self.model.data_files, self.data_sources(), strict=True):
             if given and not Path(split_name(hinted)[0]).exists():
                 warn(f"{self.model.source} names the data file {name}, which is not there")
             else:
-                frames.append((name, read_data(hinted)))
+                sources.append((name, hinted))
         for source in given:
             is_frame = isinstance(source, pd.DataFrame | pd.Series)
-            frames.append(("the data frame" if is_frame else str(source), read_data(source)))
-        if not frames:
+            sources.append(("the data frame" if is_frame else str(source), source))
+        if not sources:
             raise InputError(f"{self.model.source} names no data. Give some with --data FILE.")
-        dataset = Dataset.of(self.model, frames)
+        frames, problems = [], []
+        for name, source in sources:
+            try:
+                frames.append((name, read_data(source)))
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise bad_input(problems)
+        return frames
+
+    def dataset(self, data: DataLike) -> Dataset:
+        dataset = Dataset.of(self.model, self.frames(data))
         warn(*dataset.notes)
         return dataset
 

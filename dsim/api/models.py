@@ -16,8 +16,9 @@ from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.language.printer import print_model
 from dsim.methods import deterministic
-from dsim.methods.inspection import inspect_data, inspect_structure
+from dsim.methods.inspection import despite_unknown_names, inspect_data, inspect_structure
 from dsim.periods import span_of
+from dsim.text import as_plain_cell, problems_of
 
 
 def check(
@@ -33,7 +34,7 @@ def check(
     extend: ChangesLike = None,
     add_factors: Source | None = None,
 ) -> Check:
-    """Show a model's structure, the periods that its data cover, and identities that they break.
+    """Show a model's structure, what its data cover and lack, and identities that they break.
 
     The result's `problems` lists what would stop estimation, or `solve` with these options.
     """
@@ -41,7 +42,14 @@ def check(
     if not (file.model.data_files or data_sources(data)):
         warn(*file.model.notes)
         return Check(inspect_structure(file.model))
-    return Check(inspect_data(request.scenario))
+    try:
+        frames = file.frames(data)
+        request.dataset, unknown = despite_unknown_names(file.model, frames)
+    except InputError as error:
+        return Check(inspect_structure(file.model, problems_of(error)))
+    warn(*request.dataset.notes)
+    columns = [name for _, frame in frames for name in frame]
+    return Check(inspect_data(request.scenario, columns, unknown))
 
 
 def convert(model: ModelLike, *, data: DataLike = None) -> ModelText:
@@ -49,11 +57,13 @@ def convert(model: ModelLike, *, data: DataLike = None) -> ModelText:
     file = load_model(model)
     warn(*file.model.notes)
     here = file.folder.resolve() == Path.cwd()
-    own = [name if here else (file.folder / name).resolve() for name in file.model.data_files]
+    own = list(file.model.data_files if here else map(os.path.abspath, file.data_sources()))
     given = [
-        Path(one).resolve() for one in data_sources(data) if isinstance(one, str | os.PathLike)
+        str(Path(one).expanduser().resolve())
+        for one in data_sources(data)
+        if isinstance(one, str | os.PathLike)
     ]
-    return ModelText(print_model(replace(file.model, data_files=tuple(map(str, own + given)))))
+    return ModelText(print_model(replace(file.model, data_files=(*own, *given))))
 
 
 def solve(
@@ -129,6 +139,6 @@ def residuals(
 
 def _write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     try:
-        frame.to_csv(Path(path).expanduser(), index_label="period")
+        frame.rename(columns=as_plain_cell).to_csv(Path(path).expanduser(), index_label="period")
     except OSError as error:
         raise InputError(f"cannot write {path}: {(error.strerror or str(error)).lower()}") from None

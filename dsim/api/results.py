@@ -81,6 +81,11 @@ class Check(Result):
         """What would stop its estimation or its solution."""
         return list(self._dataset.attrs["problems"])
 
+    @property
+    def unused(self) -> list[str]:
+        """The series of the data, and those that the model derives, which nothing reads."""
+        return list(self._dataset.attrs.get("unused", ()))
+
     def to_pandas(self) -> pd.DataFrame:
         return tidy(self._dataset, ["variable"])
 

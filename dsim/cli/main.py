@@ -140,7 +140,9 @@ for _name, _command in _COMMANDS.items():
 
 def _show(result: Any, format: str | None) -> None:
     if format == "csv":
-        text = result.to_pandas().to_csv(index=False, lineterminator="\n")
+        from dsim.report.exports import as_csv
+
+        text = as_csv(result.to_pandas())
     elif format == "json":
         import json
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dsim.data.labels import are_periods, is_label
-from dsim.data.numbers import is_number, is_word
+from dsim.data.numbers import is_missing, is_number
 
 PERIOD_HEADINGS = frozenset(
     {"period", "date", "year", "quarter", "month", "time", "obs", "observation_date", "time_period"}
@@ -62,6 +62,11 @@ def is_season(cell: str) -> bool:
     return bool(_SEASON.fullmatch(cell)) and is_label(f"1990 {cell}")
 
 
+def _is_figure(cell: str) -> bool:
+    """Whether a cell could be no name."""
+    return is_missing(cell) or is_number(cell) or is_label(cell)
+
+
 def _periods_across(rows: Sequence[Row], i: int) -> int:
     """How many periods the row holds, if it could be the header above named series."""
     cells = [cell for cell in rows[i].cells if cell]
@@ -70,7 +75,7 @@ def _periods_across(rows: Sequence[Row], i: int) -> int:
         return 0
     start = rows[i].cells.index(labels[0])
     below = [row for row in rows[i + 1 : i + 6] if any(map(is_number, row.cells[start:]))]
-    named = below and any(map(is_word, below[0].cells[:start]))
+    named = below and not all(map(_is_figure, below[0].cells[:start]))
     return len(labels) if named and are_periods(labels) else 0
 
 
@@ -107,7 +112,7 @@ def _downward(rows: Sequence[Row], first: int, column: int) -> Layout | None:
         rank = 2 if corner in NAME_HEADINGS else int(corner in PERIOD_HEADINGS)
         return covers, plain, rank, not any(map(is_number, cells)), -i if plain and rank else i
 
-    above = [i for i in range(first) if any(map(is_word, names(rows[i])))]
+    above = [i for i in range(first) if not all(map(_is_figure, names(rows[i])))]
     if not (above := [i for i in above if not is_label(rows[i].cell(column))]):
         return None
     top = max(above, key=merit)

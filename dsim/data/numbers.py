@@ -9,7 +9,7 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.data.hints import Hints, advice
 from dsim.errors import InputError
-from dsim.text import bad_input
+from dsim.text import bad_input, from_plain_cell
 
 _MISSING = frozenset(
     ["", *"na n/a #n/a #na #nv <na> n.a. n.a nan null none nd . .. ... … - -- – — :".split()]  # noqa: SIM905
@@ -34,20 +34,16 @@ def is_number(cell: str) -> bool:
     return any(form.fullmatch(cell) for form in _FORMS.values())
 
 
-def is_word(cell: str) -> bool:
-    """Whether a cell is text, and nothing like a number, a gap or a spreadsheet's error."""
-    return cell.lower() not in _MISSING and (cell[0].isalpha() or cell[0] == "_")
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 def holds_only_words(cells: Iterable[str]) -> bool:
-    """Whether a column is one of names or remarks."""
-    found = False
-    for cell in cells:
-        if cell.lower() not in _MISSING:
-            if not is_word(cell):
-                return False
-            found = True
-    return found
+    """Whether a column has text, and nothing like a number or a spreadsheet's error."""
+    present = [cell for cell in cells if not is_missing(cell)]
+    return bool(present) and all(
+        cell[0].isalpha() or cell[0] == "_" or from_plain_cell(cell) != cell for cell in present
+    )
 
 
 def read_numbers(
@@ -64,7 +60,7 @@ def read_numbers(
         for j, cell in enumerate(row):
             if form.fullmatch(cell):
                 values[i, j] = float(cell.translate(cleaner))
-            elif cell.lower() not in _MISSING and cell != hints.missing:
+            elif not is_missing(cell) and cell != hints.missing:
                 wrong.append((i, j))
     if wrong:
         first = rows[wrong[0][0]][wrong[0][1]]

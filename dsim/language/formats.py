@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from dsim.language.eviews import is_eviews, read_eviews
 from dsim.language.fair_parke import is_fair_parke, read_fair_parke
 from dsim.language.mdl import is_mdl, read_mdl
 from dsim.language.native import read_dsim
@@ -11,6 +12,7 @@ from dsim.model.validation import validate
 _FOREIGN = (
     (is_mdl, read_mdl),
     (is_fair_parke, read_fair_parke),
+    (is_eviews, read_eviews),
 )
 
 

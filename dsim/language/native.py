@@ -1,5 +1,6 @@
 """The reader for .dsim files."""
 
+import difflib
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -18,6 +19,7 @@ _KEYWORDS = (
     "stochastic",
     "identity",
     "series",
+    "default",
     "exogenous",
     "data",
     "periods",
@@ -26,9 +28,22 @@ _KEYWORDS = (
     *_OF_EQUATIONS,
 )
 
+_OURS = re.compile(
+    rf"""^[ \t]*(\#|(stochastic|identity)[ \t]+[^\s=]|[^'\n]*\{{\w
+    |({"|".join(_KEYWORDS)})[ \t]+(?!(and|or)\b)[\w`"])""",
+    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+)
 _QUOTE_OR_COMMENT = re.compile(r'"[^"]*"|`[^`]*`|(#.*)')
 _OPEN_ENDED = re.compile(r"([-+*/^,=<>]|\b(and|or|not))\s*$", re.IGNORECASE)
 _NEW_EQUATION = re.compile(r"(stochastic|identity|series)\s+(?!(and|or)\b)[\w`]", re.IGNORECASE)
+
+
+def is_dsim(text: str) -> bool:
+    """Whether a line could belong to no other language, or starts with a misspelt keyword."""
+    if _OURS.search(text):
+        return True
+    start = re.match(r"\s*(\w+)[ \t]+\w", text)
+    return bool(start and difflib.get_close_matches(start[1].lower(), _KEYWORDS, cutoff=0.7))
 
 
 def read_dsim(text: str, source: str) -> Model:

@@ -49,7 +49,8 @@ def print_expression(expression: Expression, values: Iterable[Value] = ()) -> st
 
 def _series(series: Series) -> str:
     periods = f" @ {series.span}" if series.span else ""
-    return f"series {_name(series.name)} = {print_expression(series.expression)}{periods}"
+    keyword = "default" if series.fills else "series"
+    return f"{keyword} {_name(series.name)} = {print_expression(series.expression)}{periods}"
 
 
 def print_equation(equation: Equation) -> str:
@@ -129,6 +130,8 @@ class _Printer:
                 return _name(name), _ATOM
             case Coefficient():
                 return self._coefficient(expression), _ATOM
+            case Date(period, True):
+                return f"{period.year}P{period.month}", _ATOM
             case Date(period):
                 monthly = per_year(period) == 12
                 return str(period).replace("-", "M") if monthly else str(period), _ATOM
@@ -160,7 +163,7 @@ class _Printer:
         return self.text(operand, _ATOM)
 
     def _call(self, call: Call) -> str:
-        if not call.arguments:
+        if call.function in CALENDAR:
             return call.function
         parts = [self.text(argument) for argument in call.arguments]
         if call.function in ("d", "dlog"):

@@ -1,7 +1,7 @@
 """One statement of a .dsim file, from its parse tree to its meaning."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lark import Token, v_args
@@ -37,7 +37,9 @@ USAGE = {
     "dlog": "dlog(x), or dlog(x, lag=4) for log(x) - log(x(-4))",
     "movavg": "movavg(x, n)",
     "movsum": "movsum(x, n)",
-    "trend": "trend(1979Q4)",
+    "trend": "trend(1979Q4), or trend() to count from the first period of the data",
+    "yearago": "yearago(x)",
+    "peryear": "peryear()",
     "at": "at(x, 2009Q1)",
     "pdl": "pdl({a}, x, lags=8, degree=2)",
 }
@@ -118,6 +120,10 @@ class StatementBuilder(ExpressionBuilder):
         series = Series(self._defined(name), self.bounded(expression), span, self.fragment.line)
         return Statement("series", series)
 
+    def default(self, name: Token, expression: Expression) -> Statement:
+        series = Series(self._defined(name), self.bounded(expression), line=self.fragment.line)
+        return Statement("series", replace(series, fills=True))
+
     def exogenous(self, name: Token, periods: Token) -> Statement:
         return Statement(
             "exogenous", Hold(self._defined(name), self._span(periods), self.fragment.line)
@@ -130,10 +136,10 @@ class StatementBuilder(ExpressionBuilder):
         return self._equation(name, left, right, stochastic=False)
 
     def date(self, token: Token) -> Date:
-        period = parse_period(token)
+        period = parse_period(token.upper().replace("P", "M"))
         if period is None:
             raise self.fragment.error(f"there is no period {token}", token)
-        return Date(period)
+        return Date(period, numbered="P" in token.upper())
 
     def variable(self, name: Token) -> Expression:
         if name in CALENDAR:
@@ -185,7 +191,9 @@ class StatementBuilder(ExpressionBuilder):
     ) -> tuple[Expression, ...] | None:
         """A call's arguments in full, or None if they do not fit. Used keywords leave `named`."""
         match name.lower(), plain:
-            case ("log" | "exp" | "sqrt" | "abs" | "actual", [_]) | ("if", [_, _, _]):
+            case ("log" | "exp" | "sqrt" | "abs" | "actual" | "yearago", [_]):
+                return tuple(plain)
+            case ("if", [_, _, _]) | ("trend" | "peryear", []):
                 return tuple(plain)
             case ("min" | "max", [_, _, *_]) | ("trend", [Date()]) | ("at", [_, Date()]):
                 return tuple(plain)

@@ -24,9 +24,16 @@ from dsim.model.expressions import (
 _OPERATORS = {
     "**": "^",
     "<>": "!=",
+    "=": "==",
     **dict.fromkeys(["&", "&&"], "and"),
     **dict.fromkeys(["|", "||"], "or"),
     **{".ge.": ">=", ".le.": "<=", ".gt.": ">", ".lt.": "<", ".eq.": "==", ".ne.": "!="},
+}
+_STARTS = {
+    "dsim": ["statement"],
+    "mdl": ["equation", "condition"],
+    "fair_parke": ["assignment"],
+    "eviews": ["equation"],
 }
 _SHOWN_COLUMNS = 100
 
@@ -95,8 +102,7 @@ def _expected(error: UnexpectedInput) -> set[str]:
 @cache
 def _parser(grammar: str) -> Lark:
     text = files("dsim.language").joinpath(f"{grammar}.lark").read_text(encoding="utf-8")
-    starts = {"dsim": ["statement"], "mdl": ["equation", "condition"], "fair_parke": ["assignment"]}
-    return Lark(text, parser="lalr", start=starts[grammar])
+    return Lark(text, parser="lalr", start=_STARTS[grammar])
 
 
 @v_args(inline=True)

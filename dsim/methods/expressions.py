@@ -8,6 +8,7 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.language.native import read_series
+from dsim.model.calendar import on_calendar
 from dsim.model.expressions import Expression, Variable, rewrite
 from dsim.model.inlining import inline
 from dsim.program.graph import Graph, Kind, Node, Symbol
@@ -88,6 +89,7 @@ def _quantities(
     for number, text in enumerate([*expressions, *events]):
         option = "event" if number >= len(expressions) else "expression"
         name, written = read_series(text, option)
+        written = on_calendar(written, scenario.dataset.data.index[0], option)
         known = Names([*defined, *model.endogenous, *table.columns])
 
         def resolved(leaf: Expression, known: Names = known, option: str = option) -> Expression:

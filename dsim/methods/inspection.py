@@ -1,5 +1,6 @@
 """What a modeller wants to know before a run: structure, data coverage, and broken identities."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -10,26 +11,41 @@ from dsim.errors import DsimError, InputError
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.estimates import estimate
 from dsim.estimation.specification import Method, specify
+from dsim.model.calendar import model_on_calendar
+from dsim.model.expressions import Date, variables_in, walk
 from dsim.model.model import Model, qualified
-from dsim.periods import span_of
+from dsim.periods import make_period, span_of
+from dsim.scenario.binding import unknown_names
 from dsim.scenario.dataset import Dataset
+from dsim.scenario.gaps import MissingData
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import Scenario
 from dsim.solver.system import build_system
+from dsim.text import Names, problems_of
 
 
-def inspect_structure(model: Model) -> xr.Dataset:
+def despite_unknown_names(
+    model: Model, frames: Sequence[tuple[str, pd.DataFrame]]
+) -> tuple[Dataset, dict[str, str]]:
+    """A dataset in which each unknown name is an empty series, and the complaint about each."""
+    unknown = unknown_names(model, [name for _, frame in frames for name in frame])
+    empty = pd.DataFrame(np.nan, frames[0][1].index, list(unknown))
+    return Dataset.of(model, [*frames, (frames[0][0], empty)] if unknown else frames), unknown
+
+
+def inspect_structure(model: Model, known_problems: Sequence[str] = ()) -> xr.Dataset:
     """By variable. Simultaneous blocks are numbered from 1, in the order of solution."""
     rows = {
         equation.variable: {"role": "stochastic" if equation.stochastic else "identity"}
         for equation in model.equations
     } | {name: {"role": "exogenous"} for name in model.exogenous}
     frame = pd.DataFrame.from_dict(rows, orient="index").assign(block=0, feedback=False)
-    problems: list[str] = []
+    problems = list(known_problems)
     try:
-        simultaneous = [block for block in build_system(model).blocks if block.feedback]
+        system = build_system(model_on_calendar(model, _any_start(model)))
+        simultaneous = [block for block in system.blocks if block.feedback]
     except InputError as error:
-        simultaneous, problems = [], [str(error)]
+        simultaneous, problems = [], [*problems, str(error)]
     numbers, feedback = frame["block"].to_numpy(copy=True), frame["feedback"].to_numpy(copy=True)
     for number, block in enumerate(simultaneous, start=1):
         numbers[list(block.equations)], feedback[list(block.feedback)] = number, True
@@ -39,8 +55,20 @@ def inspect_structure(model: Model) -> xr.Dataset:
     return xr.Dataset.from_dataframe(frame).assign_attrs(attributes)
 
 
-def inspect_data(scenario: Scenario) -> xr.Dataset:
-    """The structure, with each variable's data, and what would stop estimation or a solution."""
+def _any_start(model: Model) -> pd.Period:
+    """Structure does not depend on the calendar, so any that fits the model's dates will do."""
+    parts = walk(*(expression for expression, _ in model.expressions()))
+    dates = (part.period for part in parts if isinstance(part, Date) and not part.numbered)
+    return next(dates, make_period(2000, 1, 12))
+
+
+def inspect_data(
+    scenario: Scenario, columns: Sequence[str], unknown: Mapping[str, str]
+) -> xr.Dataset:
+    """The structure, with each variable's data, and what would stop estimation or a solution.
+
+    `columns` are those of the data files, and `unknown` is from `despite_unknown_names`.
+    """
     dataset, periods = scenario.dataset, scenario.periods
     model, index = dataset.model, dataset.data.index
     result = inspect_structure(model)
@@ -53,23 +81,35 @@ def inspect_data(scenario: Scenario) -> xr.Dataset:
         [p.asi8[-1] - p.asi8[0] + 1 - len(p) if len(p) else 0 for p in present],
     )
 
-    problems = list(result.attrs["problems"])
+    problems, lacking = [*unknown.values(), *result.attrs["problems"]], {}
     placeholders = {qualified(e.variable, c): 0.5 for e in model.equations for c in e.coefficients}
     coefficients = placeholders | fixed_coefficients(model)
     try:
         coefficients = estimate(specify(model, Method()), dataset, Method()).values
     except DsimError as error:
-        problems += str(error).splitlines()
+        problems += problems_of(error)
     try:
         scenario.inputs(scenario.system(), coefficients)
+    except MissingData as error:
+        problems, lacking = problems + problems_of(error), error.gaps.by_period()
     except InputError as error:
-        problems += str(error).splitlines()
+        problems += problems_of(error)
     result = result.assign(_identity_errors(dataset, names, coefficients))
+    said_already = tuple(f"missing data: {name} in " for name in unknown)
     return result.assign_attrs(
         data=str(span_of(index)),
         periods=str(span_of(periods)),
-        problems=list(dict.fromkeys(problems)),
+        problems=[p for p in dict.fromkeys(problems) if not p.startswith(said_already)],
+        lacking=lacking,
+        unused=_unused(model, columns),
     )
+
+
+def _unused(model: Model, columns: Sequence[str]) -> list[str]:
+    """The series of the data, and those that the model derives, which nothing reads."""
+    read = [*model.endogenous, *variables_in(*(part for part, _ in model.expressions()))]
+    used, series = Names(read), [*columns, *(one.name for one in model.series)]
+    return [name for name in dict.fromkeys(series) if used.find(name) is None]
 
 
 def _identity_errors(

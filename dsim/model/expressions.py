@@ -36,6 +36,8 @@ class Coefficient:
 @dataclass(frozen=True, slots=True)
 class Date:
     period: pd.Period
+    #: `2009P4`, the fourth period of 2009 at any frequency. `period` holds the number as a month.
+    numbered: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +122,8 @@ def lags_of_children(expression: Expression) -> tuple[float, float]:
             return 0, setting(lag)
         case Call("movavg" | "movsum", (_, count)):
             return 0, setting(count) - 1
+        case Call("yearago"):
+            return 1, 12
     return 0, 0
 
 

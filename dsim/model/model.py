@@ -125,6 +125,8 @@ class Series:
     expression: Expression
     span: Span | None = None
     line: int = field(default=0, compare=False)
+    #: A `default` line: it leaves alone the periods that have data.
+    fills: bool = False
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,11 @@ def inspection_sections(result: xr.Dataset) -> list[Section]:
     sections = [_structure(table, result)]
     if "first" in table:
         sections += [_coverage(table, result), _identities(table[table["role"] == "identity"])]
+    if lacking := result.attrs.get("lacking"):
+        columns = {"periods": list(lacking), "series": [listing(n) for n in lacking.values()]}
+        sections.append(Section(f"Lacking, to solve {result.attrs['periods']}", [], columns, 2))
+    if unused := result.attrs.get("unused"):
+        sections.append(Section("Unused series", [f"Nothing reads {listing(unused, most=60)}."]))
     if problems := result.attrs["problems"]:
         verdict = f"Found {counted(len(problems), 'problem')}."
     elif "first" in table:

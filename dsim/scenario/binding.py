@@ -7,11 +7,15 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.errors import InputError
-from dsim.model.expressions import Date, Variable, walk
+from dsim.model.calendar import model_on_calendar
+from dsim.model.expressions import Variable, walk
 from dsim.model.model import Model
 from dsim.periods import ADJECTIVES, per_year
 from dsim.scenario.table import Table
 from dsim.text import Names, bad_input, listing
+
+#: Finding the nearest name is slow, so only the first unknown ones get a hint.
+_HINTED = 50
 
 
 def bind(
@@ -21,15 +25,20 @@ def bind(
 
     Frames come with their names. Later ones fill in and override earlier ones.
     """
-    frequency = _common_frequency(frames)
+    _require_one_frequency(frames)
     columns = [name for _, frame in frames for name in frame.columns]
-    spellings, notes = _spellings(model, columns)
-    model = model.renamed(spellings)
-    _check_dates(model, frequency)
+    spellings, unknown = _spellings(model, columns)
+    if unknown:
+        raise bad_input(list(unknown.values()))
+    pairs = [f"{name} as {meant}" for name, meant in spellings.items()]
+    notes = (
+        [f"{model.source} spells some names in two ways; read {listing(pairs)}"] if pairs else []
+    )
+    index = pd.period_range(min(f.index[0] for _, f in frames), max(f.index[-1] for _, f in frames))
+    model = model_on_calendar(model.renamed(spellings), index[0])
 
     defined = [*model.endogenous, *(one.name for one in model.series)]
     names = Names([*defined, *(variable.name for variable in _variables(model))])
-    index = pd.period_range(min(f.index[0] for _, f in frames), max(f.index[-1] for _, f in frames))
     merged: dict[str, Array] = {}
     for source, frame in frames:
         own, taken = Names(frame.columns), []
@@ -43,7 +52,12 @@ def bind(
     return model, Table(index, merged), notes
 
 
-def _common_frequency(frames: Sequence[tuple[str, pd.DataFrame]]) -> int:
+def unknown_names(model: Model, columns: Sequence[str]) -> dict[str, str]:
+    """The names that have neither data nor a definition, each with its complaint."""
+    return _spellings(model, columns)[1]
+
+
+def _require_one_frequency(frames: Sequence[tuple[str, pd.DataFrame]]) -> None:
     first, frequency = frames[0][0], per_year(frames[0][1].index)
     for source, frame in frames:
         if per_year(frame.index) != frequency:
@@ -51,7 +65,6 @@ def _common_frequency(frames: Sequence[tuple[str, pd.DataFrame]]) -> int:
                 f"{source} is {ADJECTIVES[per_year(frame.index)]}, "
                 f"but {first} is {ADJECTIVES[frequency]}"
             )
-    return frequency
 
 
 def _variables(model: Model) -> Iterator[Variable]:
@@ -59,8 +72,8 @@ def _variables(model: Model) -> Iterator[Variable]:
         yield from (part for part in walk(expression) if isinstance(part, Variable))
 
 
-def _spellings(model: Model, columns: Sequence[str]) -> tuple[dict[str, str], list[str]]:
-    """For each name that stands for another spelling of it in the model, that spelling."""
+def _spellings(model: Model, columns: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The spelling that some names stand for, and the complaint about each that means nothing."""
     defined = [*model.endogenous, *(one.name for one in model.series)]
     written = {variable.name: variable.line for variable in reversed(list(_variables(model)))}
     exact = {*defined, *columns}
@@ -70,7 +83,8 @@ def _spellings(model: Model, columns: Sequence[str]) -> tuple[dict[str, str], li
     )
     first_spelling: dict[str, str] = {}
     spellings: dict[str, str] = {}
-    problems, notes = [], []
+    unknown: dict[str, str] = {}
+    known = Names([*defined, *columns])
     for name, line in sorted(written.items(), key=lambda item: item[1]):
         if name in exact:
             continue
@@ -78,22 +92,8 @@ def _spellings(model: Model, columns: Sequence[str]) -> tuple[dict[str, str], li
         if meant is None and (column := in_data.find(name)):
             meant = first_spelling.setdefault(column, name)
         if meant is None:
-            problems.append(f"{model.where(line)}: {Names([*defined, *columns]).unknown(name)}")
+            complaint = known.unknown(name) if len(unknown) < _HINTED else f"unknown name '{name}'"
+            unknown[name] = f"{model.where(line)}: {complaint}"
         elif meant != name:
             spellings[name] = meant
-    if problems:
-        raise bad_input(problems)
-    if spellings:
-        pairs = [f"{name} as {meant}" for name, meant in spellings.items()]
-        notes.append(f"{model.source} spells some names in two ways; read {listing(pairs)}")
-    return spellings, notes
-
-
-def _check_dates(model: Model, frequency: int) -> None:
-    for expression, line in model.expressions():
-        for part in walk(expression):
-            if isinstance(part, Date) and per_year(part.period) != frequency:
-                raise InputError(
-                    f"{model.where(line)}: {part.period} is {ADJECTIVES[per_year(part.period)]}, "
-                    f"but the data are {ADJECTIVES[frequency]}"
-                )
+    return spellings, unknown

@@ -26,6 +26,7 @@ class _Step(NamedTuple):
     reads: list[Symbol]
     #: None for all periods.
     periods: pd.PeriodIndex | None = None
+    fills: bool = False
 
 
 class Derivation:
@@ -42,10 +43,12 @@ class Derivation:
             where = model.where(series.line)
             periods = series.span.on(frequency, where) if series.span else None
             step = self._step(series.name, lower(self._graph, series.expression), periods)
+            step = step._replace(fills=series.fills)
             sources = {symbol.name for symbol in step.reads}
             if early := sorted(sources.intersection(declared) - known - {series.name}):
                 raise InputError(f"{where}: the series {early[0]} is defined only later")
-            if series.name in columns and series.name not in sources and periods is None:
+            whole = periods is None and not series.fills
+            if series.name in columns and series.name not in sources and whole:
                 self.replaced.append(series.name)
             self._steps += (
                 [*identities, step] if any(i.name in sources for i in identities) else [step]
@@ -86,12 +89,15 @@ class Derivation:
         column = columns[step.name] = np.array(table.series(step.name, table.index))
         own_lags = [s.lag for s in step.reads if s.name == step.name and s.lag and s.anchor is None]
         if not own_lags:
-            column[start : start + count] = self._values(step, table, start, count)
+            open_ = np.isnan(column[start : start + count]) | (not step.fills)
+            np.copyto(
+                column[start : start + count], self._values(step, table, start, count), where=open_
+            )
             return
         for position in range(start, start + count)[:: 1 if own_lags[0] > 0 else -1]:
             value = self._values(step, table, position, 1).item()
             # Where the recursion has nothing to start from, the data give it its start.
-            if not np.isnan(value):
+            if not np.isnan(value) and (np.isnan(column[position]) or not step.fills):
                 column[position] = value
 
     def _values(self, step: _Step, table: Table, start: int, count: int) -> Array:

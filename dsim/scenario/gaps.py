@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dsim.arrays import Mask
+from dsim.errors import InputError
 from dsim.periods import describe_periods
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.operations import Op
@@ -52,6 +53,16 @@ class Gaps:
             )
             self._users.setdefault(symbol.name, {})[user] = None
 
+    def by_period(self) -> dict[str, list[str]]:
+        """What each period lacks. Periods that lack the same go together, as a range."""
+        ordinals = sorted(set().union(*self._ordinals.values()))
+        periods = pd.PeriodIndex.from_ordinals(ordinals, freq=self._periods.freq)
+        groups: dict[tuple[str, ...], list[pd.Period]] = {}
+        for period in periods:
+            names = tuple(name for name, own in self._ordinals.items() if period.ordinal in own)
+            groups.setdefault(names, []).append(period)
+        return {describe_periods(pd.PeriodIndex(at)): list(names) for names, at in groups.items()}
+
     def problems(self, purpose: str) -> list[str]:
         """One line for each series."""
         lines = []
@@ -81,3 +92,12 @@ def _needs(graph: Graph, root: Node, known: Reader) -> Iterator[tuple[Symbol, An
             needed[operand] = needed.get(operand, np.False_) | share
     for leaf in graph.leaves([root]):
         yield graph.symbols[leaf], needed[leaf]
+
+
+class MissingData(InputError):
+    """A solution lacks data, and `gaps` says which."""
+
+    gaps: Gaps
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return InputError, self.args  # from a worker, only the message travels

@@ -18,7 +18,7 @@ from dsim.scenario.add_factors import from_residuals
 from dsim.scenario.changes import Change, DatedChange
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.extension import EVERY, Extension
-from dsim.scenario.gaps import Gaps
+from dsim.scenario.gaps import Gaps, MissingData
 from dsim.scenario.table import Table
 from dsim.solver.system import System, build_system
 from dsim.text import Names, bad_input
@@ -236,7 +236,9 @@ class Scenario:
             if periods[0] <= index[0] or periods[-1] > index[-1]:
                 edge = f"the periods {span_of(periods)} reach outside the data, {span_of(index)}"
                 problems.insert(0, edge)
-            raise bad_input(problems)
+            error = MissingData(bad_input(problems).args[0])
+            error.problems, error.gaps = tuple(problems), gaps
+            raise error
 
 
 def _apply(

@@ -110,7 +110,7 @@ def test_each_bad_statement_is_reported():
         ("identity Y = 2 X", "operator missing"),
         ("identity Y = X = 2", "write `==`"),
         ("identity Y = X\n  + Z", "end the line above"),
-        ("Y = X", "starts with `stochastic` or `identity`"),
+        ('data "a.csv"\nY = X', "starts with `stochastic` or `identity`"),
         ("stochastik Y = X", "Did you mean 'stochastic'"),
         ("identity Y(-1) = X", "no current variable"),
         ("identity P: Y = X", "does not hold the current value of P"),
