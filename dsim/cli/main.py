@@ -1,5 +1,6 @@
 """The `dsim` command. Results go to standard output, and all else to standard error."""
 
+import io
 import os
 import signal
 import sys
@@ -188,4 +189,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _stop)
     # Trials fill the cores, so BLAS would start its threads for nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not cost the result
     sys.exit(run())

@@ -1,5 +1,6 @@
 """Rows of cells as series, whether those stand in columns, in rows or in long form."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -112,7 +113,7 @@ def _long_form(
     """The columns of names and of values, if each row holds one value of one series."""
     hints = sheet.hints
     values = [i for i in numbers if header.cells[i].lower() in _VALUE_HEADINGS]
-    names = [i for i in words if header.cells[i].lower() in NAME_HEADINGS]
+    names = [i for i in header.filled if header.cells[i].lower() in NAME_HEADINGS]
     if not (hints.names or hints.values or (names and values)):
         # Otherwise a period that comes twice is a slip in a table with a column of remarks.
         if not words or 2 * periods.nunique() > len(periods) + 1 or periods.is_unique:
@@ -141,7 +142,7 @@ def _pivoted(
     sheet: Sheet,
 ) -> pd.DataFrame:
     rows, distinct = periods.factorize()
-    columns, series = pd.Index([from_plain_cell(name) for name in names]).factorize()
+    columns, series = pd.Index(_one_spelling(names, rows)).factorize()
     twice = np.flatnonzero(pd.Index(rows * len(series) + columns).duplicated()).tolist()
     problems = [f"{places[i]}: {names[i]} comes twice for {periods[i]}" for i in twice]
     problems += [f"{places[i]}: the series has no name" for i, name in enumerate(names) if not name]
@@ -153,6 +154,15 @@ def _pivoted(
     return make_frame(
         table, distinct, list(series), sheet.where, [places[i] for i in firsts.tolist()]
     )
+
+
+def _one_spelling(names: Sequence[str], periods: np.ndarray) -> list[str]:
+    """`GDP` and `gdp` are one series typed in two ways, unless some period has both."""
+    plain = pd.Series([unicodedata.normalize("NFKC", from_plain_cell(name)) for name in names])
+    table = pd.DataFrame({"name": plain, "key": plain.str.casefold(), "period": periods})
+    distinct = table.drop_duplicates()
+    apart = table["key"].isin(distinct["key"][distinct.duplicated(["key", "period"])])
+    return plain.where(apart, table.groupby("key")["name"].transform("first")).tolist()
 
 
 def _series_in_rows(sheet: Sheet, layout: Layout) -> pd.DataFrame:

@@ -69,6 +69,7 @@ def test_periods_are_read_in_each_form_and_order(read, labels, first, order):
         ("Table 1,annual\n,1991,1990\nx,-2,1234.5\né,3,\nNote,see page 2\n", "utf-8"),
         ("Title,Code,1990,1991\nReal output,x,1234.5,-2\nA rate,é,..,3\n", "utf-8"),
         ("series,date,value\nx,1990,1234.5\nx,1991,-2\né,1991,3\n", "utf-8"),
+        ("series,date,value\nx,1990,1234.5\nX,1991,-2\né,1991,3\n", "utf-8"),
         ("when,what,amount\n1990,x,1234.5\n1991,x,-2\n1991,é,3\n1990,é,\n", "utf-8"),
         ("year,x,é\n,$ bn,per cent\n1990,1234.5,\n1991,-2,3\nSource,our own\n", "utf-8"),
         ("Title,Output,Rate\nCDID,x,é\nUnit,GBP,pc\n1990,1.2345D3,\n1991,−2,3\n", "utf-8"),
