@@ -15,21 +15,18 @@ if TYPE_CHECKING:
     from dsim.api.estimators import compare, estimate, validate
     from dsim.api.models import check, convert, residuals, solve
     from dsim.api.policy import control, multipliers
-    from dsim.api.results import (
+    from dsim.api.publishing import plot, report
+    from dsim.api.results import Check, Estimates, Result, Solution, Validation
+    from dsim.api.simulations import simulate, status, summary
+    from dsim.api.trial_results import (
         Accuracy,
-        Check,
         Comparison,
         Control,
         Decomposition,
-        Estimates,
         Multipliers,
-        Result,
         Simulation,
-        Solution,
         Status,
-        Validation,
     )
-    from dsim.api.simulations import simulate, status, summary
 
 __all__ = [
     "Accuracy",
@@ -57,6 +54,8 @@ __all__ = [
     "decompose",
     "estimate",
     "multipliers",
+    "plot",
+    "report",
     "residuals",
     "simulate",
     "solve",
@@ -65,15 +64,24 @@ __all__ = [
     "validate",
 ]
 
-#: Imported on first use, in this order, so that `dsim --help` loads none of the numerical libraries.
-_MODULES = ("results", "models", "estimators", "simulations", "accuracy", "decomposition", "policy")
+#: Each is imported on first use, so that `dsim --help` and `dsim solve` load no more than they need.
+_MODULES = {
+    "models": ("check", "convert", "residuals", "solve"),
+    "estimators": ("estimate", "compare", "validate"),
+    "simulations": ("simulate", "status", "summary"),
+    "accuracy": ("accuracy",),
+    "decomposition": ("decompose",),
+    "policy": ("control", "multipliers"),
+    "publishing": ("plot", "report"),
+    "results": ("Result", "Check", "Estimates", "Solution", "Validation"),
+}
 
 
 def __getattr__(name: str) -> object:
-    for module in _MODULES if name in __all__ else ():
-        if found := getattr(import_module(f"dsim.api.{module}"), name, None):
-            return found
-    raise AttributeError(f"module 'dsim' has no attribute '{name}'")
+    if name not in __all__:
+        raise AttributeError(f"module 'dsim' has no attribute '{name}'")
+    module = next((key for key, names in _MODULES.items() if name in names), "trial_results")
+    return getattr(import_module(f"dsim.api.{module}"), name)
 
 
 def __dir__() -> list[str]:

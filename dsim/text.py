@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -149,3 +150,12 @@ def duration(seconds: float) -> str:
     steps = ((3600, "hours"), (60, "minutes"))
     scale, unit = next(((s, u) for s, u in steps if seconds >= 2 * s), (1, "seconds"))
     return f"{seconds / scale:,.1f} {unit}"
+
+
+def write_file(path: str | os.PathLike[str], content: str | bytes) -> Path:
+    file = Path(path).expanduser()
+    try:
+        file.write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {(error.strerror or str(error)).lower()}") from None
+    return file

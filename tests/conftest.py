@@ -1,5 +1,6 @@
 import io
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,24 @@ from dsim.cli.main import run
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def browser():
+    """Headless Chromium, which CI installs."""
+    from selenium import webdriver
+
+    driver, binary = shutil.which("chromedriver"), shutil.which("chromium")
+    if not (driver and binary):
+        assert not os.environ.get("CI"), "CI must have chromium and chromedriver"
+        pytest.skip("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    for flag in ("headless", "no-sandbox", "disable-dev-shm-usage", "window-size=1300,900"):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")

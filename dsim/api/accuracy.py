@@ -14,7 +14,7 @@ from dsim.api.loading import DataLike, ModelLike, data_sources, load_model
 from dsim.api.notes import judge_run, judge_windows
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
 from dsim.api.request import SOURCES, EstimatesLike, Request
-from dsim.api.results import Accuracy
+from dsim.api.trial_results import Accuracy
 from dsim.data.forecasts import read_forecasts
 from dsim.data.sources import Source
 from dsim.errors import InputError

@@ -9,7 +9,7 @@ from dsim.api.loading import DataLike, ModelLike
 from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
 from dsim.api.request import EstimatesLike, Request
-from dsim.api.results import Decomposition
+from dsim.api.trial_results import Decomposition
 from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import decomposition

@@ -10,7 +10,8 @@ from dsim.api.loading import DataLike, ModelLike
 from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
 from dsim.api.request import EstimatesLike, Request
-from dsim.api.results import Comparison, Estimates, Validation
+from dsim.api.results import Estimates, Validation
+from dsim.api.trial_results import Comparison
 from dsim.errors import InputError
 from dsim.estimation.choices import Estimator
 from dsim.methods import comparison, validation

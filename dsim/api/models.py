@@ -18,7 +18,8 @@ from dsim.language.printer import print_model
 from dsim.methods import deterministic
 from dsim.methods.inspection import despite_unknown_names, inspect_data, inspect_structure
 from dsim.periods import span_of
-from dsim.text import as_plain_cell, problems_of
+from dsim.presentation.exports import as_csv
+from dsim.text import problems_of, write_file
 
 
 def check(
@@ -138,7 +139,4 @@ def residuals(
 
 
 def _write(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    try:
-        frame.rename(columns=as_plain_cell).to_csv(Path(path).expanduser(), index_label="period")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {(error.strerror or str(error)).lower()}") from None
+    write_file(path, as_csv(frame.rename_axis(index="period", columns=None).reset_index()))

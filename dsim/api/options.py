@@ -1,11 +1,13 @@
 """Loose options, as users give them, to the strict objects that the methods take."""
 
 import numbers
+import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from dsim.errors import InputError
@@ -132,3 +134,25 @@ def assignments(value: NamesLike | Mapping[str, float], option: str) -> dict[str
     return {
         name.strip(): number(size, f"{option} {name.strip()}", 0, 1e300) for name, size in pairs
     }
+
+
+def recorded(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords as plain values, without those that say only where and how fast a run goes."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, pd.PeriodIndex):
+            return f"{value[0]}:{value[-1]}"
+        if isinstance(value, os.PathLike | pd.Period):
+            return str(value)
+        if isinstance(value, Mapping):
+            return {str(key): plain(one) for key, one in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(one) for one in value]
+        if isinstance(value, np.ndarray | np.generic):
+            return plain(value.tolist())
+        if isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
+            return value
+        return f"<{type(value).__name__}>"
+
+    passed_over = ("store", "workers", "scheduler", "quiet", "part", "dry_run", "trials", "seed")
+    return {k: plain(v) for k, v in given.items() if v is not None and k not in passed_over}

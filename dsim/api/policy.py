@@ -11,7 +11,7 @@ from dsim.api.loading import DataLike, ModelFile, ModelLike, load_model
 from dsim.api.notes import judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
 from dsim.api.request import EstimatesLike, Request
-from dsim.api.results import Control, Multipliers
+from dsim.api.trial_results import Control, Multipliers
 from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.language.problems import Problem, parse_problem, read_problem
@@ -115,13 +115,13 @@ def control(
     over `trials` draws of the sources in `draw`.
     """
     request, file = Request(locals()), load_model(model)
-    task = _problem(problem, file)
+    task, arguments = _problem(problem, file), request.arguments
     request = request.changed(
         model=replace(file, model=task.added_to(file.model)), periods=periods or task.periods
     )
     limit, run, methods = (
         request.max_failed,
-        request.run(),
+        replace(request.run(), arguments=arguments),
         request.methods((*METHODS, optimal.EXPECTED)),
     )
     simulation, drawn = request.for_coefficients(methods), None

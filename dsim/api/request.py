@@ -176,11 +176,15 @@ class Request:
     def location(self) -> Location:
         return Location(None if self["dry_run"] else self["store"])
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return options.recorded(self._given)
+
     def run(self) -> Run:
         trials = options.whole(self["trials"], "trials", 1, options.MOST_TRIALS)
         seed = options.whole(self["seed"], "seed", 0, 2**63 - 1)
         placement = self.placement
-        return Run.at(self.location.url, trials, seed, placement)
+        return Run.at(self.location.url, trials, seed, placement, self.arguments)
 
     def simulation(self, draw: Any) -> Simulation:
         sources = [options.choice(word, SOURCES, "draw") for word in options.words(draw or "")]

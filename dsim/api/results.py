@@ -1,47 +1,49 @@
 """What the public functions return."""
 
+import html
+import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 import xarray as xr
 
 from dsim.api import options
-from dsim.api.location import Location
-from dsim.methods.stored import densities
-from dsim.report.accuracy import accuracy_sections, accuracy_table, windows_sections, windows_table
-from dsim.report.decomposition import decomposition_sections, decomposition_table
-from dsim.report.estimates import (
-    comparison_sections,
-    comparison_table,
+from dsim.api.notes import warn
+from dsim.errors import InputError
+from dsim.presentation.estimates import (
     equations_table,
     estimates_sections,
     estimates_table,
 )
-from dsim.report.forecasts import (
-    joint_table,
-    simulation_sections,
-    simulation_table,
+from dsim.presentation.exports import as_excel, as_latex
+from dsim.presentation.forecasts import (
     solution_sections,
     solution_table,
     tidy,
 )
-from dsim.report.inspection import inspection_sections
-from dsim.report.policy import (
-    control_sections,
-    control_table,
-    multipliers_sections,
-    multipliers_table,
-)
-from dsim.report.progress import progress_sections
-from dsim.report.sections import Section, as_html, as_text
-from dsim.report.validation import validation_sections, validation_table
-from dsim.runtime.cluster import Placement
-from dsim.store.store import Store
+from dsim.presentation.inspection import inspection_sections
+from dsim.presentation.sections import Section, as_html, as_text
+from dsim.presentation.validation import validation_sections, validation_table
+from dsim.text import write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from dsim.presentation.figures import Draw
+
+#: Without `keep`, a figure shows this many variables.
+_PANELS = 12
 
 
 class Result(ABC):
     """Shows as tables in a terminal and in a notebook, and converts to pandas or xarray."""
+
+    #: Its kinds of chart, the usual one first, each with what it shows.
+    _CHARTS: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -54,6 +56,44 @@ class Result(ABC):
         """The same numbers and more, on labelled axes."""
         return self._dataset.drop_attrs().copy(deep=True)
 
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Save the tidy table as an .xlsx workbook, with the run's notes on a second sheet."""
+        write_file(path, as_excel(self.to_pandas(), self._sections()))
+
+    def to_latex(self) -> str:
+        """The tables as they print, for a document with the booktabs and longtable packages."""
+        return as_latex(self._sections())
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        keep: options.NamesLike = None,
+        horizon: int | None = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """A chart with a panel for each variable in `keep`, by default the first twelve.
+
+        `ax` is a matplotlib axes, or several, to draw on. `horizon` counts periods ahead, for the
+        kinds that show only one: density, convergence, d and calibration.
+        """
+        from dsim.presentation.figures import panels
+
+        if not self._CHARTS:
+            raise InputError(f"a result of the kind {type(self).__name__} has no charts")
+        kind = options.choice(kind or next(iter(self._CHARTS)), tuple(self._CHARTS), "kind")
+        known = self._charted(kind)
+        names = options.names(keep, known, "keep") or known[:_PANELS]
+        if keep is None and len(known) > _PANELS:
+            warn(f"showing {_PANELS} of {len(known)} variables. Choose others with `keep`.")
+        return panels(self._chart(kind, names, horizon), names, ax)
+
+    def _charted(self, kind: str) -> list[str]:
+        return self._dataset["variable"].to_numpy().tolist()
+
+    def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
+        raise NotImplementedError
+
     @abstractmethod
     def _sections(self) -> list[Section]: ...
 
@@ -61,7 +101,7 @@ class Result(ABC):
         return as_text(self._sections())
 
     def _repr_html_(self) -> str:
-        return as_html(self._sections())
+        return f'<div style="max-height:40em;overflow:auto">{as_html(self._sections())}</div>'
 
 
 class ModelText(str):
@@ -71,6 +111,10 @@ class ModelText(str):
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        text = re.sub(r"(?m)^( {0,4})([a-z]+) ", r"\1<b>\2</b> ", html.escape(self))
+        return f'<pre style="max-height:40em;overflow:auto">{text}</pre>'
 
 
 class Check(Result):
@@ -144,170 +188,15 @@ class Validation(Result):
 class Solution(Result):
     """A path for each variable: its solution, or its residuals."""
 
+    _CHARTS: ClassVar = {"path": "Paths"}
+
     def to_pandas(self) -> pd.DataFrame:
         return solution_table(self._dataset)
 
+    def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
+        from dsim.presentation import forecast_charts
+
+        return partial(forecast_charts.paths, self._dataset)
+
     def _sections(self) -> list[Section]:
         return solution_sections(self._dataset)
-
-
-class _Trials(Result):
-    """A result that comes from trials in a store."""
-
-    def __init__(self, dataset: xr.Dataset, location: Location) -> None:
-        super().__init__(dataset)
-        self._location = location
-
-    @property
-    def trials(self) -> int:
-        """How many succeeded."""
-        return self._dataset.attrs["trials"]
-
-    @property
-    def failed(self) -> int:
-        return self._dataset.attrs["failed"]
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """The number of failed trials by period, equation and cause."""
-        columns = ["period", "equation", "cause", "trials"]
-        return pd.DataFrame(self._dataset.attrs["failures"], columns=columns)
-
-    @property
-    def seed(self) -> int:
-        return self._dataset.attrs["seed"]
-
-    @property
-    def store(self) -> str:
-        """Where the trials are. A temporary store lasts as long as this result."""
-        return self._location.url
-
-    @property
-    def paths(self) -> xr.DataArray:
-        """Every trial, by variable and period, read lazily. A failed trial is NaN."""
-        self._location.keep_until_exit()
-        return Store.open(self.store).dataset()["paths"]
-
-
-class Simulation(_Trials):
-    """Statistics by variable and period, over the trials that succeeded."""
-
-    def __init__(
-        self, dataset: xr.Dataset, location: Location, shown: Sequence[float], *, detail: bool
-    ) -> None:
-        super().__init__(dataset, location)
-        self._shown, self._detail = shown, detail
-
-    def to_pandas(self) -> pd.DataFrame:
-        """The table by variable and period, or with `joint` that of the joint statistics."""
-        return (joint_table if "covariance" in self._dataset else simulation_table)(self._dataset)
-
-    def to_xarray(self) -> xr.Dataset:
-        return (
-            super().to_xarray().assign_attrs(trials=self.trials, failed=self.failed, seed=self.seed)
-        )
-
-    def densities(self, keep: options.NamesLike = None, bins: int = 100) -> xr.Dataset:
-        """`lower`, `upper` and `density` by variable, period and bin, from a pass over the store.
-
-        The bins leave out the farthest tails, so the densities may add up to a little under one.
-        """
-        store, count = Store.open(self.store), options.whole(bins, "bins", 1, 100_000) or 100
-        stored = store.recipe.options["keep"]
-        return densities(store, options.names(keep, stored, "keep") or stored, count, Placement())
-
-    def _sections(self) -> list[Section]:
-        return simulation_sections(self._dataset, self._shown, self._detail)
-
-
-class Accuracy(_Trials):
-    """Fair's rows a to d by variable and horizon, and the record of the windows behind row d.
-
-    With several models, the tables gain a `model` column, and all else speaks of the first.
-    """
-
-    def __init__(
-        self, models: Mapping[str, xr.Dataset], location: Location, *, by_window: bool
-    ) -> None:
-        super().__init__(next(iter(models.values())), location)
-        self._models, self._by_window = models, by_window
-
-    @property
-    def windows(self) -> pd.DataFrame:
-        """Each window's forecast, outcome, d, PIT value and CRPS, by variable and horizon."""
-        return windows_table(self._models)
-
-    @property
-    def window_notes(self) -> pd.DataFrame:
-        """Why windows were left out, and what was dropped in others."""
-        notes = self._dataset.attrs["window_notes"]
-        rows = [(end, one["failed"], note) for end, one in notes.items() for note in one["notes"]]
-        return pd.DataFrame(rows, columns=["window", "failed", "note"])
-
-    def to_pandas(self) -> pd.DataFrame:
-        return self.windows if self._by_window else accuracy_table(self._models)
-
-    def _sections(self) -> list[Section]:
-        return (windows_sections if self._by_window else accuracy_sections)(self._models)
-
-
-class Comparison(_Trials):
-    """The bias and spread of estimators. In `paths`, they are the windows."""
-
-    def to_pandas(self) -> pd.DataFrame:
-        return comparison_table(self._dataset)
-
-    def _sections(self) -> list[Section]:
-        return comparison_sections(self._dataset)
-
-
-class Decomposition(_Trials):
-    """Standard errors from errors and from coefficients, by variable, period and method.
-
-    In `to_xarray`, the methods lie along `approach`, because xarray keeps `method` for itself.
-    """
-
-    def to_pandas(self) -> pd.DataFrame:
-        return decomposition_table(self._dataset)
-
-    def _sections(self) -> list[Section]:
-        return decomposition_sections(self._dataset)
-
-
-class Multipliers(_Trials):
-    """By instrument, period of the shock, variable, period and method."""
-
-    def to_pandas(self) -> pd.DataFrame:
-        return multipliers_table(self._dataset)
-
-    def _sections(self) -> list[Section]:
-        return multipliers_sections(self._dataset)
-
-
-class Control(_Trials):
-    """The optimal instruments and targets, by variable, period and method."""
-
-    @property
-    def loss(self) -> float:
-        """At the optimum, with no errors and the point estimates."""
-        return self._dataset["loss"].item()
-
-    def to_pandas(self) -> pd.DataFrame:
-        return control_table(self._dataset)
-
-    def _sections(self) -> list[Section]:
-        return control_sections(self._dataset)
-
-
-class Status(_Trials):
-    """The trials and blocks of a store, by window."""
-
-    @property
-    def finished(self) -> bool:
-        return self.trials + self.failed == self._dataset.attrs["planned"]
-
-    def to_pandas(self) -> pd.DataFrame:
-        return tidy(self._dataset, ("window",))
-
-    def _sections(self) -> list[Section]:
-        return progress_sections(self._dataset)

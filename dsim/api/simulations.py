@@ -1,7 +1,8 @@
 """Stochastic simulation, and the summary of its store."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from dsim.api import options
@@ -10,12 +11,12 @@ from dsim.api.loading import DataLike, ModelLike
 from dsim.api.notes import judge_damage, judge_run
 from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
 from dsim.api.request import EstimatesLike, Request
-from dsim.api.results import (
+from dsim.api.results import Result
+from dsim.api.trial_results import (
     Comparison,
     Control,
     Decomposition,
     Multipliers,
-    Result,
     Simulation,
     Status,
 )
@@ -99,12 +100,10 @@ def simulate(
     if wanted == 0:
         raise InputError("precision: no number of trials reaches 0")
     efficiency = simulation.Efficiency(bool(antithetic), bool(control_variates), wanted)
-    outcome = simulation.simulate(
-        request.simulation(draw), efficiency, run, request.reading(request.keep), request.contrast
-    )
-    result = Simulation(
-        outcome, request.location, options.quantiles(quantiles)[0], detail=bool(detail)
-    )
+    planned, reading = request.simulation(draw), request.reading(request.keep)
+    outcome = simulation.simulate(planned, efficiency, run, reading, request.contrast)
+    shown = options.quantiles(quantiles)[0]
+    result = Simulation(outcome, request.location, reading, shown, detail=bool(detail))
     judge_run(outcome, result, limit)
     return result
 
@@ -128,9 +127,17 @@ def summary(
     quiet: bool = False,
 ) -> Result:
     """The result of a Monte Carlo command again, from its store, in bounded memory."""
-    request = Request(locals())
+    return stored_result(Request(locals()))
+
+
+def stored_result(request: Request, more_quantiles: Sequence[float] = ()) -> Result:
+    """`more_quantiles` are computed in the same pass, but not shown."""
     limit, opened = request.max_failed, Store.open(request.location.url)
-    outcome = summarise(opened, request.reading(opened.recipe.options["keep"]), request.placement)
+    reading = request.reading(opened.recipe.options["keep"])
+    reading = replace(
+        reading, probabilities=tuple(sorted({*reading.probabilities, *more_quantiles}))
+    )
+    outcome = summarise(opened, reading, request.placement)
     result: Result
     match opened.recipe.method:
         case "accuracy":
@@ -144,9 +151,8 @@ def summary(
         case "control":
             result = Control(outcome, request.location)
         case _:
-            result = Simulation(
-                outcome, request.location, options.quantiles(quantiles)[0], detail=bool(detail)
-            )
+            shown, detail = options.quantiles(request["quantiles"])[0], bool(request["detail"])
+            result = Simulation(outcome, request.location, reading, shown, detail=detail)
     judge_run(outcome, result, limit)
     return result
 

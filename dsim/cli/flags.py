@@ -47,9 +47,12 @@ TARGETS = [
     _text("--free", "NAME", "What moves to reach it: G, or add(R).", multiple=True),
 ]
 DIFFERENCE = [_text("--difference", "FORM", "level or percent, from the baseline with no changes.")]
-FIGURES = [
+EXPRESSIONS = [
     _text("--expression", "TEXT", "Add rows for 'g = 100*dlog(GDP)'. Repeatable.", multiple=True),
     _text("--growth", "NAMES", "Add their growth, in percent at an annual rate."),
+]
+FIGURES = [
+    *EXPRESSIONS,
     _text("--annual", "NAMES", "Add their yearly averages, and the growth of those."),
 ]
 ADD_FACTORS_OUT = [_text("--add-factors-out", "FILE", "Save the add-factors that were used.")]
@@ -116,10 +119,13 @@ EFFICIENCY = [
     ),
 ]
 TRIM = [_text("--trim", "SHARE", "Also show the spread without this share of extreme trials.")]
+EVENT = [
+    _text("--event", "TEXT", "Add the probability of 'd(GDP) < 0'. Repeatable.", multiple=True)
+]
 READING = [
     _text("--quantiles", "LIST", "To show. [default: 0.05,0.5,0.95]"),
     *FIGURES,
-    _text("--event", "TEXT", "Add the probability of 'd(GDP) < 0'. Repeatable.", multiple=True),
+    *EVENT,
     _text("--joint", "NAMES", "Show their covariance, joint region and test. In CSV, only those."),
     _switch("--detail", "Also show the forecast's error and bias."),
     *TRIM,
@@ -166,9 +172,24 @@ RUNTIME = [
 FORMAT = [
     click.option(
         "--format",
-        type=click.Choice(["table", "csv", "json"]),
+        type=click.Choice(["table", "csv", "json", "latex"]),
         help="csv and json are tidy, and at full precision. [default: table]",
-    )
+    ),
+    _text("--excel", "FILE", "Also save the tidy table as an .xlsx workbook."),
+]
+PLOT = [
+    _text("--out", "FILE", "A .png, .svg or .pdf file.", required=True),
+    _text(
+        "--kind",
+        "KIND",
+        "For simulate: fan, density or convergence. For accuracy: sources, fan, d or calibration. "
+        "For multipliers: multiplier or cumulated. [default: the first]",
+    ),
+    _text("--horizon", "H", "Periods ahead, for the kinds that show only one."),
+]
+REPORT = [
+    _text("--out", "FILE", "The HTML page. [default: the store's name]"),
+    _text("--title", "TEXT", "Its heading."),
 ]
 CONFIG = [
     _text(

@@ -103,6 +103,14 @@ _COMMANDS = {
         "Show the table of a stored run.",
         flags.STORE + flags.KEEP + flags.READING + flags.BY_WINDOW + flags.RUNTIME + flags.FORMAT,
     ),
+    "plot": (
+        "Draw a chart of a stored run.",
+        flags.STORE + flags.PLOT + flags.KEEP + flags.EXPRESSIONS + flags.PLACEMENT,
+    ),
+    "report": (
+        "Write one HTML page on a stored run, to send to others.",
+        flags.STORE + flags.REPORT + flags.KEEP + flags.FIGURES + flags.EVENT + flags.PLACEMENT,
+    ),
 }
 _GO_ON = "stopped. A --store keeps its finished blocks: run the same command again to go on."
 _signals: list[int] = []
@@ -118,7 +126,7 @@ def _dsim() -> None:
 
 
 def _add_command(name: str, summary: str, its_flags: list[flags.Flag]) -> None:
-    def command(format: str | None = None, **options: Any) -> None:
+    def command(format: str | None = None, excel: str | None = None, **options: Any) -> None:
         given = {key: value for key, value in options.items() if value not in (None, ())}
         try:
             result = getattr(dsim, name)(**given)
@@ -126,7 +134,9 @@ def _add_command(name: str, summary: str, its_flags: list[flags.Flag]) -> None:
             if error.result is not None:
                 _show(error.result, format)
             raise
-        _show(result, format)
+        _show(options["out"] if name == "plot" else result, format)
+        if excel is not None:
+            result.to_excel(excel)
         if problems := getattr(result, "problems", None):
             raise dsim.InputError("\n".join(problems))
 
@@ -141,7 +151,7 @@ for _name, _command in _COMMANDS.items():
 
 def _show(result: Any, format: str | None) -> None:
     if format == "csv":
-        from dsim.report.exports import as_csv
+        from dsim.presentation.exports import as_csv
 
         text = as_csv(result.to_pandas())
     elif format == "json":
@@ -152,7 +162,7 @@ def _show(result: Any, format: str | None) -> None:
         rows = table.astype(object).where(table.notna(), None).to_dict("records")
         text = "[\n" + ",\n".join(map(json.dumps, rows)) + "\n]"
     else:
-        text = repr(result)
+        text = result.to_latex() if format == "latex" else str(result)
     click.echo(text.rstrip("\n"))
 
 

@@ -34,7 +34,7 @@ class Accuracy:
 
 
 def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Dataset:
-    simulation, dataset = plan.simulation, plan.simulation.scenario.dataset
+    simulation = plan.simulation
     forecast, windows = Forecast.of(simulation), plan.windows.windows(simulation)
     job = _job(simulation, forecast, windows, run.seed)
     options = forecast.options | {
@@ -52,7 +52,7 @@ def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Data
     seconds = seconds_for(*job.rows[1], count * run.trials)
     seconds += count * len(job.specifications) * _ESTIMATION_SECONDS
     started = run.start(
-        "accuracy", dataset, options, {"paths": paths}, constants, details, count, seconds
+        "accuracy", simulation, options, {"paths": paths}, constants, details, count, seconds
     )
     with started as (store, cluster):
         tallies, prepared = run_job(job, store.files, cluster)

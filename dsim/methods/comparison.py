@@ -66,7 +66,7 @@ def compare(simulation: Simulation, estimators: Sequence[Estimator], run: Run) -
     details = forecast.details | {"periods": list(map(str, periods))}
     fields, seconds = {"paths": paths}, sum(one.seconds(run.trials) for one in resamplers)
     started = run.start(
-        "compare", dataset, options, fields, constants, details, len(estimators), seconds
+        "compare", simulation, options, fields, constants, details, len(estimators), seconds
     )
     with started as (store, cluster):
         tallies, _ = run_job(ComparisonJob(resamplers, run.seed), store.files, cluster)

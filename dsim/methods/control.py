@@ -9,11 +9,11 @@ import xarray as xr
 from dsim.arrays import Array
 from dsim.errors import ComputationError, InputError
 from dsim.language.problems import Goal, Problem
-from dsim.methods.forecast import Forecast, Simulation
+from dsim.methods.forecast import Forecast, Simulation, checksum
 from dsim.methods.levers import Instrument, Levers, Response
 from dsim.methods.optimiser import Local, Loss, Objective
 from dsim.methods.optimum import Optimum, require_unique
-from dsim.methods.runs import Run, checksum
+from dsim.methods.runs import Run
 from dsim.methods.solution import by_variable_and_period
 from dsim.methods.spread import standard_errors
 from dsim.program.graph import Kind

@@ -61,10 +61,10 @@ def decompose(
     fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
     fields["coefficients"] = coefficient_field(simulation, constants)
     constants.coords["window"] = labels(list(windows))
-    dataset, details = simulation.scenario.dataset, forecast.details
+    details = forecast.details
     seconds = sum(seconds_for(*experiment, run.trials) for experiment in experiments)
     started = run.start(
-        "decompose", dataset, options, fields, constants, details, len(windows), seconds
+        "decompose", simulation, options, fields, constants, details, len(windows), seconds
     )
     with started as (store, cluster):
         tallies, _ = run_job(SimulationJob(experiments), store.files, cluster)

@@ -1,5 +1,7 @@
 """A model's estimates, with the statistics of each equation."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -10,6 +12,7 @@ from dsim.estimation.estimates import Estimates
 from dsim.estimation.single import Problem
 from dsim.language.printer import print_equation, print_expression
 from dsim.methods.solution import labels
+from dsim.model.model import Model, qualified
 from dsim.periods import span_of
 
 
@@ -21,9 +24,10 @@ def describe_estimates(estimates: Estimates) -> xr.Dataset:
         plan.dataset.model,
         dict(zip(estimates.names, np.diagonal(estimates.covariance), strict=True)),
     )
+    places = {name: number for number, name in enumerate(model.endogenous)}
     pairs = sorted(
         zip(plan.regressions, outcome.fits, strict=True),
-        key=lambda p: model.equations.index(p[0].design.equation),
+        key=lambda p: places[p[0].design.variable],
     )
     by_equation, by_coefficient = [], []
     for regression, fit in pairs:
@@ -67,6 +71,28 @@ def describe_estimates(estimates: Estimates) -> xr.Dataset:
     return estimates_dataset(
         by_coefficient, by_equation, estimates.covariance[np.ix_(order, order)], errors, attributes
     )
+
+
+def coefficient_rows(model: Model, estimates: Estimates) -> list[dict[str, Any]]:
+    """The estimated coefficients as plain values, for a store to keep."""
+    errors = dict(zip(estimates.names, np.sqrt(np.diagonal(estimates.covariance)), strict=True))
+    rows = []
+    for equation in (e for e in model.equations if e.variable in estimates.samples):
+        written, sample = terms(equation), str(span_of(estimates.samples[equation.variable]))
+        for name in equation.estimated:
+            full = qualified(equation.variable, name)
+            se = float(errors.get(full, 0.0))
+            rows.append(
+                {
+                    "equation": print_expression(equation.left),
+                    "sample": sample,
+                    "coefficient": name,
+                    "term": written.get(name, ""),
+                    "estimate": float(estimates.values[full]),
+                    "se": se if 0 < se < np.inf else None,
+                }
+            )
+    return rows
 
 
 def estimates_dataset(

@@ -1,5 +1,6 @@
 """What a stochastic simulation is of, and the same made ready to run."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from dsim.arrays import Array
 from dsim.errors import ComputationError, InputError
@@ -16,7 +18,6 @@ from dsim.estimation.estimates import Estimates
 from dsim.methods.disturbances import Disturbances
 from dsim.methods.exogenous import ExogenousErrors, ExogenousOptions
 from dsim.methods.resampling import Resampler, SampleMaker
-from dsim.methods.runs import checksum, scenario_options
 from dsim.methods.solution import Numerics, by_variable_and_period, deterministic_path
 from dsim.methods.sources import CoefficientOptions
 from dsim.methods.trials import Experiment, Uncertainty, fast_solver, solving_seconds
@@ -197,3 +198,20 @@ def whole_sample(estimates: Estimates, dataset: Dataset, start: pd.Period) -> pd
     if span := estimates.method.sample or dataset.model.defaults.sample:
         return dataset.within_data(span, "sample")
     return pd.period_range(min(dataset.data.index[0], start - 1), start - 1)
+
+
+def scenario_options(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "periods": f"{scenario.periods[0]}:{scenario.periods[-1]}",
+        "static": scenario.static,
+        "track": scenario.track,
+        "set": [str(dated.change) for dated in scenario.sets],
+        "adjust": [str(dated.change) for dated in scenario.adjustments],
+        "use_actuals": scenario.use_actuals,
+        "extend": list(map(str, scenario.extensions)),
+        "add_factors": {name: checksum(values) for name, values in scenario.given.items()} or None,
+    }
+
+
+def checksum(numbers: ArrayLike) -> str:
+    return hashlib.sha256(np.asarray(numbers, dtype="<f8").tobytes()).hexdigest()[:16]

@@ -1,6 +1,5 @@
 """Starting, resuming or extending the store of a Monte Carlo run."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -8,11 +7,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from dsim.data.dataframes import from_pandas
 from dsim.language.formats import read_model
 from dsim.language.printer import print_model
+from dsim.methods.estimation import coefficient_rows
+from dsim.methods.forecast import Simulation, checksum
 from dsim.methods.solution import labels
 from dsim.methods.trials import storing_seconds
 from dsim.periods import Span
@@ -41,22 +41,31 @@ class Run:
     placement: Placement
     existing: Store | None
     trials_given: bool
+    #: The caller's keywords, which the store keeps so that a report can say how to run it again.
+    arguments: Mapping[str, Any]
 
     @classmethod
-    def at(cls, url: str, trials: int | None, seed: int | None, placement: Placement) -> "Run":
+    def at(
+        cls,
+        url: str,
+        trials: int | None,
+        seed: int | None,
+        placement: Placement,
+        arguments: Mapping[str, Any],
+    ) -> "Run":
         """What the user leaves open comes from the store, if there is one already."""
         store, trials_given = Store.find(url), trials is not None
         if trials is None:
             trials = store.layout.trials if store else DEFAULT_TRIALS
         if seed is None:
             seed = store.recipe.seed if store else new_seed()
-        return cls(url, trials, seed, placement, store, trials_given)
+        return cls(url, trials, seed, placement, store, trials_given, arguments)
 
     @contextmanager
     def start(
         self,
         method: str,
-        dataset: Dataset,
+        simulation: Simulation,
         options: dict[str, Any],
         fields: Mapping[str, Field],
         constants: xr.Dataset,
@@ -65,12 +74,16 @@ class Run:
         seconds: float,
     ) -> Iterator[tuple[Store, Cluster]]:
         """`options` holds all else that affects the results. `seconds` guesses at the work."""
+        dataset = simulation.scenario.dataset
         model = print_model(replace(dataset.model, data_files=()))
         recipe = Recipe(method, model, _checksums(dataset), options, self.seed)
         known = {
             "source": dataset.model.source,
             "equations": list(dataset.model.endogenous),
             "causes": {str(int(status)): cause for status, cause in CAUSES.items()},
+            "arguments": dict(self.arguments),
+            "estimates": coefficient_rows(dataset.model, simulation.estimates),
+            "input_notes": [*dataset.notes, *simulation.estimates.notes],
             **details,
         }
         layout, placement = Layout.plan(fields, self.trials, GROUP, windows), self.placement
@@ -87,33 +100,18 @@ class Run:
             yield store, stack.enter_context(open_cluster(placement, seconds, self.url))
 
 
-def scenario_options(scenario: Scenario) -> dict[str, Any]:
-    return {
-        "periods": f"{scenario.periods[0]}:{scenario.periods[-1]}",
-        "static": scenario.static,
-        "track": scenario.track,
-        "set": [str(dated.change) for dated in scenario.sets],
-        "adjust": [str(dated.change) for dated in scenario.adjustments],
-        "use_actuals": scenario.use_actuals,
-        "extend": list(map(str, scenario.extensions)),
-        "add_factors": {name: checksum(values) for name, values in scenario.given.items()} or None,
-    }
+def stored_dataset(store: Store, constants: xr.Dataset) -> Dataset:
+    """The model and data of a run, from its store alone."""
+    data = from_pandas(constants["data"].to_pandas().T, store.url)
+    return Dataset.of(read_model(store.recipe.model, store.details["source"]), [(store.url, data)])
 
 
 def stored_scenario(store: Store, constants: xr.Dataset) -> Scenario:
-    """The scenario of a run, from its store alone."""
-    options, data = store.recipe.options, from_pandas(constants["data"].to_pandas().T, store.url)
-    dataset = Dataset.of(
-        read_model(store.recipe.model, store.details["source"]), [(store.url, data)]
-    )
+    options, dataset = store.recipe.options, stored_dataset(store, constants)
     periods = dataset.periods(Span.parse(options["periods"], store.url), store.url)
     sets = [Change.parse(text, "set") for text in options["set"]]
     extensions = [Extension.parse(text) for text in options["extend"]]
     return Scenario(dataset, periods, options["static"]).changed(sets, [], extensions)
-
-
-def checksum(numbers: ArrayLike) -> str:
-    return hashlib.sha256(np.asarray(numbers, dtype="<f8").tobytes()).hexdigest()[:16]
 
 
 def _checksums(dataset: Dataset) -> dict[str, str]:

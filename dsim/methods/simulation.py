@@ -91,9 +91,9 @@ def simulate(
     options["difference"] = contrast
     most = run.trials if run.trials_given else _MOST_TRIALS
     run = replace(run, trials=_first_trials(forecast, efficiency, run))
-    dataset, seconds = simulation.scenario.dataset, seconds_for(solver, experiment, run.trials)
+    seconds = seconds_for(solver, experiment, run.trials)
     started = run.start(
-        "simulate", dataset, options, fields, constants, forecast.details, None, seconds
+        "simulate", simulation, options, fields, constants, forecast.details, None, seconds
     )
     with started as (store, cluster):
         while True:

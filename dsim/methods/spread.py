@@ -103,12 +103,13 @@ def standard_errors(
     fields["coefficients"] = coefficient_field(simulation, constants)
     constants.coords["window"] = labels(sampled)
     details = {"periods": list(map(str, simulation.scenario.periods))}
-    dataset = simulation.scenario.dataset
     seconds = len(sampled) * _BATCH_SECONDS * run.trials / statistic.batch
     seconds += sum(
         s.estimating.seconds(run.trials) for s in sources if isinstance(s.estimating, Resampler)
     )
-    started = run.start(name, dataset, options, fields, constants, details, len(sampled), seconds)
+    started = run.start(
+        name, simulation, options, fields, constants, details, len(sampled), seconds
+    )
     with started as (store, cluster):
         if run.existing is not None:
             # Some, such as an expected loss, depend on the number of trials.

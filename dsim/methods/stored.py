@@ -3,21 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dsim.errors import ComputationError, InputError
 from dsim.methods.accuracy_table import accuracy_table
 from dsim.methods.comparison import comparison_table
 from dsim.methods.decomposition import decomposition_table
+from dsim.methods.runs import stored_dataset
 from dsim.methods.solution import labels
 from dsim.methods.spread import spread_table
 from dsim.methods.summary import Reading, outcome, statistics
 from dsim.methods.trials import storing_seconds
-from dsim.runtime.cluster import Placement, open_cluster
-from dsim.runtime.graphs import sum_over_blocks, tally_store
+from dsim.runtime.cluster import Cluster, Placement, open_cluster
+from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
 from dsim.store.densities import bin_counts, bin_edges
 from dsim.store.store import Store
+from dsim.store.tails import running_sd
+from dsim.store.tally import Tally
 from dsim.text import listing
+
+_CONVERGENCE_STEPS = 60
 
 
 def summarise(store: Store, reading: Reading, placement: Placement) -> xr.Dataset:
@@ -65,16 +71,39 @@ def progress(store: Store, placement: Placement) -> xr.Dataset:
     )
 
 
+def history(store: Store, keep: Sequence[str]) -> pd.DataFrame:
+    """The data behind a run, with its derived series."""
+    dataset = stored_dataset(store, store.constants())
+    index = dataset.data.index
+    return pd.DataFrame({name: dataset.history.series(name, index) for name in keep}, index)
+
+
+def convergence(store: Store, keep: Sequence[str], placement: Placement) -> xr.DataArray:
+    """The standard deviation of the first so many trials, for a store of `simulate`."""
+    constants = store.constants()
+    rows = constants.get_index("variable").get_indexer(list(keep)).tolist()
+    with open_cluster(placement, storing_seconds(store.layout.bytes), store.url) as cluster:
+        tally = _whole_tally(store, cluster)
+        counts = np.geomspace(min(20, tally.succeeded), tally.succeeded, _CONVERGENCE_STEPS)
+        trials = np.unique(counts.round().astype(int)).tolist()
+        (sd,) = over_variables("running", running_sd, store.files, [(tally, trials)], rows, cluster)
+    periods = constants["period"].to_numpy()
+    return xr.DataArray(sd, {"variable": labels(keep), "period": periods, "trials": trials})
+
+
+def _whole_tally(store: Store, cluster: Cluster) -> Tally:
+    (tally,) = tally_store(store.files, cluster)
+    if tally.damage or not tally.succeeded:
+        raise ComputationError(listing(tally.damage, most=3) or f"{store.url} has no solved trials")
+    return tally
+
+
 def densities(store: Store, keep: Sequence[str], bins: int, placement: Placement) -> xr.Dataset:
     """By variable, period and bin, for a store of `simulate`."""
     constants = store.constants()
     rows = constants.get_index("variable").get_indexer(list(keep)).tolist()
     with open_cluster(placement, storing_seconds(store.layout.bytes), store.url) as cluster:
-        (tally,) = tally_store(store.files, cluster)
-        if tally.damage or not tally.succeeded:
-            raise ComputationError(
-                listing(tally.damage, most=3) or f"{store.url} has no solved trials"
-            )
+        tally = _whole_tally(store, cluster)
         edges = bin_edges(store.files, tally, rows, bins)
         counts = sum_over_blocks(
             "densities", bin_counts, store.files, tally, (rows, edges), cluster

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.report.sections import Section, decimals_for, fixed, significant
+from dsim.presentation.sections import Section, decimals_for, fixed, significant
 from dsim.text import counted, duration, listing, size_of
 
 _VARIABLES_ACROSS = 7

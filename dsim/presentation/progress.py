@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from dsim.report.forecasts import failure_sections, trials_line
-from dsim.report.sections import Section
+from dsim.presentation.forecasts import failure_sections, trials_line
+from dsim.presentation.sections import Section
 from dsim.text import size_of
 
 

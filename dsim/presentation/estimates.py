@@ -1,13 +1,14 @@
 """Estimates as tables: one estimator in full, several side by side, or their Monte Carlo record."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.report.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
-from dsim.report.sections import Section, fixed, significant
+from dsim.presentation.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
+from dsim.presentation.sections import Section, fixed, significant
 from dsim.text import counted, listing
 
 _MOST_CORRELATED = 12
@@ -47,6 +48,18 @@ def estimates_sections(results: Mapping[str, xr.Dataset]) -> list[Section]:
             columns["first-stage F"] = fixed(rows["first_stage_f"], 1)
         sections.append(Section(title, _statistics(fit), columns, labels=2))
     return [*sections, *_correlations(result), *_objectives(results)]
+
+
+def stored_estimates_sections(rows: Sequence[Mapping[str, Any]]) -> list[Section]:
+    """The coefficients that a store keeps, in one table."""
+    if not rows:
+        return [Section(lines=["The model has no estimated coefficients."])]
+    table = pd.DataFrame(rows).astype({"se": float})
+    repeated = table.duplicated(["equation", "sample"])
+    columns = {name: table[name].mask(repeated, "").tolist() for name in ("equation", "sample")}
+    columns |= {name: table[name].tolist() for name in ("coefficient", "term")}
+    columns |= {name: significant(table[name]) for name in ("estimate", "se")}
+    return [Section(columns=columns | {"t": fixed(table["estimate"] / table["se"], 2)}, labels=4)]
 
 
 def comparison_table(result: xr.Dataset) -> pd.DataFrame:

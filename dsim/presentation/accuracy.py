@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.report.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
-from dsim.report.sections import Section, decimals_for, fixed, significant
+from dsim.presentation.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
+from dsim.presentation.sections import Section, decimals_for, fixed, significant
 from dsim.store.scores import EXPLODED
 from dsim.text import counted, listing
 

@@ -3,8 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from dsim.report.forecasts import tidy
-from dsim.report.sections import Section, significant
+from dsim.presentation.forecasts import tidy
+from dsim.presentation.sections import Section, significant
 from dsim.text import counted, listing
 
 #: An identity holds if it is out by no more than this share of its left side.

@@ -3,8 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from dsim.report.forecasts import tidy
-from dsim.report.sections import Section, fixed, significant
+from dsim.presentation.forecasts import tidy
+from dsim.presentation.sections import Section, fixed, significant
 
 
 def validation_table(result: xr.Dataset) -> pd.DataFrame:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.report.forecasts import failure_sections, tidy, trials_line
-from dsim.report.sections import Section, decimals_for, fixed
+from dsim.presentation.forecasts import failure_sections, tidy, trials_line
+from dsim.presentation.sections import Section, decimals_for, fixed
 
 _SPREADS = ["se", "se_se", "robust_se", "trials", "failed"]
 

@@ -60,7 +60,13 @@ def as_text(sections: Iterable[Section]) -> str:
     return "\n\n".join(parts)
 
 
-def as_html(sections: Iterable[Section]) -> str:
+def as_html(sections: Iterable[Section], *, styled: bool = True) -> str:
+    """Without `styled`, the page's style sheet must put cells of the class `word` on the left."""
+    word, figure = (
+        (' style="text-align:left"', ' style="text-align:right"')
+        if styled
+        else (' class="word"', "")
+    )
     parts = []
     for section in sections:
         if section.title:
@@ -68,16 +74,15 @@ def as_html(sections: Iterable[Section]) -> str:
         if section.lines:
             parts.append(f"<p>{'<br>'.join(map(html.escape, section.lines))}</p>")
         if section.columns:
-            head = _html_row(tuple(section.columns), "th", section.labels)
-            body = "".join(_html_row(row, "td", section.labels) for row in section.rows())
+            sides = [word if i < section.labels else figure for i in range(len(section.columns))]
+            head = _html_row(tuple(section.columns), "th", sides)
+            body = "".join(_html_row(row, "td", sides) for row in section.rows())
             parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
     return "\n".join(parts)
 
 
-def _html_row(cells: Sequence[str], tag: str, labels: int) -> str:
-    tagged = (
-        f'<{tag} style="text-align:{"left" if number < labels else "right"}">'
-        f"{html.escape(cell)}</{tag}>"
-        for number, cell in enumerate(cells)
+def _html_row(cells: Sequence[str], tag: str, sides: Sequence[str]) -> str:
+    pairs = zip(cells, sides, strict=True)
+    return (
+        f"<tr>{''.join(f'<{tag}{side}>{html.escape(cell)}</{tag}>' for cell, side in pairs)}</tr>"
     )
-    return f"<tr>{''.join(tagged)}</tr>"

@@ -1,0 +1,96 @@
+"""Tables for other programs. Users' text stays text in each."""
+
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from dsim.errors import InputError
+from dsim.presentation.sections import Section
+from dsim.text import as_plain_cell
+
+_EXCEL_ROWS = 1_048_575
+_LATEX = str.maketrans(
+    {
+        **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+        **{sign: f"{{{sign}}}" for sign in "[]*"},  # these mean something after a row's end
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        **{sign: f"${sign}$" for sign in "<>|"},
+        "²": "$^2$",
+        "χ": r"$\chi$",
+    }
+)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    def plain(cell: object) -> object:
+        return as_plain_cell(cell) if isinstance(cell, str) else cell
+
+    texts = {name: column.map(plain) for name, column in table.items() if column.dtype.kind == "O"}
+    return table.assign(**texts).rename(columns=plain).to_csv(index=False, lineterminator="\n")
+
+
+def as_excel(table: pd.DataFrame, sections: Iterable[Section]) -> bytes:
+    """The tidy table on one sheet, and the words that go with it on another."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    if len(table) > _EXCEL_ROWS:
+        raise InputError(f"{len(table):,} rows do not fit in Excel. Use `keep`, or CSV.")
+    book = Workbook(write_only=True)
+    sheet, notes = book.create_sheet("table"), book.create_sheet("notes")
+
+    def cell(value: Any, *, bold: bool = False) -> Cell | Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value if math.isfinite(value) else str(value)
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type = "s"  # not a formula, whatever it starts with
+        if bold:
+            text.font = Font(bold=True)
+        return text
+
+    sheet.freeze_panes = "A2"
+    for number, name in enumerate(table.columns, start=1):
+        sheet.column_dimensions[get_column_letter(number)].width = max(len(str(name)) + 2, 12)
+    sheet.append([cell(str(name), bold=True) for name in table.columns])
+    for row in table.itertuples(index=False):
+        sheet.append([cell(value) for value in row])
+    for section in sections:
+        for line in filter(None, (section.title, *section.lines)):
+            notes.append([cell(line, bold=line is section.title)])
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def as_latex(sections: Iterable[Section]) -> str:
+    parts = ["% Needs \\usepackage{booktabs,longtable}"]
+    for section in sections:
+        words = [rf"\textbf{{{section.title.translate(_LATEX)}}}"] if section.title else []
+        words += [line.translate(_LATEX) for line in section.lines]
+        if words:
+            parts.append("\\noindent " + "\\\\\n".join(words))
+        if section.columns:
+            alignment = "l" * section.labels + "r" * (len(section.columns) - section.labels)
+            lines = [
+                rf"{{\footnotesize\setlength{{\tabcolsep}}{{4pt}}\begin{{longtable}}{{{alignment}}}",
+                rf"\toprule {_latex_row(tuple(section.columns), 0)} \midrule \endhead",
+                r"\bottomrule \endfoot",
+                *(_latex_row(row, section.labels) for row in section.rows()),
+                r"\end{longtable}}",
+            ]
+            parts.append("\n".join(lines))
+    return "\n\n".join(parts) + "\n"
+
+
+def _latex_row(cells: Sequence[str], labels: int) -> str:
+    texts = [cell.translate(_LATEX) for cell in cells]
+    texts[labels:] = [re.sub(r"^-(?=\d)", "$-$", text) for text in texts[labels:]]
+    return " & ".join(texts) + r" \\"

@@ -1,0 +1,122 @@
+"""Charts of a forecast: its path, its fan, its density, and how its spread settles."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from dsim.periods import parse_period
+from dsim.presentation.figures import BLUE, GREY, INK, SKY, VERMILION, band, period_axis
+
+#: The probability that each band holds, widest first, and its shade.
+_BANDS = {0.9: "#c6dff0", 0.7: "#8dbfe0", 0.5: "#4f9bcb"}
+_LEAST_HISTORY = 12
+
+
+def paths(result: xr.Dataset, ax: Axes, name: str) -> None:
+    own = result.sel(variable=name)
+    x = period_axis(ax, own["period"].to_numpy())
+    ax.plot(x, own["value"], color=BLUE, marker="o", markersize=3, label="value")
+    ax.set_ylabel(name)
+
+
+def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
+    own = result.sel(variable=name)
+
+    def quantile(probability: float) -> np.ndarray:
+        return own["quantiles"].sel(probability=probability, method="nearest").to_numpy()
+
+    edges = {share: (quantile((1 - share) / 2), quantile((1 + share) / 2)) for share in _BANDS}
+    difference = result.attrs["options"].get("difference")
+    data = pd.Series(dtype=float) if difference else history.get(name, pd.Series(dtype=float))
+    if data.isna().all() and not difference:  # an expression has data only where it is forecast
+        data = pd.Series(own["actual"].to_numpy(), _periods(own))
+    _fan(ax, _periods(own), data, quantile(0.5), "median", edges)
+    units = {None: name, "level": "difference from baseline", "percent": "% from baseline"}
+    ax.set_ylabel(units[difference])
+    if difference:
+        ax.axhline(0, color=GREY, linewidth=0.8)
+
+
+def total_fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
+    """Normal bands from Fair's row d, or from row c where there is no d."""
+    own = result.sel(variable=name)
+    mean, sd = own["mean"].to_numpy(), own["d"].fillna(own["c"]).to_numpy()
+    edges = {
+        share: (mean - ndtri((1 + share) / 2) * sd, mean + ndtri((1 + share) / 2) * sd)
+        for share in _BANDS
+    }
+    _fan(ax, _periods(own), history[name], mean, "mean", edges)
+    ax.set_ylabel(name)
+    some = "three sources at some horizons" if own["d"].isnull().any() else "all four sources"
+    ax.set_title(f"normal bands, {some}", loc="right", fontsize="small", color=GREY)
+
+
+def density(result: xr.Dataset, bins: xr.Dataset, period: str, ax: Axes, name: str) -> None:
+    own, counted = (one.sel(variable=name, period=period) for one in (result, bins))
+    mean, sd = own["mean"].item(), own["sd"].item()
+    ax.set(xlabel=f"{name} in {period}", ylabel="density")
+    if not sd > 1e-12 * abs(mean):
+        ax.axvline(mean, color=BLUE, label="no spread")
+        return
+    edges = np.append(counted["lower"], counted["upper"][-1])
+    ax.stairs(counted["density"], edges, fill=True, color=SKY, label="trials")
+    x = np.linspace(edges[0], edges[-1], 200)
+    normal = np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+    ax.plot(x, normal, color=INK, label="normal")
+    ax.axvline(own["deterministic"].item(), color=VERMILION, linestyle="--", label="deterministic")
+    ax.locator_params(axis="x", nbins=5)
+
+
+def convergence(
+    result: xr.Dataset, running: xr.DataArray, period: str, ax: Axes, name: str
+) -> None:
+    own, sd = result.sel(variable=name, period=period), running.sel(variable=name, period=period)
+    trials, final = sd["trials"].to_numpy(), sd[-1].item()
+    # That of plain trials, whatever variance reduction the run used.
+    error = (own["sd_se"] * own.get("sd_gain", 1) ** 0.5).item() * np.sqrt(trials[-1] / trials)
+    band(
+        ax,
+        trials,
+        final - 2 * error,
+        final + 2 * error,
+        color=_BANDS[0.9],
+        label="± 2 Monte Carlo se",
+    )
+    ax.plot(trials, sd, color=BLUE, label="sd of the trials so far")
+    ax.set(xscale="log", xlabel="trials", ylabel=f"sd in {period}")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+
+
+def _periods(own: xr.Dataset) -> pd.PeriodIndex:
+    return pd.PeriodIndex([parse_period(label) for label in own["period"].to_numpy()])
+
+
+def _fan(
+    ax: Axes,
+    periods: pd.PeriodIndex,
+    data: pd.Series,
+    centre: np.ndarray,
+    label: str,
+    edges: dict[float, tuple[np.ndarray, np.ndarray]],
+) -> None:
+    before = pd.period_range(end=periods[0] - 1, periods=max(2 * len(periods), _LEAST_HISTORY))
+    past = data.reindex(before)
+    past = past[past.notna().cummax()]
+    x = period_axis(ax, [*past.index, *periods])
+    # The fan opens from the last value that is known.
+    start = past.to_numpy()[-1:] if past[-1:].notna().any() else np.empty(0)
+    ahead = x[len(past) - len(start) :]
+    for share, (low, high) in edges.items():
+        sides = np.append(start, low), np.append(start, high)
+        band(ax, ahead, *sides, color=_BANDS[share], label=f"{share:.0%} band")
+    marker = "_" if len(ahead) == 1 else None
+    ax.plot(
+        ahead, np.append(start, centre), color="#003f66", linestyle="--", marker=marker, label=label
+    )
+    if len(past):
+        ax.plot(x[: len(past)], past, color=INK, label="history")
+    if (outcome := data.reindex(periods)).notna().any():
+        ax.plot(x[len(past) :], outcome, "o", color=VERMILION, markersize=3.5, label="outcome")

@@ -1,0 +1,121 @@
+"""The report: one HTML page that needs no other file and no network."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from typing import NamedTuple
+
+from dsim.presentation.sections import Section, as_html
+from dsim.text import counted
+
+_OPEN_CHARTS = 6
+_PARTS = {
+    "results": "Results",
+    "closer": "A closer look",
+    "warnings": "Failed trials and warnings",
+    "estimates": "Estimates",
+    "reproduce": "How to reproduce it",
+}
+
+
+class Gallery(NamedTuple):
+    caption: str
+    #: An SVG image for each variable that is drawn, of `variables` in all.
+    charts: Mapping[str, bytes]
+    variables: int
+
+
+class Origin(NamedTuple):
+    command: str | None
+    call: str
+    version: str
+    model: str
+    checksums: Mapping[str, str]
+
+
+def page(
+    *,
+    title: str | None,
+    sections: Sequence[Section],
+    galleries: Sequence[Gallery],
+    warnings: Sequence[str],
+    notes: Sequence[str],
+    failures: Sequence[Section],
+    estimates: Sequence[Section],
+    origin: Origin,
+) -> str:
+    """The first section says what the run is, and the first gallery is the main one."""
+    heading, *tables = sections
+    remarks = "".join(f"<li>{escape(one)}</li>" for one in dict.fromkeys([*warnings, *notes]))
+    parts = {
+        "results": _gallery(galleries[0]) + _tables(tables),
+        "closer": "".join(map(_gallery, galleries[1:])),
+        "warnings": (f"<ul>{remarks}</ul>" if remarks else "")
+        + (_tables(failures) or "<p>No trial failed.</p>"),
+        "estimates": _tables(estimates),
+        "reproduce": _origin(origin),
+    }
+    links = "".join(f'<a href="#{key}">{_PARTS[key]}</a>' for key, text in parts.items() if text)
+    alert = f'<a class="alert" href="#warnings">Read {counted(len(warnings), "warning")} first.</a>'
+    lines = [heading.title, *heading.lines] if title else heading.lines
+    style, script = (
+        files("dsim.presentation").joinpath(name).read_text(encoding="utf-8")
+        for name in ("page.css", "page.js")
+    )
+    body = "\n".join(
+        f'<section id="{key}"><h2>{_PARTS[key]}</h2>\n{text}</section>'
+        for key, text in parts.items()
+        if text
+    )
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{escape(title or heading.title)}</title><style>{style}</style></head>
+<body><header><h1>{escape(title or heading.title)}</h1>
+<p>{"<br>".join(map(escape, lines))}</p>{alert if warnings else ""}</header>
+<nav>{links}<input id="find" type="search" placeholder="Find variables" aria-label="Find variables" hidden>
+<span id="found" role="status"></span></nav>
+<main>{body}</main><script>{script}</script></body></html>
+"""
+
+
+def _tables(sections: Sequence[Section]) -> str:
+    text = as_html(sections, styled=False)
+    text = text.replace("<h4>", "<h3>").replace("</h4>", "</h3>")
+    return text.replace("<table", '<div class="scroll" tabindex="0"><table').replace(
+        "</table>", "</table></div>"
+    )
+
+
+def _gallery(gallery: Gallery) -> str:
+    images = [
+        f'<img data-name="{escape(name)}" alt="{escape(name)}: {escape(gallery.caption)}" '
+        f'width="460" height="350" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+        for name, svg in gallery.charts.items()
+    ]
+    first, rest = images[:_OPEN_CHARTS], images[_OPEN_CHARTS:]
+    text = f'<h3>{escape(gallery.caption)}</h3><div class="charts">{"".join(first)}</div>'
+    if rest:
+        text += (
+            f'<details class="more"><summary>{counted(len(rest), "more variable")}</summary>'
+            f'<div class="charts">{"".join(rest)}</div></details>'
+        )
+    if len(images) < gallery.variables:
+        text += f"<p>These are the first {len(images)} variables. <code>--keep</code> chooses.</p>"
+    return text
+
+
+def _origin(origin: Origin) -> str:
+    command = f"<pre>{escape(origin.command)}</pre><p>Or in Python:</p>" if origin.command else ""
+    sums = Section(
+        columns={"series": list(origin.checksums), "checksum": list(origin.checksums.values())},
+        labels=2,
+    )
+    return (
+        f"<p>With dsim {escape(origin.version)} and the same files, this gives the same trials:</p>"
+        f"{command}<pre>{escape(origin.call)}</pre>"
+        f"<details><summary>The model</summary><pre>{escape(origin.model)}</pre></details>"
+        f"<details><summary>Checksums of the data</summary>{_tables([sums])}</details>"
+    )
