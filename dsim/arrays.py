@@ -6,3 +6,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.integer]
+
+#: Trials that move through a compiled instruction together.
+TILE = 64

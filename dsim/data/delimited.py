@@ -13,7 +13,6 @@ from dsim.data.tables import Sheet, read_table
 from dsim.errors import InputError
 
 SEPARATORS = ",;\t|"
-_MOST_LINES_IN_A_CELL = 1000
 
 
 def read_delimited(text: str, path: Path, hints: Hints) -> pd.DataFrame:
@@ -32,11 +31,11 @@ def split_rows(text: str, separator: str, path: Path) -> list[Row]:
     rows, line = [], 1
     try:
         for cells in reader:
-            if sum(cell.count("\n") for cell in cells) > _MOST_LINES_IN_A_CELL or any(
+            if reader.line_num > line and any(
                 "\n" in cell and re.search(rf"\d[{separator}]-?\d", cell) for cell in cells
             ):
-                raise csv.Error("a cell runs over several rows")
-            rows.append(Row(line, [_unwrapped(cell.strip()) for cell in cells]))
+                raise csv.Error("a cell runs over several rows of numbers")
+            rows.append(Row(line, [_unwrapped(c) if "=" in c else c.strip() for c in cells]))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}:{line}: {error}. Is a quote left open?") from None
@@ -45,7 +44,7 @@ def split_rows(text: str, separator: str, path: Path) -> list[Row]:
 
 def _unwrapped(cell: str) -> str:
     """`="1990.10"` is how exports keep Excel from reading a number."""
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+    return re.sub(r'^="(.*)"$', r"\1", cell.strip())
 
 
 def _is_comment(row: Row) -> bool:
@@ -75,5 +74,8 @@ def _separator(text: str, path: Path) -> str:
             layout = None
         return len(layout.header.cells) if layout else 0, start.count(separator)
 
-    found, separator = max((merit(separator), separator) for separator in SEPARATORS)
+    present = [separator for separator in SEPARATORS if separator in start] or [","]
+    if len(present) == 1 and start.count(present[0]) > start.count(" "):
+        return present[0]
+    found, separator = max((merit(separator), separator) for separator in present)
     return " " if not found[0] and merit(" ")[0] else separator

@@ -6,6 +6,7 @@ periods, and where two do, the user is asked.
 
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from dsim.data.spellings import (
 from dsim.errors import InputError
 from dsim.periods import ADJECTIVES, FREQUENCIES
 
+_TWO_DIGITS = re.compile(r"\d\d")
 _EXAMPLES = "1990, 1990Q1, 1990M01 or 1990-03-31"
 
 
@@ -50,8 +52,11 @@ _READERS = (
 )
 
 
+@lru_cache(maxsize=4096)
 def is_label(text: str) -> bool:
-    return any(reader.read(text) for group in _READERS for reader in group)
+    return _TWO_DIGITS.search(text) is not None and any(
+        reader.read(text) for group in _READERS for reader in group
+    )
 
 
 def are_periods(labels: Sequence[str]) -> bool:

@@ -1,7 +1,8 @@
 """Where in a sheet of cells the table is, and which way it runs. Titles and notes fall away."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from dsim.data.labels import are_periods, is_label
@@ -44,11 +45,10 @@ def locate_table(rows: Sequence[Row]) -> Layout | None:
     top = rows[:ROWS_TO_SEARCH]
     counts = [_periods_across(top, i) for i in range(len(top))]
     widest = counts.index(max(counts)) if any(counts) else None
-    for headed in (True, False):
-        for i in range(1, len(top)):
-            column = _period_column(top, i, headed) if headed or i != widest else None
-            if column is not None and (layout := _downward(rows, i, column)):
-                return layout
+    for i, columns in chain(_under_headings(top), _at_the_left(top, widest)):
+        column = next((one for one in columns if _starts_periods(top, i, one)), None)
+        if column is not None and (layout := _downward(rows, i, column)):
+            return layout
     if widest is None:
         return None
     header = rows[widest]
@@ -69,9 +69,10 @@ def _is_figure(cell: str) -> bool:
 
 def _periods_across(rows: Sequence[Row], i: int) -> int:
     """How many periods the row holds, if it could be the header above named series."""
-    cells = [cell for cell in rows[i].cells if cell]
-    labels = [cell for cell in cells if is_label(cell)]
-    if not labels or any(is_number(cell) and not is_label(cell) for cell in cells):
+    cells = rows[i].cells
+    if any(is_number(cell) and not is_label(cell) for cell in cells):
+        return 0
+    if not (labels := [cell for cell in cells if is_label(cell)]):
         return 0
     start = rows[i].cells.index(labels[0])
     below = [row for row in rows[i + 1 : i + 6] if any(map(is_number, row.cells[start:]))]
@@ -79,34 +80,37 @@ def _periods_across(rows: Sequence[Row], i: int) -> int:
     return len(labels) if named and are_periods(labels) else 0
 
 
-def _period_column(rows: Sequence[Row], i: int, headed: bool) -> int | None:
-    """The column of the periods, if row `i` could be the first of the data."""
-    row = rows[i]
-    if headed:
-        headings = ((c, cell) for above in rows[:i] for c, cell in enumerate(above.cells))
-        columns = [c for c, cell in headings if cell.lower() in PERIOD_HEADINGS]
-    else:
-        first, *rest = row.filled
-        # Further in, a number is not taken for a year. Names come first in long form.
-        columns = [first, *(c for c in rest[:3] if not is_number(row.cells[c]))]
-    for column in columns:
-        if is_label(row.cell(column)):
-            followed = i + 1 < len(rows) and is_label(rows[i + 1].cell(column))
-            others = (cell for c, cell in enumerate(row.cells) if c != column)
-            if followed or any(map(is_number, others)):
-                return column
-    return None
+def _under_headings(rows: Sequence[Row]) -> Iterator[tuple[int, list[int]]]:
+    """Each row, with the columns that a heading above it gives to periods."""
+    columns: list[int] = []
+    for i, above in enumerate(rows[:-1], start=1):
+        columns += [c for c, cell in enumerate(above.cells) if cell.lower() in PERIOD_HEADINGS]
+        yield i, columns
+
+
+def _at_the_left(rows: Sequence[Row], header: int | None) -> Iterator[tuple[int, list[int]]]:
+    """Each row, with its first columns. Past the very first, a number is not taken for a year."""
+    for i, row in enumerate(rows):
+        if i not in (0, header):
+            first, *rest = row.filled[:4]
+            yield i, [first, *(c for c in rest if not is_number(row.cells[c]))]
+
+
+def _starts_periods(rows: Sequence[Row], i: int, column: int) -> bool:
+    followed = i + 1 < len(rows) and is_label(rows[i + 1].cell(column))
+    others = (cell for c, cell in enumerate(rows[i].cells) if c != column)
+    return is_label(rows[i].cell(column)) and (followed or any(map(is_number, others)))
 
 
 def _downward(rows: Sequence[Row], first: int, column: int) -> Layout | None:
     """The table whose periods run down from the row `first`."""
 
-    def names(row: Row) -> list[str]:
-        return [cell for c, cell in enumerate(row.cells) if cell and c != column]
+    def names(row: Row) -> Iterator[str]:
+        return (cell for c, cell in enumerate(row.cells) if cell and c != column)
 
     def merit(i: int) -> tuple[bool, bool, int, bool, int]:
         """Of several rows of headings, such as descriptions and units, one has the names."""
-        cells, corner = names(rows[i]), rows[i].cell(column).lower()
+        cells, corner = list(names(rows[i])), rows[i].cell(column).lower()
         covers = all(rows[i].cell(c) for c in rows[first].filled if c > column)
         plain = len(set(cells)) == len(cells) and all(map(str.isidentifier, cells))
         rank = 2 if corner in NAME_HEADINGS else int(corner in PERIOD_HEADINGS)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -24,6 +25,8 @@ def _form(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+#: Of cells with these characters alone, `float` takes just those that our forms do, and faster.
+_PLAIN = re.compile(r"[-+0-9.eE]*")
 _CLEANERS = {
     ".": str.maketrans("−dD", "-ee", ", '’\u00a0\u202f"),
     ",": str.maketrans("−,dD", "-.ee", ". '’\u00a0\u202f"),
@@ -57,6 +60,10 @@ def read_numbers(
     form, cleaner = _FORMS[mark], _CLEANERS[mark]
     values, wrong = np.full((len(rows), len(rows[0])), math.nan), []
     for i, row in enumerate(rows):
+        if mark == "." and _PLAIN.fullmatch("".join(row)):
+            with suppress(ValueError):
+                values[i] = [float(cell or "nan") for cell in row]
+                continue
         for j, cell in enumerate(row):
             if form.fullmatch(cell):
                 values[i, j] = float(cell.translate(cleaner))

@@ -153,7 +153,9 @@ class QuantityFiles(BlockFiles):
         fields["paths"] = paths._replace(shape=(1, paths.shape[1]))
         return cls(source.url, replace(source.layout, fields=fields), source, quantity)
 
-    def read(self, name: str, block: Block, rows: range | None = None) -> np.ndarray:
+    def read(
+        self, name: str, block: Block, rows: range | None = None, buffer: np.ndarray | None = None
+    ) -> np.ndarray:
         if name not in ("paths", "status"):
             return self.source.read(name, block)
         read = {

@@ -6,10 +6,10 @@ from importlib import import_module
 
 import numpy as np
 
-from dsim.arrays import Array, Mask
+from dsim.arrays import TILE, Array, Mask
 from dsim.program.assembly import assemble
 from dsim.program.graph import Graph, Node, Symbol
-from dsim.program.program import TILE, Run, bind
+from dsim.program.program import Run, bind
 
 #: Imported on first use, so that the NumPy engine never pays for loading Numba.
 ENGINES = {"numba": "dsim.program.numba_executor", "numpy": "dsim.program.numpy_executor"}

@@ -3,23 +3,17 @@
 It takes one tile of trials through all periods before the next, so the registers stay in cache.
 """
 
-import hashlib
 import math
 from collections.abc import Callable
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
-import llvmlite.binding
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from dsim.arrays import Array, Mask
-from dsim.program.elementary import exp, log
-from dsim.program.operations import Op
-from dsim.program.program import MAX_SWEEPS, TILE, Run
-from dsim.program.tiles import (
+from dsim.arrays import TILE, Array, Mask
+from dsim.compiled.cache import kernel
+from dsim.compiled.elementary import exp, log
+from dsim.compiled.tiles import (
     absolute,
     any_of,
     fill,
@@ -32,9 +26,9 @@ from dsim.program.tiles import (
     unordered,
     where,
 )
+from dsim.program.operations import Op
+from dsim.program.program import MAX_SWEEPS, Run
 
-#: Every file whose contents end up in the machine code.
-_SOURCES = ("numba_executor.py", "elementary.py", "tiles.py", "operations.py", "program.py")
 _CACHE_LINE = 64
 
 
@@ -54,21 +48,8 @@ def _aligned(size: int) -> Array:
     return padded[-padded.ctypes.data % _CACHE_LINE // 8 :][:size]
 
 
-@cache
 def _kernel() -> Callable[..., None]:
-    """The compiled interpreter, from Numba's cache if there is a folder for one.
-
-    Numba watches only the defining file and does not lock its cache. So the cache file's name
-    also tells apart the helpers' sources, and the kinds of CPU that share a home folder.
-    """
-    fingerprint = hashlib.sha256(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    for name in _SOURCES:
-        fingerprint.update(files("dsim.program").joinpath(name).read_bytes())
-    _interpret.__qualname__ = f"interpret_{fingerprint.hexdigest()[:16]}"
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(_interpret)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(_interpret)
+    return kernel(_interpret, "program/operations.py", "program/program.py")
 
 
 def _interpret(

@@ -22,8 +22,6 @@ import numpy as np
 from dsim.arrays import Array, Integers
 from dsim.program.graph import Node
 
-#: Trials that move through an instruction together.
-TILE = 64
 MAX_SWEEPS = 30
 
 

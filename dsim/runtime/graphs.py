@@ -147,10 +147,9 @@ def _prepare(job: Job, window: int) -> tuple[Any, Any]:
 
 def _tally_block(files: BlockFiles, block: Block) -> Tally:
     try:
-        arrays = files.read_all(block)
+        return Tally.read(files, block)
     except DamagedBlockError as error:
         return Tally(damage=(str(error),))
-    return Tally() if arrays is None else Tally.of(block, arrays)
 
 
 def _fill_block(

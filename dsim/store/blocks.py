@@ -1,10 +1,12 @@
 """Writing and reading the blocks of a store. This is all that a worker needs of one."""
 
 import json
+import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from dsim.store.layout import NOT_RUN, Block, Layout
 from dsim.store.shards import DamagedShardError, check_index, read_chunks, shard_size, write_shard
 
 Arrays = Mapping[str, np.ndarray]
+_LOCAL = LocalFileSystem()
 
 
 class DamagedBlockError(ComputationError):
@@ -36,7 +39,7 @@ class BlockFiles:
                 padding = np.full((*field.shape, missing), field.fill, dtype=field.dtype)
                 values = np.concatenate([values, padding], axis=-1)
             try:
-                with self._creating(self._path(name, block)) as file:
+                with self._creating(*self._locate(name, block)) as file:
                     write_shard(file, values.reshape(field.chunks, -1))
             except OSError as error:
                 raise ComputationError(
@@ -44,31 +47,36 @@ class BlockFiles:
                     "The finished blocks are safe: mend that, and run the same command again."
                 ) from None
 
-    def read_all(self, block: Block) -> Arrays | None:
-        """A block's arrays, checked; None if it has not been run."""
-        filesystem, path = url_to_fs(self._path("status", block))
+    def is_done(self, block: Block) -> bool:
+        filesystem, path = self._locate("status", block)
         filesystem.invalidate_cache()
-        if not filesystem.exists(path) or (self.read("status", block) == NOT_RUN).any():
-            return None
-        return {name: self.read(name, block) for name in self.layout.fields}
+        return filesystem.exists(path) and not (self.read("status", block) == NOT_RUN).any()
 
-    def read(self, name: str, block: Block, rows: range | None = None) -> np.ndarray:
-        """One array, or some rows of its first axis."""
-        field, url = self.layout.fields[name], self._path(name, block)
+    def buffer(self, name: str, rows: int) -> np.ndarray:
+        """Room for `read` to use again and again, since fresh memory costs more than reading."""
+        field = self.layout.fields[name]
+        return np.empty((rows, *field.shape[1:], self.layout.block_trials), dtype=field.dtype)
+
+    def read(
+        self, name: str, block: Block, rows: range | None = None, buffer: np.ndarray | None = None
+    ) -> np.ndarray:
+        """One array, or some rows of its first axis, checked."""
+        field = self.layout.fields[name]
         rows = range(field.chunks) if rows is None else rows
-        out = np.empty((len(rows), *field.shape[1:], self.layout.block_trials), dtype=field.dtype)
-        filesystem, path = url_to_fs(url)
+        out = self.buffer(name, len(rows)) if buffer is None else buffer[: len(rows)]
+        filesystem, path = self._locate(name, block)
+        local = isinstance(filesystem, LocalFileSystem)
         try:
-            if filesystem.size(path) != shard_size(field.chunks, out[0].nbytes):
-                raise DamagedShardError("has the wrong size")
-            with filesystem.open(path, "rb") as file:
+            with Path(path).open("rb") if local else filesystem.open(path, "rb") as file:
+                if file.seek(0, os.SEEK_END) != shard_size(field.chunks, out[0].nbytes):
+                    raise DamagedShardError("has the wrong size")
                 read_chunks(file, rows.start, out)
                 if rows.stop == field.chunks:
                     check_index(file, field.chunks)
         except FileNotFoundError:
-            raise DamagedBlockError(f"{url} is missing") from None
+            raise DamagedBlockError(f"{self.url}/{self._key(name, block)} is missing") from None
         except DamagedShardError as error:
-            raise DamagedBlockError(f"{url} {error}") from None
+            raise DamagedBlockError(f"{self.url}/{self._key(name, block)} {error}") from None
         return (out if field.shape else out[0])[..., : len(block.trials)]
 
     def _require_store(self, block: Block) -> None:
@@ -81,15 +89,18 @@ class BlockFiles:
         if trials != self.layout.trials and len(block.trials) < self.layout.block_trials:
             raise ComputationError(f"another command has extended {self.url} to {trials:,} trials")
 
-    def _path(self, name: str, block: Block) -> str:
+    def _locate(self, name: str, block: Block) -> tuple[Any, str]:
+        filesystem, root = url_to_fs(self.url) if "://" in self.url else (_LOCAL, self.url)
+        return filesystem, f"{root}/{self._key(name, block)}"
+
+    def _key(self, name: str, block: Block) -> str:
         window = [] if self.layout.windows is None else [block.window]
         position = [*window, *[0] * len(self.layout.fields[name].shape), block.number]
-        return "/".join([self.url, name, "c", *map(str, position)])
+        return "/".join([name, "c", *map(str, position)])
 
     @contextmanager
-    def _creating(self, url: str) -> Iterator[Any]:
+    def _creating(self, filesystem: Any, path: str) -> Iterator[Any]:
         """A file that appears whole or not at all, as objects in a cloud store do anyway."""
-        filesystem, path = url_to_fs(url)
         if not isinstance(filesystem, LocalFileSystem):
             with filesystem.open(path, "wb") as file:
                 yield file

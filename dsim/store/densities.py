@@ -16,7 +16,7 @@ def bin_edges(files: BlockFiles, tally: Tally, rows: list[int], bins: int) -> Ar
     """(variable, period, edge): even bins over all but the far tails of the first trials."""
     first, edges = tally.done[: -(-_SAMPLE // files.layout.block_trials)], []
     for row in rows:
-        sample = np.hstack(list(stream_paths(files, first, range(row, row + 1))))
+        sample = np.hstack([x.copy() for x in stream_paths(files, first, range(row, row + 1))])
         low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=1)
         # A constant gets narrow bins around it.
         margin = np.maximum(0.1 * (high - low), 1e-9 * np.maximum(np.abs(high), 1.0))

@@ -1,5 +1,7 @@
 """Moments of the trials, as block, combine and finish steps."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,18 +22,17 @@ class Moments:
     @classmethod
     def of(cls, values: Array) -> "Moments":
         """From (variable, period, trial)."""
-        count, sums = values.shape[-1], np.zeros((4, *values.shape[:-1]))
-        with np.errstate(all="ignore"):
-            for row, x in enumerate(values if count else ()):
-                # From the first trial, so that a constant has no spread at all.
-                deviations = x - x[:, :1]
-                shift = deviations.mean(axis=1)
-                deviations -= shift[:, None]
-                squares = deviations * deviations
-                sums[0, row], sums[1, row] = x[:, 0] + shift, squares.sum(axis=1)
-                sums[2, row] = np.einsum("pt,pt->p", squares, deviations)
-                sums[3, row] = np.einsum("pt,pt->p", squares, squares)
-        return cls(count, *sums)
+        from dsim.compiled.reductions import central_sums
+
+        *shape, count = values.shape
+        sums = central_sums(values.reshape(math.prod(shape), count))
+        return cls(count, *sums.reshape(4, *shape))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Moments"]) -> "Moments":
+        """From those of several groups of variables, over the same trials."""
+        sums = zip(*((one.mean, one.m2, one.m3, one.m4) for one in parts), strict=True)
+        return cls(parts[0].count, *map(np.concatenate, sums))
 
     def combine(self, other: "Moments") -> "Moments":
         """Pébay's (2008) pairwise update."""

@@ -1,7 +1,8 @@
-"""Exact quantiles in bounded memory, from a few passes over the blocks.
+"""Exact quantiles in bounded memory.
 
-Each order statistic that is wanted lies in a bracket. A counting pass cuts the bracket into bins and
-keeps the one that holds it. Once the brackets are small, a last pass gathers what lies in them.
+One pass nearly always finds them (see `brackets`). Otherwise each order statistic is cornered by
+bisection: a counting pass cuts its range into bins and keeps the one that holds it, and once the
+ranges are small, a last pass gathers what lies in them.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -10,11 +11,14 @@ import numpy as np
 
 from dsim.arrays import Array, Integers
 
-#: Starts a pass: the blocks in turn, each (cell, trial), finite and ours to overwrite.
+#: Starts a pass: the blocks in turn, each (cell, trial), finite, and ours to overwrite until
+#: the next one comes.
 Blocks = Callable[[], Iterable[Array]]
 
 #: How many values one call holds at a time, besides a block.
 CAPACITY = 1 << 22
+#: Up to this many trials, sorting them all is fastest.
+_FEW = 8192
 _BINS = 512
 _SIGN = np.uint64(1 << 63)
 
@@ -27,14 +31,25 @@ def exact_quantiles(
         return np.full((cells, len(probabilities)), np.nan)
     positions = (count - 1) * np.asarray(probabilities)
     below, above = np.floor(positions).astype(int), np.ceil(positions).astype(int)
-    ranks = np.union1d(below, above)
-    if cells * count <= capacity:
-        everything = np.concatenate(list(blocks()), axis=1)
+    ranks = np.stack([below, above], axis=1)
+    if count <= _FEW and cells * count <= capacity:
+        everything = np.concatenate([block.copy() for block in blocks()], axis=1)
         everything.sort(axis=1)
         found = everything[:, ranks]
     else:
-        found = _order_statistics(blocks, ranks, capacity)
-    low, high = (found[:, np.searchsorted(ranks, side)] for side in (below, above))
+        from dsim.store.brackets import bracketed, room_for
+
+        fits = cells * len(ranks) * room_for(count) <= 4 * capacity
+        found = (
+            bracketed(blocks(), cells, count, ranks)
+            if fits
+            else np.full((cells, *ranks.shape), np.nan)
+        )
+        if len(missed := np.flatnonzero(np.isnan(found).any(axis=(1, 2)))):
+            distinct = np.unique(ranks)
+            again = _order_statistics(lambda: (b[missed] for b in blocks()), distinct, capacity)
+            found[missed] = again[:, np.searchsorted(distinct, ranks)]
+    low, high = found[..., 0], found[..., 1]
     return low + (high - low) * (positions - below)
 
 

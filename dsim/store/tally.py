@@ -13,6 +13,8 @@ from dsim.store.layout import SUCCEEDED, Block
 from dsim.store.moments import Moments
 from dsim.store.quantiles import CAPACITY, exact_quantiles
 
+_CACHED_BYTES = 1 << 19
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -29,11 +31,29 @@ class Tally:
 
     @classmethod
     def of(cls, block: Block, arrays: Arrays) -> "Tally":
-        failed = arrays["status"] != SUCCEEDED
+        return cls._with(block, arrays, Moments.of(_succeeded(arrays["paths"], arrays["status"])))
+
+    @classmethod
+    def read(cls, files: BlockFiles, block: Block) -> "Tally":
+        """Checks every array. Paths come a few variables at a time, which then stay in cache."""
+        if not files.is_done(block):
+            return cls()
+        fields, trials = files.layout.fields, files.layout.block_trials
+        arrays = {name: files.read(name, block) for name in fields if name != "paths"}
+        variables = range(fields["paths"].chunks)
+        step = max(_CACHED_BYTES * len(variables) // (fields["paths"].bytes_per_trial * trials), 1)
+        buffer, parts = files.buffer("paths", min(step, len(variables))), []
+        for first in variables[::step]:
+            paths = files.read("paths", block, variables[first : first + step], buffer)
+            parts.append(Moments.of(_succeeded(paths, arrays["status"])))
+        return cls._with(block, arrays, Moments.stacked(parts))
+
+    @classmethod
+    def _with(cls, block: Block, arrays: Arrays, moments: Moments) -> "Tally":
+        failed = np.flatnonzero(arrays["status"] != SUCCEEDED)
         places = (
             arrays[name][failed].tolist() for name in ("status", "failed_period", "failed_equation")
         )
-        moments = Moments.of(_succeeded(arrays["paths"], arrays["status"]))
         return cls(moments, Counter(zip(*places, strict=True)), (block,))
 
     @property
@@ -73,9 +93,13 @@ def variable_groups(files: BlockFiles, variables: Sequence[int]) -> list[range]:
 def stream_paths(
     files: BlockFiles, blocks: Sequence[Block], variables: range, periods: int | None = None
 ) -> Iterator[Array]:
-    """The trials that succeeded, a block at a time, as (variable × period, trial)."""
+    """The trials that succeeded, a block at a time, as (variable × period, trial).
+
+    Each block overwrites the one before it.
+    """
+    buffer = files.buffer("paths", len(variables))
     for block in blocks:
-        paths = files.read("paths", block, variables)[:, :periods]
+        paths = files.read("paths", block, variables, buffer)[:, :periods]
         cells = paths.shape[0] * paths.shape[1]
         # A failed trial is NaN throughout, which saves reading its status.
         failed = np.isnan(paths[0, 0])

@@ -72,7 +72,7 @@ def test_short_block_never_replaces_one_of_an_extended_store(tmp_path):
     dsim.simulate("klein1", **QUICK, store=(store := str(tmp_path / "run.zarr")))
     files = Store.open(store).files
     *_, last = files.layout.blocks(0)
-    arrays = files.read_all(last)
+    arrays = {name: files.read(name, last) for name in files.layout.fields}
     dsim.simulate("klein1", **QUICK | {"trials": 6000}, store=store)
     with pytest.raises(dsim.ComputationError, match="extended"):
         files.write(last, arrays)

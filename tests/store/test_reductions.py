@@ -48,3 +48,20 @@ def test_quantiles_are_exact_whatever_the_blocks_and_the_memory(shape, cuts, cap
         lambda: np.split(x.copy(), cuts, axis=1), 2, 3000, probabilities, capacity
     )
     np.testing.assert_allclose(found, np.quantile(x, probabilities, axis=1).T, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("in_order", [False, True])
+def test_quantiles_of_many_trials_take_one_pass_unless_their_order_is_not_random(shape, in_order):
+    generator, passes = np.random.default_rng(1), []
+    x = np.array([generator.permutation(SHAPES[shape](generator, 150_001)) for _ in range(3)])
+    x[0] = np.sort(x[0]) if in_order else x[0]
+    probabilities = [0, 1e-5, 0.05, 0.3, 0.5, 0.999, 1]
+
+    def blocks():
+        passes.append(1)
+        return np.split(x.copy(), [7, 7, 5000, 70_001], axis=1)
+
+    found = exact_quantiles(blocks, 3, 150_001, probabilities)
+    np.testing.assert_allclose(found, np.quantile(x, probabilities, axis=1).T, rtol=1e-12, atol=0)
+    assert in_order or len(passes) == 1

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from dsim.program.program import TILE
+from dsim.arrays import TILE
 
 _FLOATS = ir.VectorType(ir.DoubleType(), TILE)
 _BITS = ir.VectorType(ir.IntType(64), TILE)
@@ -88,6 +88,17 @@ def _integers(value: int) -> Any:
     return _BITS([value] * TILE)
 
 
+def _by_halves(builder: Any, vector: Any) -> Any:
+    while (half := vector.type.count // 2) > 0:
+        places = ir.VectorType(ir.IntType(32), half)
+        low, high = (
+            builder.shuffle_vector(vector, vector, places(list(range(first, first + half))))
+            for first in (0, half)
+        )
+        vector = builder.fadd(low, high)
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
 fill = _operation(_TILE, lambda builder, a: a, 1)
 absolute = _llvm("fabs", 1)
 sqrt = _llvm("sqrt", 1)
@@ -107,6 +118,12 @@ any_of = _operation(
     ),
     1,
 )
+#: A mask as one integer, with the first trial in its lowest bit.
+bits_of = _operation(
+    types.uint64, lambda builder, mask: builder.bitcast(_flags(builder, mask), ir.IntType(TILE)), 1
+)
+#: The sum of a tile, in a fixed order.
+total_of = _operation(types.float64, _by_halves, 1)
 #: The float whose exponent field is the lowest 12 bits of another.
 low_bits_as_exponent = _on_bits(lambda builder, a: builder.shl(a, _integers(52)))
 #: 2⁵² plus the exponent field of a positive float.
@@ -144,6 +161,11 @@ def store(typing_context: Any, array: Any, offset: Any, tile: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, offset, tile), generate
+
+
+@intrinsic
+def count_ones(typing_context: Any, bits: Any) -> Any:
+    return types.int64(bits), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 def _overload(python_operator: Any, result: VectorType, build: Callable[..., Any]) -> None:

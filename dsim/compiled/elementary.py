@@ -5,7 +5,7 @@ from typing import Any
 
 from numba.extending import register_jitable
 
-from dsim.program.tiles import (
+from dsim.compiled.tiles import (
     exponent_field,
     fma,
     low_bits_as_exponent,

@@ -1,0 +1,113 @@
+"""The loops that read every stored value: for moments, and for quantiles."""
+
+from typing import Any
+
+import numpy as np
+
+from dsim.arrays import TILE, Array, Integers
+from dsim.compiled.cache import kernel
+from dsim.compiled.tiles import bits_of, count_ones, fill, fma, load, total_of
+
+#: The counts that `sift` keeps for each bracket.
+BELOW, AT_LOW, INSIDE, AT_HIGH = range(4)
+
+
+def central_sums(rows: Array) -> Array:
+    """(4, row): each row's mean, and the sums of its deviations to the powers two to four."""
+    sums = np.zeros((4, len(rows)))
+    if rows.size:
+        kernel(_central_sums)(np.require(rows, float, ["C", "W"]), sums)
+    return sums
+
+
+def sift(
+    rows: Array, columns: range, low: Array, high: Array, counts: Integers, kept: Array
+) -> None:
+    """Add some columns to the `counts` (row, bracket, 4), and keep the values inside each bracket.
+
+    `kept` is (row, bracket, room). Values for which it has no room are counted all the same.
+    """
+    kernel(_sift)(
+        np.require(rows, float, ["C", "W"]), columns.start, columns.stop, low, high, counts, kept
+    )
+
+
+def tighten(
+    low: Array, high: Array, new_low: Array, new_high: Array, counts: Integers, kept: Array
+) -> None:
+    """Make the counts and the kept values of `sift` those of narrower brackets."""
+    kernel(_tighten)(low, high, new_low, new_high, counts, kept)
+
+
+def _central_sums(rows: Any, sums: Any) -> None:
+    count = rows.shape[1]
+    whole = count - count % TILE
+    for row in range(len(rows)):
+        x = rows[row]
+        # From the first value, so that a constant has no spread at all.
+        origin, total = x[0], fill(0.0)
+        for first in range(0, whole, TILE):
+            total = total + (load(x, first) - origin)
+        shift = total_of(total)
+        for i in range(whole, count):
+            shift += x[i] - origin
+        shift /= count
+
+        second = third = fourth = fill(0.0)
+        for first in range(0, whole, TILE):
+            deviations = (load(x, first) - origin) - shift
+            squares = deviations * deviations
+            second, third = second + squares, fma(squares, deviations, third)
+            fourth = fma(squares, squares, fourth)
+        m2, m3, m4 = total_of(second), total_of(third), total_of(fourth)
+        for i in range(whole, count):
+            deviation = (x[i] - origin) - shift
+            square = deviation * deviation
+            m2, m3, m4 = m2 + square, m3 + square * deviation, m4 + square * square
+        sums[0, row], sums[1, row], sums[2, row], sums[3, row] = origin + shift, m2, m3, m4
+
+
+def _sift(rows: Any, start: int, stop: int, low: Any, high: Any, counts: Any, kept: Any) -> None:
+    one, room, spare = np.uint64(1), kept.shape[2], np.full(TILE, np.nan)
+    for row in range(len(rows)):
+        x = rows[row]
+        for first in range(start, stop, TILE):
+            source, at = x, first
+            if first + TILE > stop:  # NaN is in no bracket and below none
+                spare[: stop - first] = x[first:stop]
+                source, at = spare, 0
+            tile = load(source, at)
+            for k in range(low.shape[1]):
+                least, most = low[row, k], high[row, k]
+                below = bits_of(tile < least)
+                counts[row, k, BELOW] += count_ones(below)
+                within = bits_of(tile <= most) ^ below
+                while within:
+                    rest = within & (within - one)
+                    value, within = source[at + count_ones((within ^ rest) - one)], rest
+                    if value == least:
+                        counts[row, k, AT_LOW] += 1
+                    elif value == most:
+                        counts[row, k, AT_HIGH] += 1
+                    else:
+                        kept[row, k, min(counts[row, k, INSIDE], room - 1)] = value
+                        counts[row, k, INSIDE] += 1
+
+
+def _tighten(low: Any, high: Any, new_low: Any, new_high: Any, counts: Any, kept: Any) -> None:
+    for row, k in np.ndindex(low.shape):
+        own, values, least, most = counts[row, k], kept[row, k], new_low[row, k], new_high[row, k]
+        at_low, inside, at_high = own[AT_LOW], own[INSIDE], own[AT_HIGH]
+        own[AT_LOW:] = 0
+        for i in range(-2, inside):
+            value = values[i] if i >= 0 else low[row, k] if i == -2 else high[row, k]
+            times = 1 if i >= 0 else at_low if i == -2 else at_high
+            if value < least:
+                own[BELOW] += times
+            elif value == least:
+                own[AT_LOW] += times
+            elif value == most:
+                own[AT_HIGH] += times
+            elif value < most:
+                values[own[INSIDE]] = value
+                own[INSIDE] += 1
