@@ -173,7 +173,7 @@ def _unreadable(labels: dict[str, str]) -> InputError:
     )
     texts = list(labels)
     odd = texts[next((i for i, kind in enumerate(own) if kind != usual), 0)]
-    mixed = {kind for kind in kinds[0] if kind} | ({12} if None in kinds[0] else set())
+    mixed = {kind for kind in kinds[0] if kind} | ({12} if 0 in kinds[1] else set())
     ending = advice("frequency", *(ADJECTIVES[kind] for kind in sorted(mixed)))
     return InputError(
         f"{labels[odd]}: '{odd}' is not written like the period '{texts[own.index(usual)]}'."

@@ -8,8 +8,8 @@ from typing import NamedTuple
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _PARTS = {
-    "Y": r"(?P<year>[12]\d{3})",
-    "y": r"(?P<year>[12]\d{3}|'?\d\d)",
+    "Y": r"(?P<year>[1-9]\d{3})",
+    "y": r"(?P<year>[1-9]\d{3}|'?\d\d)",
     "s": r"(?P<season>\d\d?)",
     "r": r"(?P<season>i{1,3}|iv)",
     "n": rf"(?P<season>{'|'.join(_MONTHS)})[a-z]*",
@@ -47,10 +47,10 @@ _DATES = _forms(
     "(?:[a-z]+day,? )?{n}{_}{d}[-/, ]+{y}{t}",
 )
 _DAY_FIRST, _MONTH_FIRST = _forms("{d}{x}{s}{x}{y}{t}", "{s}{x}{d}{x}{y}{t}")
-_NUMBERED = _forms("{Y}[-.:,/ ]{s}")
+_NUMBERED = _forms("(?=[12]){Y}[-.:,/ ]{s}")
 _DECIMAL = re.compile(r"([12]\d{3})(?:[.,](\d{1,20}))?", re.ASCII)
-_COMPACT = _forms("{Y}(?P<season>\\d\\d)(?:[0-3]\\d)?")
-_RUN_TOGETHER = _forms("{Y}0?(?P<season>[1-4])")
+_COMPACT = _forms("(?=[12]){Y}(?P<season>\\d\\d)(?:[0-3]\\d)?")
+_RUN_TOGETHER = _forms("(?=[12]){Y}0?(?P<season>[1-4])")
 
 
 def _match(forms: list[re.Pattern[str]], label: str, frequency: int) -> Stamp | None:
@@ -109,7 +109,7 @@ def run_together(label: str) -> Stamp | None:
 
 def serial_date(label: str) -> Stamp | None:
     """A spreadsheet's count of days, where the cell has lost its date format."""
-    if not re.fullmatch(r"[1-9]\d{3,4}(?:\.0+)?", label, re.ASCII) or float(label) < 3000:
+    if not re.fullmatch(r"[1-9]\d{4}(?:\.0+)?", label, re.ASCII):
         return None
     date = _EXCEL_EPOCH + datetime.timedelta(days=float(label))
     return Stamp(date.year, date.month, 0)

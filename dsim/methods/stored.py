@@ -14,7 +14,7 @@ from dsim.methods.runs import stored_dataset
 from dsim.methods.solution import labels
 from dsim.methods.spread import spread_table
 from dsim.methods.summary import Reading, outcome, statistics
-from dsim.methods.trials import storing_seconds
+from dsim.methods.trials import reading_seconds
 from dsim.runtime.cluster import Cluster, Placement, open_cluster
 from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
 from dsim.store.densities import bin_counts, bin_edges
@@ -34,7 +34,7 @@ def summarise(store: Store, reading: Reading, placement: Placement) -> xr.Datase
         raise InputError(
             f"expressions, events and joint statistics need a store of `simulate`, not `{method}`"
         )
-    with open_cluster(placement, storing_seconds(store.layout.bytes), store.url) as cluster:
+    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
         tallies = tally_store(store.files, cluster)
         if method == "accuracy":
             return accuracy_table(store, tallies, reading.keep, cluster)
@@ -49,7 +49,7 @@ def summarise(store: Store, reading: Reading, placement: Placement) -> xr.Datase
 
 def progress(store: Store, placement: Placement) -> xr.Dataset:
     """How far each window is. Every finished block is checked."""
-    with open_cluster(placement, storing_seconds(store.layout.bytes), store.url) as cluster:
+    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
         tallies = tally_store(store.files, cluster)
     constants = store.constants()
     names = constants["window"].to_numpy() if store.layout.windows else ["all"]
@@ -82,7 +82,7 @@ def convergence(store: Store, keep: Sequence[str], placement: Placement) -> xr.D
     """The standard deviation of the first so many trials, for a store of `simulate`."""
     constants = store.constants()
     rows = constants.get_index("variable").get_indexer(list(keep)).tolist()
-    with open_cluster(placement, storing_seconds(store.layout.bytes), store.url) as cluster:
+    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
         tally = _whole_tally(store, cluster)
         counts = np.geomspace(min(20, tally.succeeded), tally.succeeded, _CONVERGENCE_STEPS)
         trials = np.unique(counts.round().astype(int)).tolist()
@@ -102,7 +102,7 @@ def densities(store: Store, keep: Sequence[str], bins: int, placement: Placement
     """By variable, period and bin, for a store of `simulate`."""
     constants = store.constants()
     rows = constants.get_index("variable").get_indexer(list(keep)).tolist()
-    with open_cluster(placement, storing_seconds(store.layout.bytes), store.url) as cluster:
+    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
         tally = _whole_tally(store, cluster)
         edges = bin_edges(store.files, tally, rows, bins)
         counts = sum_over_blocks(

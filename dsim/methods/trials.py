@@ -21,7 +21,7 @@ _BATCH_BYTES = 2 << 20
 _NUMPY_GROUPS, _NUMPY_BYTES = 4, 128 << 20
 #: Rough seconds for one instruction of one trial, loops and draws included.
 _INSTRUCTION_SECONDS = {"numba": 6e-10, "numpy": 2e-9}
-_STORED_BYTE_SECONDS = 4e-9
+_STORED_BYTE_SECONDS, _READ_BYTE_SECONDS = 4e-9, 5e-10
 
 
 class Sampler(Protocol):
@@ -132,6 +132,10 @@ def solving_seconds(solver: FastSolver, trial_periods: int) -> float:
 
 def storing_seconds(stored_bytes: int) -> float:
     return stored_bytes * _STORED_BYTE_SECONDS
+
+
+def reading_seconds(stored_bytes: int) -> float:
+    return stored_bytes * _READ_BYTE_SECONDS
 
 
 def _batch(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:

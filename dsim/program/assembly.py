@@ -11,6 +11,13 @@ from dsim.program.graph import Graph, Node
 from dsim.program.operations import UNIFORM_OPERANDS, Op
 from dsim.program.program import Program
 
+#: The result of these is not finite if one of their first so many operands is not.
+_SPOILT_BY = {
+    **dict.fromkeys([Op.DIVIDE, Op.LOG, Op.SQRT, Op.ABS], 1),
+    **dict.fromkeys([Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SHIFT, Op.SCALE, Op.SCALE_SHIFT], 2),
+    **dict.fromkeys([Op.MULTIPLY_ADD, Op.SCALE_ADD], 3),
+}
+
 
 @dataclass(frozen=True)
 class Loop:
@@ -87,13 +94,31 @@ class _Assembler:
         for number, loop in enumerate(self._loops):
             self._loop(number, matrix)
             matrix += len(loop.unknowns) * (len(loop.unknowns) + 1)
-        for node in checked:
-            self._code.append(_Instruction(Op.CHECK, operands=(self._computed(node),)))
+        watched = [self._value(node) for node in checked]
+        implied = self._implied(
+            [*watched, *(self._value(r) for one in self._loops for r in one.residuals)]
+        )
+        for node in watched:
+            self._compute([node])
+            if node not in implied:
+                self._code.append(_Instruction(Op.CHECK, operands=(node,)))
         for number, node in enumerate(outputs):
             self._code.append(_Instruction(Op.STORE, None, number, (self._computed(node),)))
         for first, carry in zip(self._rings, self._carries, strict=True):
             self._place([carry.current], first)
         return self._encoded(len(outputs))
+
+    def _implied(self, watched: Sequence[Node]) -> set[Node]:
+        """The values that need no check, since one that is not finite would spoil a watched one."""
+        graph, implied, stack = self._graph, set[Node](), list(watched)
+        while stack:
+            node = stack.pop()
+            if node not in self._stages:
+                for operand in graph.operands[node][: _SPOILT_BY.get(graph.ops[node], 0)]:
+                    if operand not in implied:
+                        implied.add(operand)
+                        stack.append(operand)
+        return implied
 
     def _reserve(self, nodes: Sequence[Node | None], stage: int) -> int:
         """Set aside a run of registers, which hold these nodes without their being computed."""

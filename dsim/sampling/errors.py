@@ -124,7 +124,7 @@ def _runs_of_rows(
     while True:
         starts = stream.integers(columns.shape[1], size=GROUP)
         for step in range(length):
-            yield columns.take(starts + step, axis=1, mode="wrap")
+            yield columns.take((starts + step) % columns.shape[1], axis=1, mode="clip")
 
 
 def _permuted(columns: Array, stream: np.random.Generator, first: int) -> Iterator[Array]:

@@ -21,7 +21,9 @@ class Source(IntEnum):
 
 
 def stream(seed: int, source: Source, window: int, group: int) -> np.random.Generator:
-    key = np.random.SeedSequence(seed, spawn_key=(source, window, group))
+    # The words of SeedSequence(seed, spawn_key=(source, window, group)), which is slow to make them.
+    words = np.array([seed & 0xFFFFFFFF, seed >> 32, 0, 0, source, window, group], dtype=np.uint32)
+    key = np.random.SeedSequence(words)
     return np.random.Generator(np.random.SFC64(key))
 
 

@@ -14,6 +14,7 @@ from dsim.store.moments import Moments
 from dsim.store.quantiles import CAPACITY, exact_quantiles
 
 _CACHED_BYTES = 1 << 19
+_USUAL_BRACKETS = 5
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,13 @@ def combine(*tallies: Tally) -> Tally:
 
 def variable_groups(files: BlockFiles, variables: Sequence[int]) -> list[range]:
     """The variables in runs of neighbours, each small enough for one task to find its quantiles."""
-    values_each = files.layout.fields["paths"].shape[1] * files.layout.trials
-    most = max(1, CAPACITY // values_each)
+    from dsim.store.brackets import room_for
+
+    layout, periods = files.layout, files.layout.fields["paths"].shape[1]
+    # Long reads repay the opening of a file, as far as they and their brackets fit.
+    by_reading = 2 * _CACHED_BYTES // (8 * periods * layout.block_trials)
+    by_brackets = CAPACITY // (_USUAL_BRACKETS * periods * room_for(layout.trials))
+    most = max(1, CAPACITY // (periods * layout.trials), min(by_reading, by_brackets))
     groups: list[range] = []
     for variable in sorted(variables):
         if groups and groups[-1].stop == variable and len(groups[-1]) < most:

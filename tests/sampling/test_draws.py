@@ -67,3 +67,10 @@ def test_brown_mariano_starts_with_each_row_in_turn_and_repeats_none_along_a_pat
     assert rows[0].tolist() == [k % 5 for k in range(1024, 2048)]
     assert (np.sort(rows.reshape(2, 5, -1), axis=1) == np.arange(5)[:, None]).all()
     assert len({tuple(path) for path in rows[:5].T}) > 100
+
+
+@pytest.mark.parametrize("seed", [0, 7, 2**32, 2**63 - 1])
+def test_stream_is_numpys_own_for_its_seed_and_key(seed):
+    key = np.random.SeedSequence(seed, spawn_key=(1, 3, 99))
+    expected = np.random.Generator(np.random.SFC64(key)).random(3)
+    np.testing.assert_array_equal(stream(seed, Source.COEFFICIENTS, 3, 99).random(3), expected)
