@@ -3,18 +3,15 @@
 Run `python benchmarks/accuracy.py`. It needs ../shared, and 3 GB of temporary space.
 """
 
-from measure import DSIM, SHARED, flags, print_machine, print_table, whole_process
-
-MODEL = SHARED / "models" / "fair-us" / "fminput.txt"
-TEN = "GDPR,GDPD,UR,RS,WF,CS,IHH,IKF,PIEF,M1"
+from measure import DSIM, FAIR_US, TEN_OF_FAIR, flags, print_machine, print_table, whole_process
 
 
 def main():
     print_machine()
     rows = []
-    for trials, keep in ((1000, {}), *((10**n, {"keep": TEN}) for n in (3, 4, 5))):
+    for trials, keep in ((1000, {}), *((10**n, {"keep": TEN_OF_FAIR}) for n in (3, 4, 5))):
         options = {"windows": 35, "horizon": 8, "trials": trials, "seed": 1, "quiet": True} | keep
-        used = whole_process([*DSIM, "accuracy", MODEL, *flags(options)])
+        used = whole_process([*DSIM, "accuracy", FAIR_US, *flags(options)])
         rows.append(
             [f"{trials:,}", 10 if keep else "all", f"{used.wall:.0f}", f"{used.megabytes:.0f}"]
         )

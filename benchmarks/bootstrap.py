@@ -9,7 +9,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from linearmodels import IV2SLS
-from measure import DSIM, SHARED, flags, in_process, print_machine, print_table, whole_process
+from measure import (
+    DSIM,
+    FAIR_US,
+    flags,
+    in_process,
+    print_machine,
+    print_table,
+    whole_process,
+)
 
 import dsim
 
@@ -48,7 +56,7 @@ def main():
     jobs = [
         ("klein1", 10**5),
         ("klein1", 10**6),
-        (SHARED / "models" / "fair-us" / "fminput.txt", 1000),
+        (FAIR_US, 1000),
     ]
     for model, trials in jobs:
         used = whole_process([*DSIM, "decompose", model, *flags(BOOTSTRAP | {"trials": trials})])

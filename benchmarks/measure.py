@@ -15,6 +15,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 DSIM = [sys.executable, "-m", "dsim"]
 
+FAIR_US = SHARED / "models" / "fair-us" / "fminput.txt"
+TEN_OF_FAIR = "GDPR,GDPD,UR,RS,WF,CS,IHH,IKF,PIEF,M1"
 _FRBUS = SHARED / "models" / "frbus"
 FRBUS = _FRBUS / "frbus.mdl"
 FRBUS_BASELINE = {"data": _FRBUS / "longbase.csv", "periods": "2040Q1:2045Q4", "track": True}

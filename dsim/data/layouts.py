@@ -84,7 +84,9 @@ def _under_headings(rows: Sequence[Row]) -> Iterator[tuple[int, list[int]]]:
     """Each row, with the columns that a heading above it gives to periods."""
     columns: list[int] = []
     for i, above in enumerate(rows[:-1], start=1):
-        columns += [c for c, cell in enumerate(above.cells) if cell.lower() in PERIOD_HEADINGS]
+        named = [c for c, cell in enumerate(above.cells) if cell.lower() in PERIOD_HEADINGS]
+        # Beside an unnamed index of periods, a column called `year` is a series.
+        columns += [0, *named] if named and not above.cells[0] else named
         yield i, columns
 
 

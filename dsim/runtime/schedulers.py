@@ -6,7 +6,7 @@ import os
 import sys
 import time
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -108,13 +108,18 @@ def _queue_cluster(queue: str, workers: int | None, stack: ExitStack) -> Any:
     stack.enter_context(cluster)
 
     async def submitted() -> None:
-        await cluster
+        with suppress(OSError, RuntimeError, ValueError):
+            await cluster
+        # Scaling works in the background, and may swallow a refusal. Then this asks once more.
+        for job in list(cluster.workers.values()):
+            await job
 
     try:
-        # Scaling works in the background. Waiting for the first job lets a refusal reach the user.
         cluster.scale(1)
         cluster.sync(submitted)
     except (OSError, RuntimeError, ValueError) as error:
+        for job in cluster.workers.values():
+            job.status = type(job.status).closed  # or the cluster will not close
         cluster.worker_spec.clear()
         cluster.workers.clear()
         raise InputError(f"scheduler: {queue} does not take the workers' job: {error}") from None
@@ -127,7 +132,7 @@ def _optional(module: str, scheduler: str) -> Any:
         return import_module(module)
     except ImportError as error:
         raise InputError(
-            f"scheduler: {scheduler} needs `pip install 'dsim[hpc]'`: {error}"
+            f"scheduler: {scheduler} needs dsim's `hpc` extra (`pip install '.[hpc]'`): {error}"
         ) from None
 
 

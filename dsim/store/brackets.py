@@ -2,7 +2,7 @@
 
 The trials are in random order, so those seen so far tell within a few standard errors where a
 quantile of all of them lies. Only values inside that bracket are kept, about √n of n, and the rest
-are counted (Munro and Paterson 1980). What is found is exact. Rarely, a bracket misses.
+are counted. What is found is exact. Rarely, a bracket misses.
 """
 
 import math

@@ -127,6 +127,11 @@ def test_ambiguous_file_is_told_the_hint_that_settles_it(read, text, hint, first
     np.testing.assert_array_equal(frame["x"], values)
 
 
+def test_year_beside_an_unnamed_index_of_periods_is_a_series(read):
+    frame = read(",x,year\n1990Q4,1,1990\n1991Q1,2,1991\n")
+    assert frame.to_dict("list") == {"x": [1, 2], "year": [1990, 1991]}
+
+
 def test_hints_combine_and_a_wrong_one_is_named(read):
     frame = read("период;ВВП\n1990;-999\n1991;2\n", "cp1251", "#encoding=cp1251,missing=-999")
     np.testing.assert_array_equal(frame["ВВП"], [np.nan, 2])

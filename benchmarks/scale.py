@@ -1,0 +1,120 @@
+"""Time and memory as trials and workers grow, and the costs that limit a large cluster.
+
+Run `python benchmarks/scale.py`. It needs ../shared, two cores, and 9 GB in TMPDIR.
+"""
+
+import tempfile
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+from distributed import Client, LocalCluster
+from measure import (
+    DSIM,
+    FRBUS,
+    FRBUS_BOOTSTRAP,
+    flags,
+    in_process,
+    print_machine,
+    print_table,
+    whole_process,
+)
+
+import dsim
+from dsim.store.store import Store
+
+WORKER_LIMIT = 750e6
+
+
+@contextmanager
+def cluster(workers, **options):
+    """Worker processes. The scheduler shares this process with the client."""
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=workers, **settings, **options) as local, Client(local) as client:
+        yield client
+
+
+@contextmanager
+def peak_memory():
+    """Of this process and its workers together, in a list that is filled as the work goes on."""
+    peak, stop = [0], threading.Event()
+
+    def watch():
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        while not stop.wait(0.05):
+            peak[0] = max(peak[0], sum(process.memory_info().rss for process in family))
+
+    (watcher := threading.Thread(target=watch)).start()
+    try:
+        yield peak
+    finally:
+        stop.set()
+        watcher.join()
+
+
+def out_of_core(trials):
+    with cluster(2, memory_limit=WORKER_LIMIT) as client:
+        dsim.simulate("us", trials=20_000, scheduler=client, quiet=True)
+        before, start = client.run(lambda: psutil.Process().pid), time.perf_counter()
+        with peak_memory() as peak:
+            result = dsim.simulate("us", trials=trials, seed=1, scheduler=client, quiet=True)
+            result.densities()
+        seconds, size = time.perf_counter() - start, Store.open(result.store).layout.bytes
+        restarted = set(before.values()) - set(client.run(lambda: psutil.Process().pid).values())
+    stores = f"{size / 1e9:.1f} ({size / (2 * WORKER_LIMIT):.1f}× the limit)"
+    return [f"{trials:,}", stores, f"{seconds:.1f}", f"{peak[0] / 1e6:.0f}", len(restarted)]
+
+
+def on_workers(workers, trials=400_000):
+    with cluster(workers) as client:
+
+        def run(count):
+            return dsim.simulate(
+                FRBUS, **FRBUS_BOOTSTRAP, trials=count, scheduler=client, quiet=True
+            )
+
+        first = run(40_000)
+        layout = Store.open(first.store).layout
+        used = min((in_process(lambda: run(trials)) for _ in range(2)), key=lambda one: one.wall)
+    return used.wall, round(layout.bytes / layout.blocks_each / layout.block_trials)
+
+
+def scheduler_milliseconds(blocks=1500):
+    """CPU of the scheduler and client for each block, from blocks that hold next to no work."""
+    with cluster(1) as client, tempfile.TemporaryDirectory() as folder:
+        options = {"periods": 1941, "keep": "Y", "scheduler": client, "quiet": True}
+        dsim.simulate("klein1", **options, trials=1024, store=Path(folder, "a"))  # small blocks
+        grown = {"trials": 1024 * blocks, "store": Path(folder, "a")}
+        return 1e3 * in_process(lambda: dsim.simulate("klein1", **options, **grown)).cpu / blocks
+
+
+def whole_commands():
+    for engine, trials in (("numba", 10**5), ("numba", 10**6), ("numpy", 10**5)):
+        options = FRBUS_BOOTSTRAP | {"engine": engine, "trials": trials, "quiet": True}
+        used = whole_process([*DSIM, "simulate", FRBUS, *flags(options)])
+        yield f"FRB/US, {trials:,} trials, {engine}", used
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "run.zarr")
+        whole_process([*DSIM, "simulate", "us", "--trials", "1e6", "--store", store, "--quiet"])
+        report = [*DSIM, "report", store, "--out", Path(folder, "run.html"), "--quiet"]
+        yield "`report` on 1,000,000 trials of `us`", whole_process(report)
+
+
+def main():
+    print_machine()
+    # First, since a child's peak memory starts from its parent's.
+    rows = [[name, f"{used.wall:.1f}", f"{used.megabytes:.0f}"] for name, used in whole_commands()]
+    print_table(["whole command, on all cores", "seconds", "peak MB"], rows)
+    headings = ["trials of `us`", "store, GB", "seconds", "peak MB", "workers restarted"]
+    print_table(headings, [out_of_core(trials) for trials in (10**6, 10**7)])
+    (one, size), (two, _) = on_workers(1), on_workers(2)
+    print(
+        f"FRB/US, 400,000 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
+    )
+    print(f"{size} bytes a trial; {scheduler_milliseconds():.1f} ms of the scheduler a block")
+
+
+if __name__ == "__main__":
+    main()

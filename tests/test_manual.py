@@ -1,0 +1,47 @@
+"""The README's and the tutorial's commands work as they are printed, and the manual's links hold."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dsim
+from tests.support import ROOT
+
+BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_commands_run_in_an_empty_folder(page, tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    programs = {"python": [sys.executable, "-W", "error:::dsim", "-c"], "sh": ["bash", "-ec"]}
+    for name, language, text in BLOCK.findall((ROOT / page).read_text()):
+        if language not in programs:
+            (tmp_path / (name or "example")).write_text(text)
+        elif "venv" in text:  # these set up the checkout, so CI runs them itself
+            assert text in (ROOT / ".ci/run").read_text()
+        else:
+            command, settings = [*programs[language], text], os.environ | {"PATH": path}
+            done = subprocess.run(
+                command, cwd=tmp_path, env=settings, capture_output=True, text=True
+            )
+            assert done.returncode == 0, text + done.stderr
+            assert "warning" not in done.stderr.lower(), text + done.stderr
+    assert "data:image/svg" in next(tmp_path.glob("*.html")).read_text()
+
+
+def test_links_lead_to_files_and_headings():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text())
+                assert anchor in [one.lower().replace(" ", "-") for one in headings]
+
+
+def test_every_public_name_is_in_the_manual():
+    text = (ROOT / "docs/api.md").read_text()
+    assert [name for name in dsim.__all__ if f"`{name}`" not in text] == ["__version__"]
