@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import xarray as xr
@@ -165,7 +165,8 @@ def full_disk(store):
         command = list(map(str, [*DSIM, *job(disk / "run.zarr")]))
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             wait_until((disk / "run.zarr/status/c/0").exists)
-            (disk / "ballast").write_bytes(bytes(150_000_000))
+            with suppress(OSError):
+                (disk / "ballast").write_bytes(bytes(200_000_000))
             assert "no space left on device" in process.communicate()[1]
         (disk / "ballast").unlink()
         run(*command)
