@@ -6,6 +6,7 @@ Name drills to run only those.
 """
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -165,9 +166,12 @@ def full_disk(store):
         command = list(map(str, [*DSIM, *job(disk / "run.zarr")]))
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             wait_until((disk / "run.zarr/status/c/0").exists)
+            process.send_signal(signal.SIGSTOP)  # or it may finish first
             with suppress(OSError):
                 (disk / "ballast").write_bytes(bytes(200_000_000))
-            assert "no space left on device" in process.communicate()[1]
+            process.send_signal(signal.SIGCONT)
+            complaint = process.communicate()[1]
+            assert "no space left on device" in complaint, complaint
         (disk / "ballast").unlink()
         run(*command)
         run("cp", "-r", disk / "run.zarr", store)

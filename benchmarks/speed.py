@@ -1,13 +1,14 @@
 """The speed targets, each as a ratio from this one run, and the bounds on those that are missed.
 
-Run `python benchmarks/speed.py`. It needs ../shared, Rscript with bimets, and 6 GB in TMPDIR.
-Each time is the least of a few tries, since other work on a machine only ever adds to it.
+Run `python benchmarks/speed.py [frbus] [others]`. It needs ../shared, Rscript with bimets, and
+6 GB in TMPDIR. Each time is the least of a few tries, since other work only ever adds to it.
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from unittest.mock import patch
 
@@ -124,12 +125,15 @@ def pairs():
     yield "`summary` of 1.7 GB", summary, "reading its files", reading
 
 
-def main():
+def main(parts):
+    warnings.simplefilter("ignore", dsim.DsimWarning)
     print_machine()
-    frbus()
-    rows = [[a, f"{x:.2f}", b, f"{y:.2f}", f"{x / y:.2f}"] for a, x, b, y in pairs()]
-    print_table(["work", "seconds", "against", "seconds", "ratio"], rows)
+    if "frbus" in parts:
+        frbus()
+    if "others" in parts:
+        rows = [[a, f"{x:.2f}", b, f"{y:.2f}", f"{x / y:.2f}"] for a, x, b, y in pairs()]
+        print_table(["work", "seconds", "against", "seconds", "ratio"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["frbus", "others"])

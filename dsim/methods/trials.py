@@ -1,12 +1,12 @@
 """Drawing and solving a range of trials: the inner loop of every Monte Carlo method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.program.graph import Kind
 from dsim.sampling.streams import GROUP, Source, stream
 from dsim.solver.careful import CarefulSolver
@@ -98,14 +98,31 @@ def fast_solver(
 
 def run_trials(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:
     """The store's arrays for trials that start at the start of a group."""
-    size = _batch_size(solver, experiment)
-    starts = range(trials.start, trials.stop, size)
-    return joined(
-        [
-            _batch(solver, experiment, range(first, min(first + size, trials.stop)))
-            for first in starts
-        ]
-    )
+    size, arrays = _batch_size(solver, experiment), dict[str, np.ndarray]()
+    # The careful solver costs nearly as much for one trial as for hundreds, so those that stall wait.
+    places: list[Integers] = []
+    waiting: list[list[Draws]] = []
+    for first in range(0, len(trials), size):
+        part, draws = _batch(solver, experiment, trials[first : first + size])
+        if len(trials) <= size:
+            arrays = part
+        else:
+            for name, x in part.items():
+                if not first:
+                    arrays[name] = np.empty((*x.shape[:-1], len(trials)), x.dtype)
+                arrays[name][..., first : first + size] = x
+        if len(stalled := np.flatnonzero(part["status"] == Status.NOT_RUN)):
+            places.append(first + stalled)
+            waiting.append([replace(one, values=one.values[..., stalled]) for one in draws])
+        if places and (first + size >= len(trials) or sum(map(len, places)) >= GROUP):
+            together = [
+                replace(same[0], values=np.concatenate([one.values for one in same], axis=-1))
+                for same in zip(*waiting, strict=True)
+            ]
+            for name, x in _solved(solver, experiment, together, patient=True).items():
+                arrays[name][..., np.concatenate(places)] = x
+            places, waiting = [], []
+    return arrays
 
 
 def joined(parts: Sequence[Arrays]) -> Arrays:
@@ -138,24 +155,32 @@ def reading_seconds(stored_bytes: int) -> float:
     return stored_bytes * _READ_BYTE_SECONDS
 
 
-def _batch(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:
+def _solved(
+    solver: FastSolver, experiment: Experiment, draws: Sequence[Draws], *, patient: bool
+) -> dict[str, np.ndarray]:
+    paths = solver.solve(experiment.baseline, draws, patient=patient)
+    if experiment.reference is None:
+        return as_arrays(paths)
+    other, baseline, percent = experiment.reference
+    return _difference(paths, other.solve(baseline, draws, patient=patient), percent)
+
+
+def _batch(
+    solver: FastSolver, experiment: Experiment, trials: range
+) -> tuple[dict[str, np.ndarray], list[Draws]]:
+    """The trials' arrays, in which those that stall are not yet run, and their draws."""
     seed, window, sources = experiment.seed, experiment.window, experiment.uncertainties
     drawn = [source.draws(seed, window, trials, experiment.antithetic) for source in sources]
-    arrays = as_arrays(solver.solve(experiment.baseline, [draws for draws, _ in drawn]))
+    arrays = _solved(solver, experiment, [draws for draws, _ in drawn], patient=False)
     for draws, estimated in drawn:
         if draws.kind is Kind.COEFFICIENT:
             arrays = with_estimation(arrays, draws, estimated)
-    if experiment.reference is not None:
-        other, baseline, percent = experiment.reference
-        arrays |= _difference(
-            as_paths(arrays), other.solve(baseline, [draws for draws, _ in drawn]), percent
-        )
     if experiment.responses:
         parts = zip(experiment.responses, drawn, sources, strict=True)
         arrays["linear"] = sum(
             _linear(response, draws.values - s.centre) for response, (draws, _), s in parts
         )  # type: ignore[assignment]
-    return arrays
+    return arrays, [draws for draws, _ in drawn]
 
 
 def with_estimation(
@@ -185,7 +210,7 @@ def _difference(paths: Paths, reference: Paths, percent: bool) -> dict[str, np.n
     values = difference(paths.values, reference.values, percent)
     invalid = ~np.isfinite(values).all(axis=(0, 1))
     arrays["status"][invalid & ~paths.failed & ~reference.failed] = Status.DIVISION
-    return arrays | {"paths": np.where(invalid, np.nan, values)}
+    return arrays | {"paths": np.where(invalid | paths.failed | reference.failed, np.nan, values)}
 
 
 def _linear(response: Array, shocks: Array) -> Array:

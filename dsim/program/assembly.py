@@ -217,6 +217,9 @@ class _Assembler:
                 target = registers[defines]
             code[position, : 2 + len(fields)] = (op, target, *fields)
         code[code[:, 0] == Op.STEP, 4] += len(columns)
+        ops, targets, _, b, c = code[1:].T
+        follows = (code[:-1, 1] == targets) & (code[:-1, 0] <= Op.LOAD)
+        ops[follows & (ops == Op.SCALE_ADD) & (c == targets) & (b != targets)] = Op.ACCUMULATE
         sizes = [len(carry.lags) + 1 for carry in self._carries]
         return Program(
             code=code,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from dsim.arrays import TILE, Array, Integers, Mask
+from dsim.arrays import TILE, Array, Mask
 from dsim.compiled.cache import kernel
 from dsim.compiled.elementary import exp, log
 from dsim.compiled.tiles import (
@@ -30,8 +30,6 @@ from dsim.program.operations import Op
 from dsim.program.program import MAX_SWEEPS, Run
 
 _CACHE_LINE = 64
-#: A SCALE_ADD that adds to the result of the instruction before it, in place.
-_ADD_TO_LAST = -1
 
 
 def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
@@ -39,18 +37,10 @@ def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
     steps = _aligned(MAX_SWEEPS * (run.widest_loop + 1) * TILE)
     health = np.zeros(len(stalled))
     # Arrays reach a worker read-only, which Numba would take for a new type, and compile again.
-    arrays = (_chained(run.code), run.addresses, run.uniform, run.initial, run.rows)
+    arrays = (run.code, run.addresses, run.uniform, run.initial, run.rows)
     shared = [np.require(array, requirements=["C", "W"]) for array in arrays]
     _kernel()(*shared, run.tolerance, registers, steps, inputs, outputs, health)
     stalled |= np.isnan(health)
-
-
-def _chained(code: Integers) -> Integers:
-    op, target, _, b, c = code[1:].T
-    follows = (code[:-1, 1] == target) & (code[:-1, 0] <= Op.LOAD)
-    code = code.copy()
-    code[1:, 0][follows & (op == Op.SCALE_ADD) & (c == target) & (b != target)] = _ADD_TO_LAST
-    return code
 
 
 def _aligned(size: int) -> Array:
@@ -142,7 +132,7 @@ def _interpret(
                 else:
                     value = _strict(op, load(r, at[a] * TILE), load(r, at[b] * TILE))
                 # A running sum stays in the CPU's registers.
-                while position < len(code) and code[position, 0] == _ADD_TO_LAST:
+                while position < len(code) and code[position, 0] == Op.ACCUMULATE:
                     a, b = np.uint32(code[position, 2]), np.uint32(code[position, 3])
                     value = fma(u[a], load(r, at[b] * TILE), value)
                     position += 1

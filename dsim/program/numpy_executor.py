@@ -36,12 +36,12 @@ class _Machine:
     def _period(self, period: int, code: list[list[int]], r: list[Array]) -> None:
         u = self._run.uniform[period].tolist()
         scratch, health = np.empty_like(r[0]), np.zeros_like(r[0])
-        scale_add, multiply_add = int(Op.SCALE_ADD), int(Op.MULTIPLY_ADD)
+        scale_adds, multiply_add = (int(Op.ACCUMULATE), int(Op.SCALE_ADD)), int(Op.MULTIPLY_ADD)
         position = top = 0
         while position < len(code):
             op, target, a, b, c = code[position]
             position += 1
-            if op == scale_add:
+            if op in scale_adds:
                 np.add(np.multiply(r[b], u[a], scratch), r[c], r[target])
             elif (ufunc := _UFUNCS.get(op)) is not None:
                 ufunc(*((r[a], r[b]) if ufunc.nin == 2 else (r[a],)), out=r[target])  # type: ignore[attr-defined]

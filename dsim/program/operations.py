@@ -45,6 +45,7 @@ class Op(IntEnum):
     CHECK = 26  # trials in which a is not finite stall
     BEGIN = 27  # the top of a loop
     STEP = 28  # move b unknowns from the target on, given residuals from a on, by the matrix at c
+    ACCUMULATE = 29  # a SCALE_ADD, in place, to the result of the instruction before it
 
 
 #: The operand positions that hold a value shared by all trials.

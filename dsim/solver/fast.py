@@ -17,7 +17,7 @@ from dsim.program.operations import Op
 from dsim.program.program import Program, Run, bind
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.inputs import Draws, stack_draws
-from dsim.solver.status import Paths
+from dsim.solver.status import Paths, Status
 
 #: Bounds on what the careful solver holds at once.
 _CAREFUL_BYTES = 32 << 20
@@ -76,13 +76,15 @@ class FastSolver:
         run = bind(self.program, np.hstack(columns), initial, no_rows, self.careful.tolerance)
         return Baseline(state, run)
 
-    def solve(self, baseline: Baseline, draws: Sequence[Draws]) -> Paths:
+    def solve(self, baseline: Baseline, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
+        """Unless `patient`, trials that stall are left with the status NOT_RUN."""
         state = baseline.state
         inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
         run = baseline.run._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
         values, stalled = execute(run, inputs, self.careful.engine)
         paths = Paths.solved(values)
-        again = np.flatnonzero(stalled)
+        paths.status[stalled] = Status.NOT_RUN
+        again = np.flatnonzero(stalled & patient)
         at_once = max(1, _CAREFUL_BYTES // state.nbytes)
         for first in range(0, len(again), at_once):
             trials = again[first : first + at_once]
