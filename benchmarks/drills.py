@@ -68,7 +68,7 @@ def wait_until(condition):
     deadline = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.05)
+        time.sleep(0.02)
 
 
 def job(store):
@@ -165,7 +165,7 @@ def full_disk(store):
     try:
         command = list(map(str, [*DSIM, *job(disk / "run.zarr")]))
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            wait_until((disk / "run.zarr/status/c/0").exists)
+            wait_until((disk / "run.zarr/status/c").exists)
             process.send_signal(signal.SIGSTOP)  # or it may finish first
             with suppress(OSError):
                 (disk / "ballast").write_bytes(bytes(200_000_000))
