@@ -3,11 +3,14 @@
 Run `python benchmarks/scale.py`. It needs ../shared, two cores, and 9 GB in TMPDIR.
 """
 
+import statistics
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 from distributed import Client, LocalCluster
@@ -23,6 +26,8 @@ from measure import (
 )
 
 import dsim
+from dsim.methods import simulation
+from dsim.solver import fast
 from dsim.store.store import Store
 
 WORKER_LIMIT = 750e6
@@ -67,18 +72,41 @@ def out_of_core(trials):
     return [f"{trials:,}", stores, f"{seconds:.1f}", f"{peak[0] / 1e6:.0f}", len(restarted)]
 
 
-def on_workers(workers, trials=400_000):
-    with cluster(workers) as client:
+def on_workers(trials=131_072, rounds=3):
+    """Seconds on the clock for the trials, on one worker process and on two, taken in turn."""
+    run_job, seconds = simulation.run_job, []
 
-        def run(count):
-            return dsim.simulate(
+    def timed(*arguments):
+        start, result = time.perf_counter(), run_job(*arguments)
+        seconds.append(time.perf_counter() - start)
+        return result
+
+    with cluster(1) as one, cluster(2) as two, patch.object(simulation, "run_job", timed):
+        for count, client in [(4096, one), (4096, two)] + rounds * [(trials, one), (trials, two)]:
+            last = dsim.simulate(
                 FRBUS, **FRBUS_BOOTSTRAP, trials=count, scheduler=client, quiet=True
             )
+    layout = Store.open(last.store).layout
+    return (
+        min(seconds[2::2]),
+        min(seconds[3::2]),
+        sum(f.bytes_per_trial for f in layout.fields.values()),
+    )
 
-        first = run(40_000)
-        layout = Store.open(first.store).layout
-        used = min((in_process(lambda: run(trials)) for _ in range(2)), key=lambda one: one.wall)
-    return used.wall, round(layout.bytes / layout.blocks_each / layout.block_trials)
+
+def machine_ceiling(calls=40):
+    """What a second core adds to the solver's kernel alone, with no Dask, draws or files."""
+    with patch.object(fast, "execute", wraps=fast.execute) as execute:
+        dsim.simulate(FRBUS, **FRBUS_BOOTSTRAP, trials=1024, quiet=True)
+    arguments = execute.call_args.args
+
+    def seconds(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            return in_process(
+                lambda: list(pool.map(lambda _: fast.execute(*arguments), range(calls)))
+            ).wall
+
+    return statistics.median(seconds(1) / seconds(2) for _ in range(5))
 
 
 def scheduler_milliseconds(blocks=1500):
@@ -109,10 +137,11 @@ def main():
     print_table(["whole command, on all cores", "seconds", "peak MB"], rows)
     headings = ["trials of `us`", "store, GB", "seconds", "peak MB", "workers restarted"]
     print_table(headings, [out_of_core(trials) for trials in (10**6, 10**7)])
-    (one, size), (two, _) = on_workers(1), on_workers(2)
+    one, two, size = on_workers()
     print(
-        f"FRB/US, 400,000 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
+        f"FRB/US, 131,072 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
     )
+    print(f"The kernel alone is {machine_ceiling():.2f}× as fast on two cores")
     print(f"{size} bytes a trial; {scheduler_milliseconds():.1f} ms of the scheduler a block")
 
 
