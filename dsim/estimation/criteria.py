@@ -21,6 +21,10 @@ class Linearised(NamedTuple):
 
 
 class Criterion(Protocol):
+    @property
+    def z(self) -> Array | None:
+        """The instruments, orthonormal."""
+
     def value(self, e: Array) -> Array:
         """In the units of e, so that e's rounding error bounds its own."""
 

@@ -110,12 +110,14 @@ class Problem:
             last[:] = [solved := criterion.solve(x, e)]
             moved, here = times(x, solved.step), criterion.value(e)
             negligible = length(moved) <= TOLERANCE * length(e) + noise
+            effect = None
             if isinstance(criterion, AbsoluteDeviations):
                 # Its minimum need not be a corner, while each step leads to one.
                 negligible |= here - criterion.value(e - moved) <= TOLERANCE * here + noise
-            return Proposal(
-                times(directions, solved.step), solved.full_rank, negligible, here + noise
-            )
+            else:
+                effect = project(criterion.z, moved[..., None])[..., 0]
+            step = times(directions, solved.step)
+            return Proposal(step, solved.full_rank, negligible, here + noise, effect)
 
         a, converged = descend(a, propose, lambda a: criterion.value(self.residuals(a)))
         e = self.residuals(a)

@@ -90,10 +90,10 @@ def _minimise(
     def propose(a: Array) -> Proposal:
         x, e = stack.weighted(whitener, projected(stack.regressors(a))), errors(a)
         last[:] = [solved := criterion.solve(x, e)]
-        negligible = length(times(x, solved.step)) <= TOLERANCE * size + noise
-        return Proposal(
-            times(directions, solved.step), solved.full_rank, negligible, criterion.value(e) + noise
-        )
+        step, moved = times(directions, solved.step), times(x, solved.step)
+        negligible = length(moved) <= TOLERANCE * size + noise
+        effect = moved if w is None else times(transposed(w), moved)
+        return Proposal(step, solved.full_rank, negligible, criterion.value(e) + noise, effect)
 
     start = np.broadcast_to(stack.start, (*whitener.shape[:-2], stack.start.shape[-1]))
     a, converged = descend(start, propose, lambda a: criterion.value(errors(a)))

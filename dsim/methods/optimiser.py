@@ -109,8 +109,11 @@ class Objective:
         def propose(x: Array) -> Proposal:
             curvature, slope, here, noise = local(x)
             step, valid = _bounded_step(curvature, slope, self.lower - x, self.upper - x)
-            effect = np.sqrt(np.abs((step * times(curvature, step)).sum(axis=1)))
-            return Proposal(step, valid, effect <= _TOLERANCE * here + noise, here + noise)
+            size = np.sqrt(np.abs((step * times(curvature, step)).sum(axis=1)))
+            effect = step * np.sqrt(np.diagonal(curvature, axis1=1, axis2=2))
+            negligible = size <= _TOLERANCE * here + noise
+            # A longer step would leave the bounds.
+            return Proposal(step, valid, negligible, here + noise, effect, longest=1.0)
 
         with np.errstate(all="ignore"):
             x, converged = descend(start, propose, length, _ITERATIONS)

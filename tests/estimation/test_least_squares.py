@@ -120,6 +120,15 @@ def test_nonlinear_equation_matches_a_general_optimiser(noisy):
     np.testing.assert_allclose(found["estimate"], best.x, rtol=1e-6)
 
 
+@pytest.mark.parametrize("estimator", ["ols", "sur"])
+@pytest.mark.parametrize("bend", [-3.0, -1.2, -1.0, 0.99])
+def test_large_errors_do_not_keep_the_iteration_from_its_minimum(estimator, bend):
+    """(b + 1)² + (λb² + b − 1)² is least at 0, and a whole step leads from b to about λb."""
+    data = annual(y=np.tile([-1.0, 1.0], 5), x=np.tile([0.0, bend], 5))
+    text = "stochastic y = {b~0.003} + {b}^2*x"
+    assert abs(estimated(text, data, estimator=estimator)["estimate"].item()) < 1e-7
+
+
 def test_restriction_equals_substitution(noisy):
     found = estimated("stochastic y = {a} + {b}*x + {c}*z\n    restrict b + 2*c = 3", noisy)
     expected = sm.OLS(

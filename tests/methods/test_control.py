@@ -153,6 +153,15 @@ def test_an_uncertain_multiplier_makes_policy_cautious_as_in_brainard(line):
     assert abs(gain - 25 * se**2 * (1 / b**2 - 1 / (b**2 + se**2))) < 4 * losses["gain_se"].item()
 
 
+@pytest.mark.parametrize("bend", [-3.0, -1.2, -1.0])
+def test_targets_far_out_of_reach_do_not_make_the_search_swing(bend):
+    """(x + 1)² + (λx² + x − 1)² is least at 0, and a whole step leads from x to about λx."""
+    problem = one_period(1, values=-1, weight=1)
+    data = annual(x=np.full(20, 0.3), y=np.zeros(20))
+    table = dsim.control(f"identity y = x + ({bend})*x^2\n", data=data, problem=problem).to_pandas()
+    assert abs(table.query("variable == 'x'")["value"].item()) < 1e-6
+
+
 def test_extending_a_store_gives_what_a_fresh_run_gives(tmp_path):
     options = {"method": "draw,expected", "seed": 1}
     dsim.control("klein1", trials=100, store=tmp_path / "run.zarr", **options)
