@@ -52,7 +52,9 @@ def words(value: Any) -> list[str]:
 
 
 def texts(value: ChangesLike) -> tuple[str, ...]:
-    return (value,) if isinstance(value, str) else tuple(map(str, value or ()))
+    if isinstance(value, str) or not isinstance(value, Iterable | None):
+        return (str(value),)
+    return tuple(map(str, value or ()))
 
 
 def names(

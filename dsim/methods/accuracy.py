@@ -50,9 +50,17 @@ def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Data
     details = forecast.details | {"reading": vars(reading), "windows": {}}
     count = len(ROWS) + len(windows)
     seconds = seconds_for(*job.rows[1], count * run.trials)
-    seconds += count * len(job.specifications) * _ESTIMATION_SECONDS
+    preparing = count * len(job.specifications) * _ESTIMATION_SECONDS
     started = run.start(
-        "accuracy", simulation, options, {"paths": paths}, constants, details, count, seconds
+        "accuracy",
+        simulation,
+        options,
+        {"paths": paths},
+        constants,
+        details,
+        count,
+        seconds,
+        preparing,
     )
     with started as (store, cluster):
         tallies, prepared = run_job(job, store.files, cluster)

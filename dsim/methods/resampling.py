@@ -86,26 +86,20 @@ class Resampler:
 
     def estimates(self, seed: int, window: int, trials: range) -> Paths:
         # Whole batches, so that a trial's bits do not depend on how many there are.
-        size, experiment, parts = (
-            self._batch_size(),
-            replace(self.experiment, seed=seed, window=window),
-            [],
-        )
-        for first in range(trials.start, trials.stop, GROUP):
-            group = range(first, first + -(-min(GROUP, trials.stop - first) // size) * size)
+        size, parts = self._batch_size(), []
+        start, stop = trials.start // size * size, -(-trials.stop // size) * size
+        for first in range(start, stop, GROUP):
+            group = range(first, min(first + GROUP, stop))
             errors = self.experiment.uncertainties[0].draws(seed, window, group)[0]
             measured = self.measurement
             noise = measured.errors.draws(seed, window, group)[0].values if measured else None
-            for part in (slice(start, start + size) for start in range(0, len(group), size)):
-                samples = self.solver.solve(
-                    experiment.baseline, [replace(errors, values=errors.values[..., part])]
-                )
-                parts.append(
-                    as_arrays(self._estimate(samples, None if noise is None else noise[..., part]))
-                )
-        return as_paths(
-            {name: values[..., : len(trials)] for name, values in joined(parts).items()}
-        )
+            for part in (slice(i, i + size) for i in range(0, len(group), size)):
+                drawn = replace(errors, values=errors.values[..., part])
+                samples = self.solver.solve(self.experiment.baseline, [drawn])
+                found = self._estimate(samples, None if noise is None else noise[..., part])
+                parts.append(as_arrays(found))
+        own = slice(trials.start - start, trials.stop - start)
+        return as_paths({name: values[..., own] for name, values in joined(parts).items()})
 
     def _estimate(self, samples: Paths, noise: Array | None) -> Paths:
         variables, history = self.solver.careful.system.variables, self.plan.dataset.history

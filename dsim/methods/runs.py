@@ -72,8 +72,12 @@ class Run:
         details: Mapping[str, Any],
         windows: int | None,
         seconds: float,
+        preparing: float = 0.0,
     ) -> Iterator[tuple[Store, Cluster]]:
-        """`options` holds all else that affects the results. `seconds` guesses at the work."""
+        """`options` holds all else that affects the results.
+
+        `seconds` guesses at the work of the trials, and `preparing` at that of their windows.
+        """
         dataset = simulation.scenario.dataset
         model = print_model(replace(dataset.model, data_files=()))
         recipe = Recipe(method, model, _checksums(dataset), options, self.seed)
@@ -86,9 +90,12 @@ class Run:
             "input_notes": [*dataset.notes, *simulation.estimates.notes],
             **details,
         }
-        layout, placement = Layout.plan(fields, self.trials, GROUP, windows), self.placement
+        layout, placement = (
+            Layout.plan(fields, self.trials, GROUP, windows, seconds),
+            self.placement,
+        )
         constants = constants.assign(data=_data(dataset))
-        seconds = 0.0 if placement.dry_run else seconds + storing_seconds(layout.bytes)
+        seconds = 0.0 if placement.dry_run else seconds + preparing + storing_seconds(layout.bytes)
         with ExitStack() as stack:
             if placement.dry_run:
                 store = Store.create(self.url, layout, recipe, known, constants)

@@ -71,7 +71,8 @@ class Uncertainty:
             self.sampler.draw(stream(seed, self.source, window, group), out, group * GROUP)
         if antithetic:
             values[..., 1::2] = 2 * self.centre - values[..., ::2]
-        return Draws(self.kind, self.names, values[..., : len(trials)], self.lead_in), None
+        own = values[..., trials.start % GROUP :][..., : len(trials)]
+        return Draws(self.kind, self.names, own, self.lead_in), None
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def fast_solver(
 
 
 def run_trials(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:
-    """The store's arrays for trials that start at the start of a group."""
+    """The store's arrays for whole groups of trials, or for a part of one."""
     size, arrays = _batch_size(solver, experiment), dict[str, np.ndarray]()
     # The careful solver costs nearly as much for one trial as for hundreds, so those that stall wait.
     places: list[Integers] = []
@@ -178,7 +179,8 @@ def _batch(
     if experiment.responses:
         parts = zip(experiment.responses, drawn, sources, strict=True)
         arrays["linear"] = sum(
-            _linear(response, draws.values - s.centre) for response, (draws, _), s in parts
+            _linear(response, draws.values - s.centre, trials.start % GROUP)
+            for response, (draws, _), s in parts
         )  # type: ignore[assignment]
     return arrays, [draws for draws, _ in drawn]
 
@@ -213,15 +215,15 @@ def _difference(paths: Paths, reference: Paths, percent: bool) -> dict[str, np.n
     return arrays | {"paths": np.where(invalid | paths.failed | reference.failed, np.nan, values)}
 
 
-def _linear(response: Array, shocks: Array) -> Array:
+def _linear(response: Array, shocks: Array, first: int) -> Array:
     """In padded groups, since BLAS gives other bits for other shapes."""
     count = shocks.shape[-1]
-    padded = np.pad(shocks.reshape(-1, count), [(0, 0), (0, -count % GROUP)])
+    padded = np.pad(shocks.reshape(-1, count), [(0, 0), (first, -(first + count) % GROUP)])
     matrix = response.reshape(-1, len(padded))
     found = np.hstack(
         [matrix @ group for group in np.split(padded, padded.shape[1] // GROUP, axis=1)]
     )
-    return found[:, :count].reshape(*response.shape[:2], count)
+    return found[:, first : first + count].reshape(*response.shape[:2], count)
 
 
 def _batch_size(solver: FastSolver, experiment: Experiment) -> int:

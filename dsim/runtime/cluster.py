@@ -2,10 +2,11 @@
 
 import sys
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import dask
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from dsim.errors import ComputationError
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
+from dsim.runtime.stopping import stop
 from dsim.runtime.workers import no_workers, require_fit
 from dsim.store.layout import Block, Layout
 
@@ -53,6 +55,8 @@ class Cluster:
     placement: Placement
     #: None for Dask's threaded scheduler.
     client: Any
+    #: Tells this run's tasks from those of others in the process.
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def compute(self, outputs: Sequence[Delayed], milestones: Milestones, label: str) -> list[Any]:
         total = sum(amount for _, amount in milestones)
@@ -123,4 +127,9 @@ def open_cluster(placement: Placement, seconds: float, url: str) -> Iterator[Clu
             print(f"Dashboard: {client.dashboard_link}", file=sys.stderr, flush=True)
         if given is not None:
             require_fit(given, url)
-        yield Cluster(placement, client)
+        cluster = Cluster(placement, client)
+        try:
+            yield cluster
+        except BaseException:
+            stop(cluster.run)
+            raise

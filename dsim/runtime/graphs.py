@@ -4,6 +4,7 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 from typing import Any, Protocol
 
@@ -13,6 +14,7 @@ from dask.delayed import Delayed, delayed
 from dsim._version import __version__
 from dsim.arrays import Array
 from dsim.runtime.cluster import Cluster, Milestones, Placement
+from dsim.runtime.stopping import stoppable
 from dsim.runtime.workers import require_version
 from dsim.store.blocks import Arrays, BlockFiles, DamagedBlockError
 from dsim.store.layout import Block
@@ -34,15 +36,16 @@ class Job(Protocol):
 class _Tasks:
     """Makes tasks with readable names, which no other graph on the cluster has."""
 
-    def __init__(self) -> None:
-        self._token, self._count = uuid.uuid4().hex, 0
+    def __init__(self, cluster: Cluster) -> None:
+        self._run, self._token, self._count = cluster.run, uuid.uuid4().hex, 0
 
     def share(self, name: str, value: Any) -> Delayed:
         return delayed(value, name=f"{name}-{self._token}", traverse=False)
 
     def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
         self._count += 1
-        return delayed(function)(*arguments, dask_key_name=(f"{name}-{self._token}", self._count))
+        key = (f"{name}-{self._token}", self._count)
+        return delayed(partial(stoppable, self._run, function))(*arguments, dask_key_name=key)
 
     def tree(self, tallies: list[Delayed], merge: Callable[..., Any] = combine) -> Delayed:
         """Merge in block order, so that the bits do not depend on who finishes first."""
@@ -54,7 +57,7 @@ class _Tasks:
 
 def run_job(job: Job, files: BlockFiles, cluster: Cluster) -> tuple[list[Tally], list[Any]]:
     """Run each block that is not yet whole. Returns each window's tally, and what it told us."""
-    tasks = _Tasks()
+    tasks = _Tasks(cluster)
     shared = tasks.share("model", job)
     windows = [tasks.call("prepare", _prepare, shared, w) for w in range(files.layout.windows or 1)]
     placement, arguments = cluster.placement, [(shared, w, __version__) for w in windows]
@@ -69,7 +72,8 @@ def tally_store(files: BlockFiles, cluster: Cluster) -> list[Tally]:
     """The tally of each window, over the blocks that are whole."""
     nothing = [()] * (files.layout.windows or 1)
     return cluster.compute(
-        *_over_blocks(_Tasks(), "moments", _tally_block, files, nothing, Placement()), "Moments"
+        *_over_blocks(_Tasks(cluster), "moments", _tally_block, files, nothing, Placement()),
+        "Moments",
     )
 
 
@@ -82,7 +86,7 @@ def over_variables(
     cluster: Cluster,
 ) -> list[Array]:
     """For each tally and its argument, the function's results for the variables, joined in order."""
-    tasks, groups = _Tasks(), variable_groups(files, variables)
+    tasks, groups = _Tasks(cluster), variable_groups(files, variables)
     shared_files, milestones = tasks.share("store", files), []
     for number, (tally, argument) in enumerate(windows):
         blocks, extra = (
@@ -109,7 +113,7 @@ def sum_over_blocks(
     cluster: Cluster,
 ) -> Array:
     """The sum of the function's results over the blocks that the tally counted."""
-    tasks = _Tasks()
+    tasks = _Tasks(cluster)
     shared_files, extra = tasks.share("store", files), tasks.share("argument", argument)
     leaves = [tasks.call(name, function, shared_files, block, extra) for block in tally.done]
     milestones = [(leaf, len(block.trials)) for leaf, block in zip(leaves, tally.done, strict=True)]

@@ -9,7 +9,8 @@ import numpy as np
 
 NOT_RUN, SUCCEEDED = 0, 1
 _BLOCK_BYTES = 16 << 20
-_FEWEST_BLOCKS = 16
+_BLOCK_SECONDS = 4.0
+_FEWEST_BLOCKS, _FEWEST_TRIALS = 16, 64
 
 
 class Field(NamedTuple):
@@ -54,13 +55,26 @@ class Layout:
 
     @classmethod
     def plan(
-        cls, results: Mapping[str, Field], trials: int, group: int, windows: int | None = None
+        cls,
+        results: Mapping[str, Field],
+        trials: int,
+        group: int,
+        windows: int | None = None,
+        seconds: float = 0.0,
     ) -> "Layout":
-        """Blocks of whole groups: small enough to hold in memory, and enough to share out."""
+        """Blocks that fit in memory, end soon, and are enough to share out. `seconds` is for all trials.
+
+        A block holds whole groups, unless one group alone is slow work. Then it is a part of one.
+        """
+        every = trials * (windows or 1)
         by_memory = _BLOCK_BYTES // sum(field.bytes_per_trial for field in results.values())
-        by_sharing = trials * (windows or 1) // _FEWEST_BLOCKS
-        groups = min(by_memory // group, by_sharing // group, -(-trials // group))
-        return cls({**results, **OUTCOME_FIELDS}, trials, max(groups, 1) * group, windows)
+        by_time = _BLOCK_SECONDS * every / seconds if seconds else math.inf
+        most = int(min(by_memory, by_time, every // _FEWEST_BLOCKS, trials + group - 1))
+        if by_time < group:
+            size = 1 << max(most, _FEWEST_TRIALS).bit_length() - 1
+        else:
+            size = max(most // group, 1) * group
+        return cls({**results, **OUTCOME_FIELDS}, trials, size, windows)
 
     def blocks(self, window: int) -> Iterator[Block]:
         for number, first in enumerate(range(0, self.trials, self.block_trials)):

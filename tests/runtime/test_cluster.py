@@ -1,14 +1,21 @@
+import queue
 import re
+import signal
 import subprocess
 import sys
+import threading
+import time
 
 import numpy as np
 import psutil
 import pytest
+import xarray as xr
 from distributed import Client, LocalCluster
 
 import dsim
 from dsim.runtime.cluster import Placement, open_cluster
+from dsim.runtime.stopping import Stopped
+from dsim.store.store import Store
 from tests.support import ROOT
 
 ROUGH = {"draw": "errors,coefficients", "seed": 7, "trials": 5000, "quiet": True}
@@ -26,6 +33,52 @@ def processes():
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(host="127.0.0.1", **options) as cluster:
         yield cluster
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("simulate", {"draw": "errors,coefficients", "antithetic": True, "control_variates": True}),
+        ("decompose", {"method": "draw,bootstrap", "measurement": "C=1"}),
+        ("multipliers", {"instrument": "G", "method": "draw,parametric"}),
+        ("control", {"method": "draw"}),
+        ("compare", {"estimator": "ols,3sls"}),
+    ],
+)
+def test_slow_trials_come_in_parts_of_a_group_with_the_same_bits(monkeypatch, command, options):
+    def stored():
+        result = getattr(dsim, command)("klein1", **options, trials=1100, seed=1, quiet=True)
+        store = xr.open_zarr(result.store).load()
+        arrays = {name: x.to_numpy().tobytes() for name, x in store.items() if "trial" in x.dims}
+        return Store.open(result.store).layout.block_trials, arrays
+
+    size, whole = stored()
+    monkeypatch.setattr("dsim.store.layout._BLOCK_SECONDS", 1e-9)
+    monkeypatch.setattr("dsim.store.layout._FEWEST_TRIALS", 256)
+    assert size == 1024
+    assert stored() == (256, whole)
+
+
+@pytest.mark.parametrize("worth", [np.inf, 0.0], ids=["threads", "cluster"])
+def test_an_interrupt_ends_running_tasks_without_waiting_for_them(monkeypatch, worth):
+    ends = queue.Queue()
+
+    def run(self, prepared, trials):
+        try:
+            time.sleep(0.2)  # Python misses a signal that comes just as a thread starts to wait
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            for _ in range(2000):
+                time.sleep(0.01)
+            ends.put("ran to its end")
+        except Stopped:
+            ends.put("stopped")
+            raise
+
+    monkeypatch.setattr("dsim.runtime.cluster.WORTH_A_CLUSTER", worth)
+    monkeypatch.setattr("dsim.methods.simulation.SimulationJob.run", run)
+    with pytest.raises(KeyboardInterrupt):
+        dsim.simulate("klein1", trials=5000, workers=1, quiet=True)
+    assert ends.get(timeout=60) == "stopped"
 
 
 @pytest.mark.filterwarnings("ignore::dsim.DsimWarning")
