@@ -5,7 +5,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -96,8 +96,9 @@ class Cluster:
                 f"the cluster gave up: {error or 'its scheduler is gone'}. Finished blocks are safe."
             ) from None
         finally:
-            with suppress(OSError, RuntimeError):
-                self.client.cancel([*results, *watched.futures])
+            # What nobody holds is dropped. `cancel` would trip the scheduler over dependent tasks.
+            for future in (*results, *watched.futures):
+                future.release()
 
     def _with_workers(self, watched: Any) -> Iterator[Any]:
         """The futures as they finish. Dask alone would wait for ever once all workers are lost."""
