@@ -7,5 +7,5 @@ Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.integer]
 
-#: Trials that move through a compiled instruction together.
-TILE = 64
+#: The most trials that move through a compiled instruction together.
+WIDEST_TILE = 64

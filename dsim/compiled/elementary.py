@@ -1,4 +1,8 @@
-"""exp and log on tiles, good to 2 ulp. The C library's take one trial at a time."""
+"""exp and log on vectors, good to 2 ulp. The C library's take one trial at a time.
+
+Each has a short way for a vector of ordinary values. The long way gives the same bits for those, so a
+trial never depends on its neighbours.
+"""
 
 import math
 from typing import Any
@@ -6,10 +10,12 @@ from typing import Any
 from numba.extending import register_jitable
 
 from dsim.compiled.tiles import (
-    exponent_field,
+    absolute,
+    all_of,
     fma,
     low_bits_as_exponent,
-    significand,
+    nearest_exponent,
+    nearest_significand,
     where,
 )
 
@@ -17,51 +23,84 @@ from dsim.compiled.tiles import (
 _LN2_HIGH = float.fromhex("0x1.62e42feep-1")
 _LN2_LOW = float.fromhex("0x1.a39ef35793c76p-33")
 _LOG2_E = 1 / math.log(2)
-#: Adding this rounds a small float to a whole number, which then stands in the lowest bits.
-_ROUNDER = 1.5 * 2.0**52
+#: Adding this rounds a small float to a whole k, and leaves 2ᵏ's exponent field in the lowest bits.
+_ROUNDER = 1.5 * 2.0**52 + 1023
 _SMALLEST_NORMAL = 2.0**-1022
-_SQRT2 = math.sqrt(2)
 
-#: (eʳ − 1 − r)/r² and (2 atanh(s)/s − 2)/s² as series in r and in s², highest power first.
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
-_ATANH_SERIES = tuple(2 / n for n in range(21, 1, -2))
-
-
-@register_jitable(forceinline=True)
-def _polynomial(x: Any, coefficients: Any) -> Any:
-    total = fma(x, coefficients[0], coefficients[1])
-    for index in range(2, len(coefficients)):
-        total = fma(total, x, coefficients[index])
-    return total
+#: Chebyshev fits, highest power first: of (eʳ − 1 − r)/r² in r, and of (2 atanh(s)/s − 2)/s² in s².
+_EXP_FIT = (
+    2.510038549551032e-08,
+    2.7620088445409746e-07,
+    2.7557268459997064e-06,
+    2.4801521295954376e-05,
+    0.00019841269863053618,
+    0.0013888888917213717,
+    0.008333333333330062,
+    0.04166666666662413,
+    0.16666666666666669,
+    0.5000000000000001,
+)
+_ATANH_FIT = (
+    0.14616585424888623,
+    0.15331710618210773,
+    0.18182889455674947,
+    0.22222211130259878,
+    0.2857142862600327,
+    0.39999999999899444,
+    0.666666666666667,
+)
 
 
 @register_jitable(forceinline=True)
 def exp(x: Any) -> Any:
-    """eˣ = 2ᵏ eʳ, with |r| ≤ (ln 2)/2."""
-    x = where(x < -746.0, -746.0, where(710.0 < x, 710.0, x))  # noqa: SIM300
-    k = fma(x, _LOG2_E, _ROUNDER) - _ROUNDER
-    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+    if all_of(absolute(x) < 708.0):
+        rounded, excess = _exp_parts(x)
+        scale = low_bits_as_exponent(rounded)
+        return fma(scale, excess, scale)
+    rounded, excess = _exp_parts(where(x < -746.0, -746.0, where(710.0 < x, 710.0, x)))  # noqa: SIM300
     # 2ᵏ comes in two halves, since it may be too large or too small where the result is not.
-    half = fma(k, 0.5, _ROUNDER) - _ROUNDER
-    first = low_bits_as_exponent(half + (_ROUNDER + 1023))
-    second = low_bits_as_exponent((k - half) + (_ROUNDER + 1023))
-    return (fma(r * r, _polynomial(r, _EXP_SERIES), r) + 1.0) * first * second
+    half = fma(rounded - _ROUNDER, 0.5, _ROUNDER)
+    other = (rounded - half) + _ROUNDER
+    return (excess + 1.0) * low_bits_as_exponent(half) * low_bits_as_exponent(other)
 
 
 @register_jitable(forceinline=True)
 def log(x: Any) -> Any:
-    """log x = k ln 2 + 2 atanh(s), with x = 2ᵏ (1 + f), s = f/(2 + f) and 1 + f near 1."""
+    if all_of((_SMALLEST_NORMAL <= x) & (x < math.inf)):  # noqa: SIM300
+        return _normal_log(x, 2.0**52 + 1023)
     subnormal = x < _SMALLEST_NORMAL
-    scaled = where(subnormal, x * 2.0**54, x)
-    m = significand(scaled)
-    small = m < _SQRT2
-    f = where(small, m, m * 0.5) - 1.0
-    k = exponent_field(scaled) - where(subnormal, 2.0**52 + 1077, 2.0**52 + 1023)
-    k = where(small, k, k + 1.0)
-    s = f / (f + 2.0)
-    z, half_square = s * s, f * f * 0.5
-    # 2s = f − f²/2 + s f²/2 keeps the leading term, f, exact.
-    tail = fma(s, fma(z, _polynomial(z, _ATANH_SERIES), half_square), k * _LN2_LOW)
-    result = fma(k, _LN2_HIGH, f - (half_square - tail))
+    result = _normal_log(
+        where(subnormal, x * 2.0**54, x), where(subnormal, 2.0**52 + 1077, 2.0**52 + 1023)
+    )
     result = where(x < math.inf, result, x)
     return where(x <= 0.0, where(x == 0.0, -math.inf, math.nan), result)
+
+
+@register_jitable(forceinline=True)
+def _exp_parts(x: Any) -> Any:
+    """k + _ROUNDER and eʳ − 1, where eˣ = 2ᵏ eʳ and |r| ≤ (ln 2)/2."""
+    rounded = fma(x, _LOG2_E, _ROUNDER)
+    k = rounded - _ROUNDER
+    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+    return rounded, fma(r * r, _polynomial(r, _EXP_FIT), r)
+
+
+@register_jitable(forceinline=True)
+def _normal_log(x: Any, bias: Any) -> Any:
+    """log x = k ln 2 + 2 atanh(s), with x = 2ᵏ (1 + f), s = f/(2 + f) and 1 + f near 1."""
+    k, f = nearest_exponent(x) - bias, nearest_significand(x) - 1.0
+    s = f / (f + 2.0)
+    z = s * s
+    # 2s = f − sf keeps the leading term, f, exact.
+    tail = fma(s, fma(z, _polynomial(z, _ATANH_FIT), 0.0 - f), k * _LN2_LOW)
+    return fma(k, _LN2_HIGH, f + tail)
+
+
+@register_jitable(forceinline=True)
+def _polynomial(x: Any, c: Any) -> Any:
+    """Horner's rule on pairs of terms, which halves the time that each step waits for the last."""
+    square, odd = x * x, len(c) % 2
+    total = fma(square, c[0], fma(x, c[1], c[2])) if odd else fma(x, c[0], c[1])
+    for index in range(2 + odd, len(c), 2):
+        total = fma(total, square, fma(x, c[index], c[index + 1]))
+    return total

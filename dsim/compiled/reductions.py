@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from dsim.arrays import TILE, Array, Integers
+from dsim.arrays import Array, Integers
 from dsim.compiled.cache import kernel
-from dsim.compiled.tiles import bits_of, count_ones, fill, fma, load, total_of
+from dsim.compiled.tiles import TILE, bits_of, count_ones, fma, load, makers, total_of
 
 #: The counts that `sift` keeps for each bracket.
 BELOW, AT_LOW, INSIDE, AT_HIGH = range(4)
+#: Sums run in this many lanes on every CPU, so that their bits are the same.
+_LANES = 16
+_load_lanes, _fill_lanes = makers(_LANES)
 
 
 def central_sums(rows: Array) -> Array:
@@ -41,21 +44,21 @@ def tighten(
 
 def _central_sums(rows: Any, sums: Any) -> None:
     count = rows.shape[1]
-    whole = count - count % TILE
+    whole = count - count % _LANES
     for row in range(len(rows)):
         x = rows[row]
         # From the first value, so that a constant has no spread at all.
-        origin, total = x[0], fill(0.0)
-        for first in range(0, whole, TILE):
-            total = total + (load(x, first) - origin)
+        origin, total = x[0], _fill_lanes(0.0)
+        for first in range(0, whole, _LANES):
+            total = total + (_load_lanes(x, first) - origin)
         shift = total_of(total)
         for i in range(whole, count):
             shift += x[i] - origin
         shift /= count
 
-        second = third = fourth = fill(0.0)
-        for first in range(0, whole, TILE):
-            deviations = (load(x, first) - origin) - shift
+        second = third = fourth = _fill_lanes(0.0)
+        for first in range(0, whole, _LANES):
+            deviations = (_load_lanes(x, first) - origin) - shift
             squares = deviations * deviations
             second, third = second + squares, fma(squares, deviations, third)
             fourth = fma(squares, squares, fourth)

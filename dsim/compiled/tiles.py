@@ -1,57 +1,68 @@
-"""A Numba type for one value in each trial of a tile, as an LLVM vector.
+"""Numba types for one value in each of several neighbouring trials, as LLVM vectors.
 
-Code written on tiles compiles to the widest vector instructions of the CPU, whatever LLVM's loop
-vectoriser would have made of it. A comparison gives a mask, and a number stands for a tile of it.
+Code written on them compiles to the widest vector instructions of the CPU, whatever LLVM's loop
+vectoriser would have made of it. A comparison gives a mask, and a number stands for a vector of it.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from dsim.arrays import TILE
+from dsim.arrays import WIDEST_TILE
 
-_FLOATS = ir.VectorType(ir.DoubleType(), TILE)
-_BITS = ir.VectorType(ir.IntType(64), TILE)
-_FLAGS = ir.VectorType(ir.IntType(1), TILE)
+#: Trials that move through an instruction together: eight of the CPU's registers. No result depends on it.
+TILE = WIDEST_TILE if binding.get_host_cpu_features().get("avx512f") else WIDEST_TILE // 2
+#: The bits of √½, and the addition that carries into the exponent from √2 on.
+_ROOT_OF_HALF = 0x3FE6A09E667F3BCD
+_TO_NEAREST = (ir.IRBuilder.add, (0x3FF << 52) - _ROOT_OF_HALF)
 
 
 class VectorType(types.Type):
-    pass
-
-
-_TILE, _MASK = VectorType("dsim.tile"), VectorType("dsim.mask")
+    def __init__(self, width: int, *, mask: bool = False) -> None:
+        super().__init__(f"dsim.{'mask' if mask else 'floats'}{width}")
+        self.width = width
+        self.llvm = ir.VectorType(ir.IntType(64) if mask else ir.DoubleType(), width)
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: VectorType) -> None:
-        super().__init__(manager, numba_type, _FLOATS if numba_type == _TILE else _BITS)
+        super().__init__(manager, numba_type, numba_type.llvm)
 
 
-def _splat(builder: Any, value: Any, vector: Any) -> Any:
-    first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), TILE)(None))
+def _mask(width: int) -> VectorType:
+    return VectorType(width, mask=True)
 
 
-def _operation(result: Any, build: Callable[..., Any], arity: int) -> Any:
-    """An intrinsic that hands `build` its arguments as vectors."""
+def _splat(builder: Any, value: Any, width: int) -> Any:
+    undefined = VectorType(width).llvm(ir.Undefined)
+    first = builder.insert_element(undefined, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
+
+
+def _operation(
+    result: Callable[[int], Any], build: Callable[..., Any], arity: int, usual: int = TILE
+) -> Any:
+    """An intrinsic that hands `build` its arguments as vectors, of the `usual` width if none is one."""
 
     def typed(*given: Any) -> Any:
+        width = next((kind.width for kind in given if isinstance(kind, VectorType)), usual)
+
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             vectors = [
                 value
                 if isinstance(kind, VectorType)
-                else _splat(builder, context.cast(builder, value, kind, types.float64), _FLOATS)
+                else _splat(builder, context.cast(builder, value, kind, types.float64), width)
                 for kind, value in zip(signature.args, values, strict=True)
             ]
             return build(builder, *vectors)
 
-        return result(*given), generate
+        return result(width)(*given), generate
 
     # Numba reads the number of arguments from the signature.
     by_arity = {
@@ -64,28 +75,46 @@ def _operation(result: Any, build: Callable[..., Any], arity: int) -> Any:
 
 def _llvm(name: str, arity: int) -> Any:
     def build(builder: Any, *vectors: Any) -> Any:
-        signature = ir.FunctionType(_FLOATS, [_FLOATS] * arity)
-        full_name = f"llvm.{name}.v{TILE}f64"
+        floats = vectors[0].type
+        signature, full_name = (
+            ir.FunctionType(floats, [floats] * arity),
+            f"llvm.{name}.v{floats.count}f64",
+        )
         return builder.call(
             cgutils.get_or_insert_function(builder.module, signature, full_name), vectors
         )
 
-    return _operation(_TILE, build, arity)
+    return _operation(VectorType, build, arity)
 
 
 def _flags(builder: Any, mask: Any) -> Any:
-    return builder.icmp_signed("<", mask, _BITS(None))
+    return builder.icmp_signed("<", mask, mask.type(None))
 
 
-def _on_bits(build: Callable[..., Any]) -> Any:
-    def on_floats(builder: Any, a: Any) -> Any:
-        return builder.bitcast(build(builder, builder.bitcast(a, _BITS)), _FLOATS)
-
-    return _operation(_TILE, on_floats, 1)
+def _widened(builder: Any, flags: Any) -> Any:
+    return builder.sext(flags, _mask(flags.type.count).llvm)
 
 
-def _integers(value: int) -> Any:
-    return _BITS([value] * TILE)
+def _packed(builder: Any, mask: Any) -> Any:
+    bits = builder.bitcast(_flags(builder, mask), ir.IntType(mask.type.count))
+    return builder.zext(bits, ir.IntType(64))
+
+
+def _all_set(builder: Any, mask: Any) -> Any:
+    bits = builder.bitcast(_flags(builder, mask), ir.IntType(mask.type.count))
+    return builder.icmp_signed("==", bits, bits.type(-1))
+
+
+def _on_bits(*steps: tuple[Callable[..., Any], int]) -> Any:
+    """Integer instructions in turn, each with its second operand."""
+
+    def build(builder: Any, a: Any) -> Any:
+        bits = builder.bitcast(a, _mask(a.type.count).llvm)
+        for instruction, operand in steps:
+            bits = instruction(builder, bits, bits.type([operand] * a.type.count))
+        return builder.bitcast(bits, a.type)
+
+    return _operation(VectorType, build, 1)
 
 
 def _by_halves(builder: Any, vector: Any) -> Any:
@@ -99,68 +128,61 @@ def _by_halves(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
-fill = _operation(_TILE, lambda builder, a: a, 1)
 absolute = _llvm("fabs", 1)
 sqrt = _llvm("sqrt", 1)
 power = _llvm("pow", 2)
 #: a*b + c, in one rounding where the CPU can.
 fma = _llvm("fmuladd", 3)
-where = _operation(_TILE, lambda builder, m, a, b: builder.select(_flags(builder, m), a, b), 3)
+where = _operation(VectorType, lambda builder, m, a, b: builder.select(_flags(builder, m), a, b), 3)
 #: Whether either of two values is NaN.
 unordered = _operation(
-    _MASK, lambda builder, a, b: builder.sext(builder.fcmp_unordered("uno", a, b), _BITS), 2
+    _mask, lambda builder, a, b: _widened(builder, builder.fcmp_unordered("uno", a, b)), 2
 )
-invert = _operation(_MASK, lambda builder, mask: builder.not_(mask), 1)
-any_of = _operation(
-    types.boolean,
-    lambda builder, mask: builder.icmp_unsigned(
-        "!=", builder.bitcast(_flags(builder, mask), ir.IntType(TILE)), ir.IntType(TILE)(0)
-    ),
-    1,
-)
+invert = _operation(_mask, lambda builder, mask: builder.not_(mask), 1)
+all_of = _operation(lambda _: types.boolean, _all_set, 1)
 #: A mask as one integer, with the first trial in its lowest bit.
-bits_of = _operation(
-    types.uint64, lambda builder, mask: builder.bitcast(_flags(builder, mask), ir.IntType(TILE)), 1
-)
-#: The sum of a tile, in a fixed order.
-total_of = _operation(types.float64, _by_halves, 1)
+bits_of = _operation(lambda _: types.uint64, _packed, 1)
+#: The sum of a vector, in a fixed order.
+total_of = _operation(lambda _: types.float64, _by_halves, 1)
 #: The float whose exponent field is the lowest 12 bits of another.
-low_bits_as_exponent = _on_bits(lambda builder, a: builder.shl(a, _integers(52)))
-#: 2⁵² plus the exponent field of a positive float.
-exponent_field = _on_bits(
-    lambda builder, a: builder.or_(builder.lshr(a, _integers(52)), _integers(0x433 << 52))
-)
-#: A float's significand, from 1 up to 2.
-significand = _on_bits(
-    lambda builder, a: builder.or_(
-        builder.and_(a, _integers((1 << 52) - 1)), _integers(0x3FF << 52)
-    )
+low_bits_as_exponent = _on_bits((ir.IRBuilder.shl, 52))
+#: For a positive x = 2ᵏ m with √½ ≤ m < √2: 2⁵² + 1023 + k, and m.
+nearest_exponent = _on_bits(_TO_NEAREST, (ir.IRBuilder.lshr, 52), (ir.IRBuilder.or_, 0x433 << 52))
+nearest_significand = _on_bits(
+    _TO_NEAREST, (ir.IRBuilder.and_, (1 << 52) - 1), (ir.IRBuilder.add, _ROOT_OF_HALF)
 )
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     offset = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [offset]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+def makers(width: int) -> tuple[Any, Any]:
+    """`load`, for the vector at an offset in an array's memory, and `fill`, for one of a number."""
+    kind = VectorType(width)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, kind.llvm)
+        return builder.load(address, align=8, typ=kind.llvm)
+
+    load = intrinsic(lambda context, array, offset: (kind(array, offset), generate))
+    return load, _operation(VectorType, lambda builder, a: a, 1, width)
+
+
+load, fill = makers(TILE)
 
 
 @intrinsic
-def load(typing_context: Any, array: Any, offset: Any) -> Any:
-    """The tile that starts at `offset` in an array's memory."""
-
+def store(typing_context: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8, typ=_FLOATS)
-
-    return _TILE(array, offset), generate
-
-
-@intrinsic
-def store(typing_context: Any, array: Any, offset: Any, tile: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        builder.store(
+            values[2], _address(context, builder, signature, values, vector.llvm), align=8
+        )
         return context.get_dummy_value()
 
-    return types.none(array, offset, tile), generate
+    return types.none(array, offset, vector), generate
 
 
 @intrinsic
@@ -168,7 +190,9 @@ def count_ones(typing_context: Any, bits: Any) -> Any:
     return types.int64(bits), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
-def _overload(python_operator: Any, result: VectorType, build: Callable[..., Any]) -> None:
+def _overload(
+    python_operator: Any, result: Callable[[int], Any], build: Callable[..., Any]
+) -> None:
     operation = _operation(result, build, 2)
 
     @overload(python_operator, jit_options={"forceinline": True})
@@ -179,15 +203,15 @@ def _overload(python_operator: Any, result: VectorType, build: Callable[..., Any
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.sext(builder.fcmp_ordered(sign, a, b), _BITS)
+    return lambda builder, a, b: _widened(builder, builder.fcmp_ordered(sign, a, b))
 
 
-_overload(operator.add, _TILE, ir.IRBuilder.fadd)
-_overload(operator.sub, _TILE, ir.IRBuilder.fsub)
-_overload(operator.mul, _TILE, ir.IRBuilder.fmul)
-_overload(operator.truediv, _TILE, ir.IRBuilder.fdiv)
-_overload(operator.and_, _MASK, ir.IRBuilder.and_)
-_overload(operator.or_, _MASK, ir.IRBuilder.or_)
-_overload(operator.lt, _MASK, _comparison("<"))
-_overload(operator.le, _MASK, _comparison("<="))
-_overload(operator.eq, _MASK, _comparison("=="))
+_overload(operator.add, VectorType, ir.IRBuilder.fadd)
+_overload(operator.sub, VectorType, ir.IRBuilder.fsub)
+_overload(operator.mul, VectorType, ir.IRBuilder.fmul)
+_overload(operator.truediv, VectorType, ir.IRBuilder.fdiv)
+_overload(operator.and_, _mask, ir.IRBuilder.and_)
+_overload(operator.or_, _mask, ir.IRBuilder.or_)
+_overload(operator.lt, _mask, _comparison("<"))
+_overload(operator.le, _mask, _comparison("<="))
+_overload(operator.eq, _mask, _comparison("=="))

@@ -14,7 +14,7 @@ from dsim.program.program import Program
 #: The result of these is not finite if one of their first so many operands is not.
 _SPOILT_BY = {
     **dict.fromkeys([Op.DIVIDE, Op.LOG, Op.SQRT, Op.ABS], 1),
-    **dict.fromkeys([Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SHIFT, Op.SCALE, Op.SCALE_SHIFT], 2),
+    **dict.fromkeys([Op.MULTIPLY, Op.SCALE_SHIFT], 2),
     **dict.fromkeys([Op.MULTIPLY_ADD, Op.SCALE_ADD], 3),
 }
 
@@ -81,8 +81,9 @@ class _Assembler:
 
     def program(self, outputs: Sequence[Node], checked: Sequence[Node]) -> Program:
         roots = [*outputs, *checked, *(carry.current for carry in self._carries)]
-        roots += [node for loop in self._loops for node in (*loop.starts, *loop.residuals)]
-        self._fusion = Fusion(self._graph, roots, self._stages)
+        residuals = [node for loop in self._loops for node in loop.residuals]
+        roots += [*residuals, *(node for loop in self._loops for node in loop.starts)]
+        self._fusion = Fusion(self._graph, roots, self._stages, residuals)
         # Compute these straight into the registers where they are wanted.
         for first, carry in zip(self._rings, self._carries, strict=True):
             self._registers.setdefault(self._value(carry.current), first)
@@ -95,9 +96,7 @@ class _Assembler:
             self._loop(number, matrix)
             matrix += len(loop.unknowns) * (len(loop.unknowns) + 1)
         watched = [self._value(node) for node in checked]
-        implied = self._implied(
-            [*watched, *(self._value(r) for one in self._loops for r in one.residuals)]
-        )
+        implied = self._implied([*watched, *map(self._value, residuals)])
         for node in watched:
             self._compute([node])
             if node not in implied:
@@ -147,8 +146,8 @@ class _Assembler:
                 a for a in operands if a not in self._ready and self._fusion.stage(a) != UNIFORM
             ]
             if waiting and node not in self._ready:
-                # The last operand of a fused sum is its running total, which goes first.
-                stack += waiting[::-1] if graph.ops[node] in (Op.ADD, Op.SUBTRACT) else waiting
+                # A sum's terms go before its running total, so that nothing interrupts the adding.
+                stack += waiting[::-1]
                 continue
             stack.pop()
             if node in self._ready:

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
-from dsim.arrays import TILE, Array, Mask
+from dsim.arrays import WIDEST_TILE, Array, Mask
 from dsim.program.assembly import assemble
 from dsim.program.graph import Graph, Node, Symbol
 from dsim.program.program import Run, bind
@@ -18,7 +18,7 @@ ENGINES = {"numba": "dsim.program.numba_executor", "numpy": "dsim.program.numpy_
 def execute(run: Run, inputs: Array, engine: str) -> tuple[Array, Mask]:
     """From inputs (row, trial) to outputs (output, period, trial), and which trials stalled."""
     trials = inputs.shape[1]
-    width = -(-trials // TILE) * TILE
+    width = -(-trials // WIDEST_TILE) * WIDEST_TILE
     if width > trials:
         padded = np.empty((len(inputs), width))
         padded[:, :trials], padded[:, trials:] = inputs, inputs[:, -1:]

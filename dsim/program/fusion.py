@@ -3,10 +3,11 @@
 Each node has a stage. UNIFORM nodes are the same in all trials, and are computed once outside the
 program. The others are at stage 0, or at the number of the last loop whose unknowns they need.
 Sums are regrouped so that early stages come first, which moves them out of the loops.
+Factors are also multiplied through, so that a(b + cx) costs one operation a sweep.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from dsim.program.graph import Graph, Node
@@ -14,12 +15,13 @@ from dsim.program.operations import Op
 
 UNIFORM = -1
 _SUMS = (Op.ADD, Op.SUBTRACT, Op.NEGATE)
+#: For these, a zero that rounding has moved makes all the difference.
+_SHARP = (Op.LESS, Op.EQUAL, Op.SELECT, Op.SQRT, Op.POWER)
 
 
 class _Term(NamedTuple):
-    """factor × value, negated or not. The value is never uniform."""
+    """factor × value. The factor's stage is no later than the value's."""
 
-    negated: bool
     factor: Node
     value: Node
 
@@ -27,7 +29,13 @@ class _Term(NamedTuple):
 class Fusion:
     """`given` has the stage of each node that differs between trials and is not computed."""
 
-    def __init__(self, graph: Graph, roots: Sequence[Node], given: Mapping[Node, int]) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        roots: Sequence[Node],
+        given: Mapping[Node, int],
+        residuals: Sequence[Node],
+    ) -> None:
         self._graph = graph
         self._stages = dict(given)
         self.fused: dict[Node, Node] = {}
@@ -48,6 +56,7 @@ class Fusion:
             and self.stage(operand) != UNIFORM
             and self._is_linear(operand)
         }
+        self._swept, self._sharp = self._roles(computed, residuals)
         for node in nodes:
             if node in given or self.stage(node) == UNIFORM:
                 self.fused[node] = node
@@ -79,57 +88,92 @@ class Fusion:
             return self.stage(self._graph.operands[node][1]) == UNIFORM
         return op in _SUMS or op is Op.MULTIPLY
 
+    def _roles(
+        self, computed: Sequence[Node], residuals: Sequence[Node]
+    ) -> tuple[set[Node], set[Node]]:
+        """The nodes that each sweep computes again, and those whose zeros must stay exact."""
+        graph, swept, sharp = self._graph, set(residuals), set[Node]()
+        for node in reversed(computed):
+            op, operands = graph.ops[node], graph.operands[node]
+            if node in swept:
+                swept.update(a for a in operands if self.stage(a) == self.stage(node))
+            if op in _SHARP or (node in sharp and op not in (Op.EXP, Op.LOG)):
+                sharp.update(operands[:1] if op is Op.SELECT and node not in sharp else operands)
+        return swept, sharp
+
     def _other(self, node: Node) -> Node:
         operands = [self.across_trials(self.fused[a]) for a in self._graph.operands[node]]
         return self._emit(self._graph.ops[node], *operands)
 
-    def _parts(self, root: Node) -> Iterator[tuple[bool, Node, Node]]:
-        """The sum's terms from left to right, as (negated, factor, value)."""
+    def _term(self, a: Node, b: Node) -> _Term:
+        return _Term(*sorted((a, b), key=self.stage))
+
+    def _parts(self, root: Node) -> Iterator[_Term]:
+        """The sum's terms from left to right."""
         graph = self._graph
         stack = [(False, root)]
         while stack:
             negated, node = stack.pop()
             op, operands = graph.ops[node], graph.operands[node]
             if node != root and node not in self._absorbed:
-                yield negated, graph.one, self.fused[node]
+                factor, value = graph.one, self.fused[node]
             elif op is Op.MULTIPLY:
-                factor, value = sorted((self.fused[a] for a in operands), key=self.stage)
-                yield negated, factor, value
+                factor, value = self._term(*(self.fused[a] for a in operands))
             elif op is Op.DIVIDE:
-                yield negated, graph.apply(op, graph.one, operands[1]), self.fused[operands[0]]
+                factor, value = graph.apply(op, graph.one, operands[1]), self.fused[operands[0]]
             else:
                 stack.append((negated != (op is not Op.ADD), operands[-1]))
                 stack.extend((negated, first) for first in operands[:-1])
+                continue
+            if negated and UNIFORM < self.stage(factor) == self.stage(value):
+                factor, value = graph.one, self._times(factor, value)
+            yield _Term(self._times(graph.constant(-1), factor) if negated else factor, value)
+
+    def _multiplied_out(self, term: _Term, swept: bool) -> list[_Term]:
+        """f(gx + h) as (fg)x and fh, if all but x are uniform, or known before the loop."""
+        graph, (factor, value) = self._graph, term
+        if graph.ops[value] in (Op.SCALE_SHIFT, Op.SCALE_ADD, Op.MULTIPLY_ADD):
+            inner, x, rest = graph.operands[value]
+            if max(map(self.stage, (factor, inner, rest))) < (self.stage(x) if swept else 0):
+                scaled = _Term(self._times(factor, inner), x)
+                return [scaled] if rest == graph.zero else [scaled, self._term(factor, rest)]
+        return [term]
+
+    def _gathered(self, terms: Iterable[_Term]) -> list[_Term]:
+        """One term for each value. One whose factors cancel stays, to pass on a NaN."""
+        graph, factors, products = self._graph, dict[Node, Node](), []
+        for factor, value in terms:
+            if self.stage(factor) == UNIFORM:
+                factors[value] = graph.apply(Op.ADD, factors.get(value, graph.zero), factor)
+            else:
+                products.append(_Term(factor, value))
+        return [_Term(factor, value) for value, factor in factors.items()] + products
 
     def _sum(self, root: Node) -> Node:
-        graph = self._graph
-        total, terms = graph.zero, []
-        for negated, factor, value in self._parts(root):
-            if self.stage(value) == UNIFORM:
-                total = graph.apply(Op.SUBTRACT if negated else Op.ADD, total, value)
-            else:
-                terms.append(_Term(negated, factor, value))
-        # Within a stage, start with a plain term, which costs no operation.
-        plain_first = total == graph.zero
-        terms.sort(key=lambda t: (self.stage(t.value), plain_first and t[:2] != (False, graph.one)))
-        for term in terms:
+        graph, terms = self._graph, list(self._parts(root))
+        if root not in self._sharp:
+            swept = root in self._swept
+            terms = self._gathered(
+                part for term in terms for part in self._multiplied_out(term, swept)
+            )
+        total = graph.zero
+        # Within a stage, start with a plain term, which may cost no operation.
+        for term in sorted(terms, key=lambda t: (self.stage(t.value), t.factor != graph.one)):
             total = self._add(total, term)
         return total
 
+    def _times(self, a: Node, b: Node) -> Node:
+        return self._add(self._graph.zero, self._term(a, b))
+
     def _add(self, total: Node, term: _Term) -> Node:
-        graph = self._graph
-        negated, factor, value = term
-        shared_total = self.stage(total) == UNIFORM
+        graph, (factor, value) = self._graph, term
+        if self.stage(value) == UNIFORM:
+            return graph.apply(Op.ADD, total, graph.apply(Op.MULTIPLY, factor, value))
+        if self.stage(total) != UNIFORM:
+            op = Op.SCALE_ADD if self.stage(factor) == UNIFORM else Op.MULTIPLY_ADD
+            return self._emit(op, factor, value, total)
         if self.stage(factor) != UNIFORM:
-            if not (negated or shared_total):
-                return self._emit(Op.MULTIPLY_ADD, factor, value, total)
             factor, value = graph.one, self._emit(Op.MULTIPLY, factor, value)
-        if factor == graph.one and not shared_total:
-            return self._emit(Op.SUBTRACT if negated else Op.ADD, total, value)
-        if negated:
-            factor = graph.apply(Op.NEGATE, factor)
-        if total == graph.zero:
-            return value if factor == graph.one else self._emit(Op.SCALE, factor, value)
-        if factor == graph.one:
-            return self._emit(Op.SHIFT, total, value)
-        return self._emit(Op.SCALE_SHIFT if shared_total else Op.SCALE_ADD, factor, value, total)
+        if (factor, total) == (graph.one, graph.zero):
+            return value
+        return self._emit(Op.SCALE_SHIFT, factor, value, total)

@@ -42,6 +42,7 @@ class Symbol(NamedTuple):
 
 _COMMUTATIVE = (Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.EQUAL)
 _HIGHEST_UNROLLED_POWER = 8
+_DEEPEST_FACTOR = 3
 
 
 class Graph:
@@ -160,13 +161,34 @@ class Graph:
                 return self.apply(Op.NEGATE, a)
             case Op.NEGATE, (a,) if self.ops[a] is Op.NEGATE:
                 return self.operands[a][0]
-            case Op.LOG, (a,) if self.ops[a] is Op.EXP:
-                return self.operands[a][0]
+            case Op.LOG, (a,):
+                return self._log_of_exponential(a)
             case Op.POWER, (a, b) if b in self.constants:
                 return self._unrolled_power(a, self.constants[b])
             case Op.SELECT, (condition, a, b) if condition in self.constants:
                 return a if self.constants[condition] else b
         return None
+
+    def _log_of_exponential(self, product: Node) -> Node | None:
+        """log(eᵖ n/d) = p + log(n/d), which is invalid just where the original is."""
+        exponent, others, found = self.zero, [self.one, self.one], False
+        stack = [(product, False, 0)]
+        while stack:
+            node, divides, depth = stack.pop()
+            op, operands = self.ops[node], self.operands[node]
+            if op is Op.EXP:
+                exponent = self.apply(Op.SUBTRACT if divides else Op.ADD, exponent, operands[0])
+                found = True
+            elif op in (Op.MULTIPLY, Op.DIVIDE) and depth < _DEEPEST_FACTOR:
+                stack.append((operands[1], divides != (op is Op.DIVIDE), depth + 1))
+                stack.append((operands[0], divides, depth + 1))
+            else:
+                others[divides] = self.apply(Op.MULTIPLY, others[divides], node)
+        if not found:
+            return None
+        if others[0] == self.one:
+            return self.apply(Op.SUBTRACT, exponent, self.apply(Op.LOG, others[1]))
+        return self.apply(Op.ADD, exponent, self.apply(Op.LOG, self.apply(Op.DIVIDE, *others)))
 
     def _unrolled_power(self, base: Node, exponent: float) -> Node | None:
         if exponent == 0.5:

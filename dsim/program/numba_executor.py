@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from dsim.arrays import TILE, Array, Mask
+from dsim.arrays import Array, Mask
 from dsim.compiled.cache import kernel
 from dsim.compiled.elementary import exp, log
 from dsim.compiled.tiles import (
+    TILE,
     absolute,
-    any_of,
+    bits_of,
     fill,
     fma,
     invert,
@@ -37,7 +38,7 @@ def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
     steps = _aligned(MAX_SWEEPS * (run.widest_loop + 1) * TILE)
     health = np.zeros(len(stalled))
     # Arrays reach a worker read-only, which Numba would take for a new type, and compile again.
-    arrays = (run.code, run.addresses, run.uniform, run.initial, run.rows)
+    arrays = (run.code.view(np.uint32), run.addresses, run.uniform, run.initial, run.rows)
     shared = [np.require(array, requirements=["C", "W"]) for array in arrays]
     _kernel()(*shared, run.tolerance, registers, steps, inputs, outputs, health)
     stalled |= np.isnan(health)
@@ -74,22 +75,13 @@ def _interpret(
             at, u = addresses[period], uniform[period]
             position = top = sweep = 0
             while position < len(code):
-                op, target = code[position, 0], np.uint32(code[position, 1])
-                a, b = np.uint32(code[position, 2]), np.uint32(code[position, 3])
-                c = np.uint32(code[position, 4])
+                # Unsigned, which spares every lookup its test for a negative index.
+                op, target, a, b, c = _decoded(code, position)
                 position += 1
                 if op == Op.SCALE_ADD:
                     value = fma(u[a], load(r, at[b] * TILE), load(r, at[c] * TILE))
                 elif op == Op.SCALE_SHIFT:
                     value = fma(u[a], load(r, at[b] * TILE), u[c])
-                elif op == Op.SCALE:
-                    value = u[a] * load(r, at[b] * TILE)
-                elif op == Op.SHIFT:
-                    value = u[a] + load(r, at[b] * TILE)
-                elif op == Op.ADD:
-                    value = load(r, at[a] * TILE) + load(r, at[b] * TILE)
-                elif op == Op.SUBTRACT:
-                    value = load(r, at[a] * TILE) - load(r, at[b] * TILE)
                 elif op == Op.MULTIPLY:
                     value = load(r, at[a] * TILE) * load(r, at[b] * TILE)
                 elif op == Op.DIVIDE:
@@ -132,11 +124,18 @@ def _interpret(
                 else:
                     value = _strict(op, load(r, at[a] * TILE), load(r, at[b] * TILE))
                 # A running sum stays in the CPU's registers.
-                while position < len(code) and code[position, 0] == Op.ACCUMULATE:
-                    a, b = np.uint32(code[position, 2]), np.uint32(code[position, 3])
-                    value = fma(u[a], load(r, at[b] * TILE), value)
-                    position += 1
+                while position < len(code):
+                    op, _, a, b, _ = _decoded(code, position)
+                    if op != Op.ACCUMULATE:
+                        break
+                    value, position = fma(u[a], load(r, at[b] * TILE), value), position + 1
                 store(r, at[target] * TILE, value)
+
+
+@register_jitable(forceinline=True)
+def _decoded(code: Any, position: int) -> Any:
+    fields = code[np.uint64(position)]
+    return fields[0], fields[1], fields[2], fields[3], fields[4]
 
 
 @register_jitable(forceinline=True)
@@ -200,7 +199,7 @@ def _step(
     for i in range(count):
         x = load(r, (unknowns + i) * TILE)
         store(r, (unknowns + i) * TILE, where(going, x + load(steps, z + i * TILE), x))
-    return any_of(going)
+    return bits_of(going) != 0
 
 
 @register_jitable(forceinline=True)

@@ -20,6 +20,13 @@ def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
         _Machine(run, inputs, outputs, stalled).run()
 
 
+def _scale_add(factor: float, b: Array, c: Array | float, out: Array, scratch: Array) -> None:
+    if factor == -1:
+        np.subtract(c, b, out)
+    else:
+        np.add(b if factor == 1 else np.multiply(b, factor, scratch), c, out)
+
+
 class _Machine:
     def __init__(self, run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
         self._run, self._inputs, self._outputs, self._stalled = run, inputs, outputs, stalled
@@ -37,22 +44,21 @@ class _Machine:
         u = self._run.uniform[period].tolist()
         scratch, health = np.empty_like(r[0]), np.zeros_like(r[0])
         scale_adds, multiply_add = (int(Op.ACCUMULATE), int(Op.SCALE_ADD)), int(Op.MULTIPLY_ADD)
-        position = top = 0
+        scale_shift, position, top = int(Op.SCALE_SHIFT), 0, 0
         while position < len(code):
             op, target, a, b, c = code[position]
             position += 1
             if op in scale_adds:
-                np.add(np.multiply(r[b], u[a], scratch), r[c], r[target])
+                _scale_add(u[a], r[b], r[c], r[target], scratch)
+            elif op == scale_shift:
+                if u[c] == 0:
+                    np.multiply(r[b], u[a], r[target])
+                else:
+                    _scale_add(u[a], r[b], u[c], r[target], r[target])
             elif (ufunc := _UFUNCS.get(op)) is not None:
                 ufunc(*((r[a], r[b]) if ufunc.nin == 2 else (r[a],)), out=r[target])  # type: ignore[attr-defined]
             elif op == multiply_add:
                 np.add(np.multiply(r[a], r[b], scratch), r[c], r[target])
-            elif op == Op.SCALE_SHIFT:
-                np.add(np.multiply(r[b], u[a], r[target]), u[c], r[target])
-            elif op == Op.SCALE:
-                np.multiply(r[b], u[a], r[target])
-            elif op == Op.SHIFT:
-                np.add(r[b], u[a], r[target])
             elif op == Op.CHECK:
                 health += np.multiply(r[a], 0.0, scratch)
             elif op == Op.FILL:

@@ -31,31 +31,23 @@ class Op(IntEnum):
     LESS = 14
     EQUAL = 15
     SELECT = 16  # b if a else c
-    # Forms that only a program has. Operands u and v are the same in all trials.
+    # Forms that only a program has, which stand for all its sums. u and v are the same in all trials.
     MULTIPLY_ADD = 17  # a*b + c
-    SHIFT = 18  # u + b
-    SCALE = 19  # u*b
-    SCALE_ADD = 20  # u*b + c
-    SCALE_SHIFT = 21  # u*b + v
-    FILL = 22  # u
-    COPY = 23  # a
+    SCALE_SHIFT = 18  # u*b + v
+    SCALE_ADD = 19  # u*b + c
+    ACCUMULATE = 20  # a SCALE_ADD, in place, that goes on with the sum before it
+    FILL = 21  # u
+    COPY = 22  # a
     # Traffic and control.
-    LOAD = 24  # input number a
-    STORE = 25  # a, to the output whose number is the target
-    CHECK = 26  # trials in which a is not finite stall
-    BEGIN = 27  # the top of a loop
-    STEP = 28  # move b unknowns from the target on, given residuals from a on, by the matrix at c
-    ACCUMULATE = 29  # a SCALE_ADD, in place, to the result of the instruction before it
+    LOAD = 23  # input number a
+    STORE = 24  # a, to the output whose number is the target
+    CHECK = 25  # trials in which a is not finite stall
+    BEGIN = 26  # the top of a loop
+    STEP = 27  # move b unknowns from the target on, given residuals from a on, by the matrix at c
 
 
 #: The operand positions that hold a value shared by all trials.
-UNIFORM_OPERANDS = {
-    Op.SHIFT: (0,),
-    Op.SCALE: (0,),
-    Op.SCALE_ADD: (0,),
-    Op.SCALE_SHIFT: (0, 2),
-    Op.FILL: (0,),
-}
+UNIFORM_OPERANDS = {Op.SCALE_ADD: (0,), Op.SCALE_SHIFT: (0, 2), Op.FILL: (0,)}
 
 
 def _comparison(compare: np.ufunc) -> Callable[..., Any]:

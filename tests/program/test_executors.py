@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, assume, given, settings
 
+from dsim.language.native import read_series
 from dsim.program.calculus import tangents
 from dsim.program.executors import ENGINES, Function
 from dsim.program.graph import Graph, Kind, Symbol
@@ -102,6 +103,34 @@ def test_exp_and_log_are_good_to_two_ulp(op):
     with mpmath.workprec(100):
         pairs = zip(x.tolist(), applied(op, x, engine="numba").tolist(), strict=True)
         assert max(abs(exact(a) - b) / math.ulp(b) for a, b in pairs) < 2
+
+
+@pytest.mark.parametrize("op", [Op.EXP, Op.LOG], ids=["exp", "log"])
+def test_a_special_neighbour_changes_no_bit(op):
+    x = np.random.default_rng(0).uniform(1e-3, 700, 4096) * (
+        -1 if op is Op.EXP else 1
+    ) ** np.arange(4096)
+    mixed = np.where(np.arange(4096) % 7, x, np.nan)
+    alone, beside = (applied(op, values, engine="numba") for values in (x, mixed))
+    np.testing.assert_array_equal(beside, np.where(np.isnan(mixed), np.nan, alone))
+
+
+@pytest.mark.parametrize(
+    ("text", "x", "expected"),
+    [
+        ("if(0.3*(x - 0.7) == 0, 1, 2)", 0.7, 1),
+        ("sqrt(0.3*(x - 0.7)) + sqrt(0.3*(0.7 - x))", 0.7, 0),
+        ("log(x) - log(x)", -1, math.nan),
+        ("log(3*exp(x)/x)", -1, math.nan),
+        ("log(exp(x)/x/(x - 1))", -1, -1 - math.log(2)),
+        ("log(x/exp(2*x)/exp(x))", 2, math.log(2) - 6),
+    ],
+)
+def test_rewriting_keeps_exact_zeros_and_invalid_values(engine, text, x, expected):
+    graph = Graph()
+    root = lower(graph, read_series(f"y = {text}", "")[1])
+    found = Function.of(graph, graph.leaves([root]), [root])(np.array([[x]]), engine).item()
+    assert found == pytest.approx(expected, rel=1e-15, abs=0, nan_ok=True)
 
 
 def test_numba_engine_works_where_no_cache_folder_is_writable():
