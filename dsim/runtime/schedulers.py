@@ -22,6 +22,11 @@ QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 MPI = "mpi"
 _CONNECT_SECONDS = 15
 _DASHBOARD = "127.0.0.1:8787"
+#: Dask's watching of itself would take a twentieth of a core.
+_WITHOUT_PROFILING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+}
 
 
 def patience() -> float:
@@ -60,7 +65,7 @@ def local_client(workers: int | None, stack: ExitStack) -> Any:
     """Workers are threads. The kernel frees the GIL, and a script needs no `__main__` guard."""
     from distributed import Client, LocalCluster
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), dask.config.set(_WITHOUT_PROFILING):
         warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
         cluster = LocalCluster(
             n_workers=1,
@@ -75,6 +80,8 @@ def local_client(workers: int | None, stack: ExitStack) -> Any:
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         )
+    # Its loop would report the timeouts that nobody awaits once it is closed.
+    cluster.loop.asyncio_loop.set_exception_handler(lambda *_: None)
     stack.enter_context(cluster)
     return stack.enter_context(Client(cluster, set_as_default=False))
 
