@@ -72,7 +72,7 @@ def out_of_core(trials):
     return [f"{trials:,}", stores, f"{seconds:.1f}", f"{peak[0] / 1e6:.0f}", len(restarted)]
 
 
-def on_workers(trials=131_072, rounds=3):
+def on_workers(trials=524_288, rounds=3):
     """Seconds on the clock for the trials, on one worker process and on two, taken in turn."""
     run_job, seconds = simulation.run_job, []
 
@@ -139,7 +139,7 @@ def main():
     print_table(headings, [out_of_core(trials) for trials in (10**6, 10**7)])
     one, two, size = on_workers()
     print(
-        f"FRB/US, 131,072 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
+        f"FRB/US, 524,288 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
     )
     print(f"The kernel alone is {machine_ceiling():.2f}× as fast on two cores")
     print(f"{size} bytes a trial; {scheduler_milliseconds():.1f} ms of the scheduler a block")

@@ -14,7 +14,6 @@ from dsim.api.options import ChangesLike, NamesLike
 from dsim.api.request import Request
 from dsim.api.results import Result
 from dsim.api.simulations import stored_result
-from dsim.api.trial_results import FAN
 from dsim.errors import DsimWarning, InputError
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.forecasts import failure_sections
@@ -30,11 +29,6 @@ REPEATED = frozenset(
     {"data", "set", "adjust", "extend", "target", "free", "instrument", "against"}
     | {"expression", "event", "exogenous_sd", "measurement"}
 )
-_FUNCTIONS = {"simulate": "simulations", "accuracy": "accuracy", "compare": "estimators"} | {
-    "decompose": "decomposition",
-    "multipliers": "policy",
-    "control": "policy",
-}
 #: A report draws its main chart for every variable, and the others for the first so many.
 _IN_DETAIL = 12
 
@@ -56,7 +50,7 @@ def plot(
     request = Request(locals() | {"max_failed": 1})
     if out is not None and Path(out).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"out: {out} must end in .png, .svg or .pdf")
-    result = stored_result(request, FAN)
+    result = stored_result(request, for_charts=True)
     shown = None
     if keep is None and (expression or growth):  # then those alone
         shown = result._charted("fan")[len(result._dataset.attrs["options"]["keep"]) :]
@@ -93,7 +87,7 @@ def report(
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DsimWarning)
-        result = stored_result(request, FAN)
+        result = stored_result(request, for_charts=True)
     notes = [str(one.message) for one in caught if one.category is DsimWarning]
     warn(*notes)
     failures, details = failure_sections(result._dataset), opened.details
@@ -122,7 +116,7 @@ def _galleries(result: Result) -> Iterator[Gallery]:
 
 def _origin(store: Store) -> Origin:
     method, recipe = store.recipe.method, store.recipe
-    function: Callable[..., Any] = getattr(import_module(f"dsim.api.{_FUNCTIONS[method]}"), method)
+    function: Callable[..., Any] = getattr(import_module("dsim"), method)
     defaults = {name: one.default for name, one in inspect.signature(function).parameters.items()}
     given = {k: v for k, v in store.details["arguments"].items() if v != defaults.get(k, v)}
     model = str(given.pop("model"))

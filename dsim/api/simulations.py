@@ -1,7 +1,7 @@
 """Stochastic simulation, and the summary of its store."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import simulation
 from dsim.methods.stored import progress, summarise
+from dsim.presentation.forecasts import FAN
 from dsim.store.store import Store
 
 
@@ -103,7 +104,8 @@ def simulate(
     planned, reading = request.simulation(draw), request.reading(request.keep)
     outcome = simulation.simulate(planned, efficiency, run, reading, request.contrast)
     shown = options.quantiles(quantiles)[0]
-    result = Simulation(outcome, request.location, reading, shown, detail=bool(detail))
+    later = request.placement.local
+    result = Simulation(outcome, request.location, reading, shown, later, detail=bool(detail))
     judge_run(outcome, result, limit)
     return result
 
@@ -130,13 +132,13 @@ def summary(
     return stored_result(Request(locals()))
 
 
-def stored_result(request: Request, more_quantiles: Sequence[float] = ()) -> Result:
-    """`more_quantiles` are computed in the same pass, but not shown."""
+def stored_result(request: Request, *, for_charts: bool = False) -> Result:
+    """A result `for_charts` has a fan's quantiles too, and is used while its cluster is there."""
     limit, opened = request.max_failed, Store.open(request.location.url)
-    reading = request.reading(opened.recipe.options["keep"])
-    reading = replace(
-        reading, probabilities=tuple(sorted({*reading.probabilities, *more_quantiles}))
-    )
+    reading, later = request.reading(opened.recipe.options["keep"]), request.placement.local
+    if for_charts:
+        reading = replace(reading, probabilities=tuple(sorted({*reading.probabilities, *FAN})))
+        later = request.placement
     outcome = summarise(opened, reading, request.placement)
     result: Result
     match opened.recipe.method:
@@ -152,7 +154,7 @@ def stored_result(request: Request, more_quantiles: Sequence[float] = ()) -> Res
             result = Control(outcome, request.location)
         case _:
             shown, detail = options.quantiles(request["quantiles"])[0], bool(request["detail"])
-            result = Simulation(outcome, request.location, reading, shown, detail=detail)
+            result = Simulation(outcome, request.location, reading, shown, later, detail=detail)
     judge_run(outcome, result, limit)
     return result
 

@@ -26,6 +26,7 @@ from dsim.presentation.estimates import (
     comparison_table,
 )
 from dsim.presentation.forecasts import (
+    FAN,
     joint_table,
     simulation_sections,
     simulation_table,
@@ -44,9 +45,6 @@ from dsim.store.store import Store
 
 if TYPE_CHECKING:
     from dsim.presentation.figures import Draw
-
-#: The quantiles that a fan chart needs.
-FAN = (0.05, 0.15, 0.25, 0.5, 0.75, 0.85, 0.95)
 
 
 class _Trials(Result):
@@ -102,11 +100,13 @@ class Simulation(_Trials):
         location: Location,
         reading: Reading,
         shown: Sequence[float],
+        placement: Placement,
         *,
         detail: bool,
     ) -> None:
         super().__init__(dataset, location)
         self._reading, self._shown, self._detail = reading, shown, detail
+        self._placement = placement
 
     def to_pandas(self) -> pd.DataFrame:
         """The table by variable and period, or with `joint` that of the joint statistics."""
@@ -125,7 +125,7 @@ class Simulation(_Trials):
         store, count = Store.open(self.store), options.whole(bins, "bins", 1, 100_000) or 100
         kept = store.recipe.options["keep"]
         return stored.densities(
-            store, options.names(keep, kept, "keep") or kept, count, Placement()
+            store, options.names(keep, kept, "keep") or kept, count, self._placement
         )
 
     def _charted(self, kind: str) -> list[str]:
@@ -143,13 +143,13 @@ class Simulation(_Trials):
             bins = self.densities(names, bins=min(max(int(self.trials**0.4), 10), 100))
             return partial(forecast_charts.density, result, bins, period)
         if kind == "convergence":
-            running = stored.convergence(store, names, Placement())
+            running = stored.convergence(store, names, self._placement)
             return partial(forecast_charts.convergence, result, running, period)
         if not set(FAN) <= set(result["probability"].to_numpy()):
             keep = tuple(name for name in names if name in self._reading.keep)
             reading = replace(self._reading, probabilities=FAN, joint=(), trim=None)
             result = stored.summarise(
-                store, replace(reading, keep=keep or reading.keep), Placement()
+                store, replace(reading, keep=keep or reading.keep), self._placement
             )
             judge_damage(result, self)
         return partial(forecast_charts.fan, result, stored.history(store, names))

@@ -65,7 +65,7 @@ def _periods_in_rows(sheet: Sheet, layout: Layout) -> pd.DataFrame:
     words = [i for i in others if _is_text([row.cell(i) for row in body], sheet.hints)]
     columns = sorted(set(named).difference(words))
     if long := _long_form(sheet, header, body, periods, words, columns):
-        words, columns = [long[0]], [long[1]]
+        columns = [long[1]]
     if not columns:
         raise InputError(f"{sheet.place(header)}: no column here holds numbers")
     names = [from_plain_cell(header.cells[i]) for i in columns]

@@ -3,13 +3,12 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from dsim.data.dataframes import cell_text
+from dsim.data.dataframes import rows_of
 from dsim.data.hints import Hints
 from dsim.data.layouts import Row, locate_table
 from dsim.data.tables import Sheet, read_table
@@ -46,11 +45,6 @@ def read_workbook(raw: bytes, path: Path, hints: Hints) -> pd.DataFrame:
     return read_table(Sheet(sheets[name], f"{path}#{name}", hints))
 
 
-def _rows(values: Iterable[Iterable[Any]]) -> list[Row]:
-    rows = (Row(line, list(map(cell_text, row))) for line, row in enumerate(values, start=1))
-    return [row for row in rows if any(row.cells)]
-
-
 def _new_sheets(raw: bytes, path: Path) -> dict[str, list[Row]]:
     import openpyxl
 
@@ -74,7 +68,7 @@ def _new_sheets(raw: bytes, path: Path) -> dict[str, list[Row]]:
         results.reset_dimensions()  # some programs record a wrong size
         formulas.reset_dimensions()
         pairs = zip(results.iter_rows(), formulas.iter_rows(), strict=True)
-        sheets[results.title] = _rows(map(cell, *pair) for pair in pairs)
+        sheets[results.title] = rows_of(map(cell, *pair) for pair in pairs)
     return sheets
 
 
@@ -89,4 +83,4 @@ def _old_sheets(raw: bytes) -> dict[str, list[Row]]:
         is_error = cell.ctype == xlrd.XL_CELL_ERROR
         return xlrd.error_text_from_code[cell.value] if is_error else cell.value
 
-    return {s.name: _rows(map(value, row) for row in s.get_rows()) for s in book.sheets()}
+    return {s.name: rows_of(map(value, row) for row in s.get_rows()) for s in book.sheets()}

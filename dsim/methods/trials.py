@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -91,6 +91,11 @@ class Experiment:
     reference: tuple[FastSolver, Baseline, bool] | None = None
 
 
+class _Stalled(NamedTuple):
+    places: Integers
+    draws: list[Draws]
+
+
 def fast_solver(
     careful: CarefulSolver, drawn: Sequence[Uncertainty], keep: Sequence[str]
 ) -> FastSolver:
@@ -101,28 +106,22 @@ def run_trials(solver: FastSolver, experiment: Experiment, trials: range) -> Arr
     """The store's arrays for whole groups of trials, or for a part of one."""
     size, arrays = _batch_size(solver, experiment), dict[str, np.ndarray]()
     # The careful solver costs nearly as much for one trial as for hundreds, so those that stall wait.
-    places: list[Integers] = []
-    waiting: list[list[Draws]] = []
+    waiting: list[_Stalled] = []
     for first in range(0, len(trials), size):
         part, draws = _batch(solver, experiment, trials[first : first + size])
         if len(trials) <= size:
             arrays = part
         else:
-            for name, x in part.items():
-                if not first:
-                    arrays[name] = np.empty((*x.shape[:-1], len(trials)), x.dtype)
-                arrays[name][..., first : first + size] = x
+            arrays = arrays or _room_for(part, len(trials))
+            _put(arrays, slice(first, first + size), part)
         if len(stalled := np.flatnonzero(part["status"] == Status.NOT_RUN)):
-            places.append(first + stalled)
-            waiting.append([replace(one, values=one.values[..., stalled]) for one in draws])
-        if places and (first + size >= len(trials) or sum(map(len, places)) >= GROUP):
-            together = [
-                replace(same[0], values=np.concatenate([one.values for one in same], axis=-1))
-                for same in zip(*waiting, strict=True)
-            ]
-            for name, x in _solved(solver, experiment, together, patient=True).items():
-                arrays[name][..., np.concatenate(places)] = x
-            places, waiting = [], []
+            own = [replace(one, values=one.values[..., stalled]) for one in draws]
+            waiting.append(_Stalled(first + stalled, own))
+        count = sum(len(one.places) for one in waiting)
+        if count >= GROUP or (count and first + size >= len(trials)):
+            places, draws = _together(waiting)
+            _put(arrays, places, _solved(solver, experiment, draws, patient=True))
+            waiting = []
     return arrays
 
 
@@ -154,6 +153,23 @@ def storing_seconds(stored_bytes: int) -> float:
 
 def reading_seconds(stored_bytes: int) -> float:
     return stored_bytes * _READ_BYTE_SECONDS
+
+
+def _room_for(part: Arrays, trials: int) -> dict[str, np.ndarray]:
+    return {name: np.empty((*x.shape[:-1], trials), x.dtype) for name, x in part.items()}
+
+
+def _put(arrays: Arrays, places: slice | Integers, part: Arrays) -> None:
+    for name, x in part.items():
+        arrays[name][..., places] = x
+
+
+def _together(waiting: Sequence[_Stalled]) -> _Stalled:
+    draws = [
+        replace(same[0], values=np.concatenate([one.values for one in same], axis=-1))
+        for same in zip(*(one.draws for one in waiting), strict=True)
+    ]
+    return _Stalled(np.concatenate([one.places for one in waiting]), draws)
 
 
 def _solved(

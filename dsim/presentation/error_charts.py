@@ -1,11 +1,10 @@
 """Charts of where a forecast's error comes from, and of how past forecasts fared."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from dsim.presentation.accuracy import Models
 from dsim.presentation.figures import (
     BLUE,
     COLOURS,
@@ -17,7 +16,6 @@ from dsim.presentation.figures import (
     period_axis,
 )
 
-Models = Mapping[str, xr.Dataset]
 _ROWS = {
     "a": "a: errors",
     "b": "b: + coefficients",

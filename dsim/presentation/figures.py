@@ -81,9 +81,13 @@ def svg(draw: Draw, name: str) -> bytes:
         return image(figure, "svg")
 
 
+def as_periods(labels: Iterable[object]) -> pd.PeriodIndex:
+    return pd.PeriodIndex([parse_period(str(label)) for label in labels])
+
+
 def period_axis(ax: Axes, labels: Iterable[object], title: str = "period") -> np.ndarray:
     """Labels the x axis, and gives the position of each period on it."""
-    periods = pd.PeriodIndex([parse_period(str(label)) for label in labels])
+    periods = as_periods(labels)
     frequency, places = per_year(periods), periods.asi8
     first, last = places.min(), places.max()
     if last - first >= 3 * frequency:

@@ -6,11 +6,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from dsim.periods import parse_period
-from dsim.presentation.figures import BLUE, GREY, INK, SKY, VERMILION, band, period_axis
+from dsim.presentation.figures import BLUE, GREY, INK, SKY, VERMILION, as_periods, band, period_axis
+from dsim.presentation.forecasts import BANDS
 
-#: The probability that each band holds, widest first, and its shade.
-_BANDS = {0.9: "#c6dff0", 0.7: "#8dbfe0", 0.5: "#4f9bcb"}
+_SHADES = dict(zip(BANDS, ("#c6dff0", "#8dbfe0", "#4f9bcb"), strict=True))
 _LEAST_HISTORY = 12
 
 
@@ -27,12 +26,12 @@ def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
     def quantile(probability: float) -> np.ndarray:
         return own["quantiles"].sel(probability=probability, method="nearest").to_numpy()
 
-    edges = {share: (quantile((1 - share) / 2), quantile((1 + share) / 2)) for share in _BANDS}
+    edges = {share: (quantile((1 - share) / 2), quantile((1 + share) / 2)) for share in BANDS}
     difference = result.attrs["options"].get("difference")
     data = pd.Series(dtype=float) if difference else history.get(name, pd.Series(dtype=float))
     if data.isna().all() and not difference:  # an expression has data only where it is forecast
-        data = pd.Series(own["actual"].to_numpy(), _periods(own))
-    _fan(ax, _periods(own), data, quantile(0.5), "median", edges)
+        data = pd.Series(own["actual"].to_numpy(), as_periods(own["period"].to_numpy()))
+    _fan(ax, as_periods(own["period"].to_numpy()), data, quantile(0.5), "median", edges)
     units = {None: name, "level": "difference from baseline", "percent": "% from baseline"}
     ax.set_ylabel(units[difference])
     if difference:
@@ -45,9 +44,9 @@ def total_fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) ->
     mean, sd = own["mean"].to_numpy(), own["d"].fillna(own["c"]).to_numpy()
     edges = {
         share: (mean - ndtri((1 + share) / 2) * sd, mean + ndtri((1 + share) / 2) * sd)
-        for share in _BANDS
+        for share in BANDS
     }
-    _fan(ax, _periods(own), history[name], mean, "mean", edges)
+    _fan(ax, as_periods(own["period"].to_numpy()), history[name], mean, "mean", edges)
     ax.set_ylabel(name)
     some = "three sources at some horizons" if own["d"].isnull().any() else "all four sources"
     ax.set_title(f"normal bands, {some}", loc="right", fontsize="small", color=GREY)
@@ -81,17 +80,13 @@ def convergence(
         trials,
         final - 2 * error,
         final + 2 * error,
-        color=_BANDS[0.9],
+        color=_SHADES[0.9],
         label="± 2 Monte Carlo se",
     )
     ax.plot(trials, sd, color=BLUE, label="sd of the trials so far")
     ax.set(xscale="log", xlabel="trials", ylabel=f"sd in {period}")
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
-
-
-def _periods(own: xr.Dataset) -> pd.PeriodIndex:
-    return pd.PeriodIndex([parse_period(label) for label in own["period"].to_numpy()])
 
 
 def _fan(
@@ -111,7 +106,7 @@ def _fan(
     ahead = x[len(past) - len(start) :]
     for share, (low, high) in edges.items():
         sides = np.append(start, low), np.append(start, high)
-        band(ax, ahead, *sides, color=_BANDS[share], label=f"{share:.0%} band")
+        band(ax, ahead, *sides, color=_SHADES[share], label=f"{share:.0%} band")
     marker = "_" if len(ahead) == 1 else None
     ax.plot(
         ahead, np.append(start, centre), color="#003f66", linestyle="--", marker=marker, label=label

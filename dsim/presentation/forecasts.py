@@ -16,6 +16,9 @@ _MORE_COLUMNS = (
     "trials", "failed", "bias", "cv", "actual", "error", "robust_sd", "carriers",
     "mean_gain", "sd_gain", "trimmed_mean", "trimmed_sd", "trimmed",
 )  # fmt: skip
+#: The probability that each band of a fan chart holds, widest first, and the quantiles that it needs.
+BANDS = (0.9, 0.7, 0.5)
+FAN = tuple(sorted({round(0.5 + side * share / 2, 3) for share in BANDS for side in (-1, 0, 1)}))
 
 
 def tidy(dataset: xr.Dataset, dims: Sequence[str]) -> pd.DataFrame:

@@ -82,11 +82,7 @@ def page(
 
 
 def _tables(sections: Sequence[Section]) -> str:
-    text = as_html(sections, styled=False)
-    text = text.replace("<h4>", "<h3>").replace("</h4>", "</h3>")
-    return text.replace("<table", '<div class="scroll" tabindex="0"><table').replace(
-        "</table>", "</table></div>"
-    )
+    return as_html(sections, in_page=True)
 
 
 def _gallery(gallery: Gallery) -> str:

@@ -60,24 +60,24 @@ def as_text(sections: Iterable[Section]) -> str:
     return "\n\n".join(parts)
 
 
-def as_html(sections: Iterable[Section], *, styled: bool = True) -> str:
-    """Without `styled`, the page's style sheet must put cells of the class `word` on the left."""
-    word, figure = (
-        (' style="text-align:left"', ' style="text-align:right"')
-        if styled
-        else (' class="word"', "")
-    )
+def as_html(sections: Iterable[Section], *, in_page: bool = False) -> str:
+    """For a notebook, with styles of its own, or for the report, whose style sheet has them."""
+    word, figure = ' style="text-align:left"', ' style="text-align:right"'
+    heading, frame = "h4", "{}"
+    if in_page:
+        word, figure = ' class="word"', ""
+        heading, frame = "h3", '<div class="scroll" tabindex="0">{}</div>'
     parts = []
     for section in sections:
         if section.title:
-            parts.append(f"<h4>{html.escape(section.title)}</h4>")
+            parts.append(f"<{heading}>{html.escape(section.title)}</{heading}>")
         if section.lines:
             parts.append(f"<p>{'<br>'.join(map(html.escape, section.lines))}</p>")
         if section.columns:
             sides = [word if i < section.labels else figure for i in range(len(section.columns))]
             head = _html_row(tuple(section.columns), "th", sides)
             body = "".join(_html_row(row, "td", sides) for row in section.rows())
-            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+            parts.append(frame.format(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"))
     return "\n".join(parts)
 
 

@@ -43,6 +43,11 @@ class Placement:
     #: Whether to time one block of each window, and run no more.
     dry_run: bool = False
 
+    @property
+    def local(self) -> "Placement":
+        """For later work on the result, when the cluster may be gone."""
+        return Placement(self.workers if self.scheduler is None else None, quiet=self.quiet)
+
     def takes(self, block: Block, layout: Layout) -> bool:
         if self.dry_run:
             return block.number == 0

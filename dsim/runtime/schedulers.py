@@ -67,7 +67,7 @@ def local_client(workers: int | None, stack: ExitStack) -> Any:
 
     with warnings.catch_warnings(), dask.config.set(_WITHOUT_PROFILING):
         warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
-        cluster = LocalCluster(
+        cluster: Any = LocalCluster(
             n_workers=1,
             threads_per_worker=workers or CPU_COUNT,
             processes=False,

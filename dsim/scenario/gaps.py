@@ -1,6 +1,6 @@
 """What is missing: which series, in which periods, and which equation needs them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from dsim.periods import describe_periods
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.operations import Op
 from dsim.scenario.table import Reader
-from dsim.text import listing
+from dsim.text import bad_input, listing
 
 
 class Gaps:
@@ -97,7 +97,9 @@ def _needs(graph: Graph, root: Node, known: Reader) -> Iterator[tuple[Symbol, An
 class MissingData(InputError):
     """A solution lacks data, and `gaps` says which."""
 
-    gaps: Gaps
+    def __init__(self, problems: Sequence[str], gaps: Gaps) -> None:
+        super().__init__(*bad_input(problems).args)
+        self.problems, self.gaps = tuple(problems), gaps
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return InputError, self.args  # from a worker, only the message travels

@@ -236,9 +236,7 @@ class Scenario:
             if periods[0] <= index[0] or periods[-1] > index[-1]:
                 edge = f"the periods {span_of(periods)} reach outside the data, {span_of(index)}"
                 problems.insert(0, edge)
-            error = MissingData(bad_input(problems).args[0])
-            error.problems, error.gaps = tuple(problems), gaps
-            raise error
+            raise MissingData(problems, gaps)
 
 
 def _apply(

@@ -107,7 +107,7 @@ class EquationBuilder(ExpressionBuilder):
             known = Names(f"@{function}" for function in (*OF_SERIES, *_OTHERS))
             raise self.fragment.error(known.unknown(str(name), "function"), name)
         series = [one for one in arguments if not isinstance(one, Token)]
-        if next(islice(walk(*series), _MOST_PARTS, None), None) and word.startswith("pc"):
+        if word.startswith("pc") and next(islice(walk(*series), _MOST_PARTS, None), None):
             raise self.fragment.error(f"the argument has more than {_MOST_PARTS:,} parts", name)
         if word in OF_SERIES:
             count, meaning = OF_SERIES[word]
