@@ -17,6 +17,7 @@ from dsim.arrays import WIDEST_TILE
 
 #: Trials that move through an instruction together: eight of the CPU's registers. No result depends on it.
 TILE = WIDEST_TILE if binding.get_host_cpu_features().get("avx512f") else WIDEST_TILE // 2
+CACHE_LINE = 64
 #: The bits of √½, and the addition that carries into the exponent from √2 on.
 _ROOT_OF_HALF = 0x3FE6A09E667F3BCD
 _TO_NEAREST = (ir.IRBuilder.add, (0x3FF << 52) - _ROOT_OF_HALF)
@@ -183,6 +184,22 @@ def store(typing_context: Any, array: Any, offset: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, offset, vector), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
+    """Asks for a tile to be brought to the second cache. An offset outside the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        line, number = VectorType(CACHE_LINE // 8).llvm, ir.IntType(32)
+        first = _address(context, builder, signature, values, line)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for i in range(TILE // line.count):
+            builder.call(function, [builder.gep(first, [number(i)]), *map(number, (0, 2, 1))])
+        return context.get_dummy_value()
+
+    return types.none(array, offset), generate
 
 
 @intrinsic

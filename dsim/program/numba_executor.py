@@ -14,6 +14,7 @@ from dsim.arrays import Array, Mask
 from dsim.compiled.cache import kernel
 from dsim.compiled.elementary import exp, log
 from dsim.compiled.tiles import (
+    CACHE_LINE,
     TILE,
     absolute,
     bits_of,
@@ -22,6 +23,7 @@ from dsim.compiled.tiles import (
     invert,
     load,
     power,
+    prefetch,
     sqrt,
     store,
     unordered,
@@ -29,8 +31,6 @@ from dsim.compiled.tiles import (
 )
 from dsim.program.operations import Op
 from dsim.program.program import MAX_SWEEPS, Run
-
-_CACHE_LINE = 64
 
 
 def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
@@ -45,8 +45,8 @@ def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
 
 
 def _aligned(size: int) -> Array:
-    padded = np.empty(size + _CACHE_LINE // 8)
-    return padded[-padded.ctypes.data % _CACHE_LINE // 8 :][:size]
+    padded = np.empty(size + CACHE_LINE // 8)
+    return padded[-padded.ctypes.data % CACHE_LINE // 8 :][:size]
 
 
 def _kernel() -> Callable[..., None]:
@@ -73,6 +73,8 @@ def _interpret(
             store(r, register * TILE, fill(initial[register]))
         for period in range(periods):
             at, u = addresses[period], uniform[period]
+            # Inputs and outputs lie far apart, so the CPU cannot foresee which come next.
+            soon, shift = (period + 1, first) if period + 1 < periods else (0, first + TILE)
             position = top = sweep = 0
             while position < len(code):
                 # Unsigned, which spares every lookup its test for a negative index.
@@ -102,6 +104,7 @@ def _interpret(
                     value = load(r, at[a] * TILE)
                 elif op == Op.LOAD:
                     value = load(inputs, rows[period, a] * trials + first)
+                    prefetch(inputs, rows[soon, a] * trials + shift)
                 elif op == Op.SELECT:
                     condition = load(r, at[a] * TILE)
                     value = where(condition == 0.0, load(r, at[c] * TILE), load(r, at[b] * TILE))
@@ -110,6 +113,7 @@ def _interpret(
                     store(health, first, fma(load(r, at[a] * TILE), 0.0, load(health, first)))
                     continue
                 elif op == Op.STORE:
+                    prefetch(outputs, (target * periods + soon) * trials + shift)
                     store(
                         outputs, (target * periods + period) * trials + first, load(r, at[a] * TILE)
                     )
