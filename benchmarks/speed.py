@@ -33,6 +33,7 @@ import dsim
 from dsim.methods import simulation
 
 TRIALS, QUARTERS = 100_000, 24
+FAIR_FORECAST = {"periods": "2026Q1:2029Q4", "keep": TEN_OF_FAIR, "seed": 1}
 ALONE = {"workers": 1, "quiet": True}
 
 
@@ -94,9 +95,8 @@ def frbus():
 
 
 def pairs():
-    options = {"periods": "2026Q1:2029Q4", "keep": TEN_OF_FAIR, "seed": 1}
     errors, both = (
-        simulation_seconds(FAIR_US, TRIALS, draw=draw, **options)
+        simulation_seconds(FAIR_US, TRIALS, draw=draw, **FAIR_FORECAST)
         for draw in ("errors", "errors,coefficients")
     )
     yield "Fair's US, errors and coefficients, whole call", both[0], "errors only", errors[0]
