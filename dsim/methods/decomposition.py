@@ -57,7 +57,8 @@ def decompose(
         attributes = {"source": model.source, "options": options, "dominated": []}
         return _table(constants, {}).assign_attrs(attributes | NO_TRIALS)
 
-    experiments = [forecast.experiment(drawn, run.seed) for drawn in windows.values()]
+    plain = [forecast.experiment(drawn, run.seed) for drawn in windows.values()]
+    experiments = [(solver, replace(one, stores_coefficients=True)) for solver, one in plain]
     fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
     fields["coefficients"] = coefficient_field(simulation, constants)
     constants.coords["window"] = labels(list(windows))

@@ -83,6 +83,7 @@ def simulate(
         fields["linear"] = fields["paths"]
     if simulation.sample_maker is not None:
         fields["coefficients"] = coefficient_field(simulation, constants)
+        experiment = replace(experiment, stores_coefficients=True)
 
     options = forecast.options | {
         "antithetic": efficiency.antithetic,

@@ -85,6 +85,7 @@ class Experiment:
     window: int = 0
     #: Whether each odd trial mirrors the one before it.
     antithetic: bool = False
+    stores_coefficients: bool = False
     #: For control variates: each source's derivatives (variable, period, name, period of the draw).
     responses: Sequence[Array] = ()
     #: For differences: the baseline to solve on the same draws, and whether they are in percent.
@@ -192,6 +193,8 @@ def _batch(
     for draws, estimated in drawn:
         if draws.kind is Kind.COEFFICIENT:
             arrays = with_estimation(arrays, draws, estimated)
+    if not experiment.stores_coefficients:
+        arrays.pop("coefficients", None)
     if experiment.responses:
         parts = zip(experiment.responses, drawn, sources, strict=True)
         arrays["linear"] = sum(
