@@ -3,7 +3,7 @@
 Each node has a stage. UNIFORM nodes are the same in all trials, and are computed once outside the
 program. The others are at stage 0, or at the number of the last loop whose unknowns they need.
 Sums are regrouped so that early stages come first, which moves them out of the loops.
-Factors are also multiplied through, so that a(b + cx) costs one operation a sweep.
+Inside a loop, factors are also multiplied through, so that a(b + cx) costs one operation a sweep.
 """
 
 from collections import Counter
@@ -15,8 +15,8 @@ from dsim.program.operations import Op
 
 UNIFORM = -1
 _SUMS = (Op.ADD, Op.SUBTRACT, Op.NEGATE)
-#: For these, a zero that rounding has moved makes all the difference.
-_SHARP = (Op.LESS, Op.EQUAL, Op.SELECT, Op.SQRT, Op.POWER)
+#: These can hold a value exactly on a bound.
+_KINKS = (Op.MIN, Op.MAX, Op.ABS, Op.LESS, Op.EQUAL, Op.SELECT)
 
 
 class _Term(NamedTuple):
@@ -38,6 +38,8 @@ class Fusion:
     ) -> None:
         self._graph = graph
         self._stages = dict(given)
+        #: A distance from one of these may be exactly zero, and multiplying out would round it.
+        self._pinned: set[Node] = set()
         self.fused: dict[Node, Node] = {}
         nodes = graph.below(roots, stop=given)
         computed = [node for node in nodes if node not in given]
@@ -56,7 +58,11 @@ class Fusion:
             and self.stage(operand) != UNIFORM
             and self._is_linear(operand)
         }
-        self._swept, self._sharp = self._roles(computed, residuals)
+        #: What each sweep of a loop computes again.
+        self._swept = set(residuals)
+        for node in reversed(computed):
+            if node in self._swept:
+                self._swept.update(self._latest_operands(node))
         for node in nodes:
             if node in given or self.stage(node) == UNIFORM:
                 self.fused[node] = node
@@ -74,8 +80,15 @@ class Fusion:
         self._stages[filled] = 0
         return filled
 
+    def _latest_operands(self, node: Node) -> Iterator[Node]:
+        return (a for a in self._graph.operands[node] if self.stage(a) == self.stage(node))
+
     def _enter(self, node: Node) -> Node:
         self._stages[node] = max(map(self.stage, self._graph.operands[node]), default=UNIFORM)
+        if self.stage(node) > 0 and (
+            self._graph.ops[node] in _KINKS or self._pinned.issuperset(self._latest_operands(node))
+        ):
+            self._pinned.add(node)
         return node
 
     def _emit(self, op: Op, *operands: Node) -> Node:
@@ -87,19 +100,6 @@ class Fusion:
         if op is Op.DIVIDE:
             return self.stage(self._graph.operands[node][1]) == UNIFORM
         return op in _SUMS or op is Op.MULTIPLY
-
-    def _roles(
-        self, computed: Sequence[Node], residuals: Sequence[Node]
-    ) -> tuple[set[Node], set[Node]]:
-        """The nodes that each sweep computes again, and those whose zeros must stay exact."""
-        graph, swept, sharp = self._graph, set(residuals), set[Node]()
-        for node in reversed(computed):
-            op, operands = graph.ops[node], graph.operands[node]
-            if node in swept:
-                swept.update(a for a in operands if self.stage(a) == self.stage(node))
-            if op in _SHARP or (node in sharp and op not in (Op.EXP, Op.LOG)):
-                sharp.update(operands[:1] if op is Op.SELECT and node not in sharp else operands)
-        return swept, sharp
 
     def _other(self, node: Node) -> Node:
         operands = [self.across_trials(self.fused[a]) for a in self._graph.operands[node]]
@@ -129,12 +129,15 @@ class Fusion:
                 factor, value = graph.one, self._times(factor, value)
             yield _Term(self._times(graph.constant(-1), factor) if negated else factor, value)
 
-    def _multiplied_out(self, term: _Term, swept: bool) -> list[_Term]:
-        """f(gx + h) as (fg)x and fh, if all but x are uniform, or known before the loop."""
+    def _multiplied_out(self, term: _Term) -> list[_Term]:
+        """f(gx + h) as (fg)x and fh, where all but x are known before the loop."""
         graph, (factor, value) = self._graph, term
         if graph.ops[value] in (Op.SCALE_SHIFT, Op.SCALE_ADD, Op.MULTIPLY_ADD):
             inner, x, rest = graph.operands[value]
-            if max(map(self.stage, (factor, inner, rest))) < (self.stage(x) if swept else 0):
+            if (
+                max(map(self.stage, (factor, inner, rest))) < self.stage(x)
+                and x not in self._pinned
+            ):
                 scaled = _Term(self._times(factor, inner), x)
                 return [scaled] if rest == graph.zero else [scaled, self._term(factor, rest)]
         return [term]
@@ -151,11 +154,8 @@ class Fusion:
 
     def _sum(self, root: Node) -> Node:
         graph, terms = self._graph, list(self._parts(root))
-        if root not in self._sharp:
-            swept = root in self._swept
-            terms = self._gathered(
-                part for term in terms for part in self._multiplied_out(term, swept)
-            )
+        if root in self._swept:
+            terms = self._gathered(part for term in terms for part in self._multiplied_out(term))
         total = graph.zero
         # Within a stage, start with a plain term, which may cost no operation.
         for term in sorted(terms, key=lambda t: (self.stage(t.value), t.factor != graph.one)):

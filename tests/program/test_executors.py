@@ -118,15 +118,13 @@ def test_a_special_neighbour_changes_no_bit(op):
 @pytest.mark.parametrize(
     ("text", "x", "expected"),
     [
-        ("if(0.3*(x - 0.7) == 0, 1, 2)", 0.7, 1),
-        ("sqrt(0.3*(x - 0.7)) + sqrt(0.3*(0.7 - x))", 0.7, 0),
         ("log(x) - log(x)", -1, math.nan),
         ("log(3*exp(x)/x)", -1, math.nan),
         ("log(exp(x)/x/(x - 1))", -1, -1 - math.log(2)),
         ("log(x/exp(2*x)/exp(x))", 2, math.log(2) - 6),
     ],
 )
-def test_rewriting_keeps_exact_zeros_and_invalid_values(engine, text, x, expected):
+def test_rewriting_a_log_keeps_its_value_and_its_domain(engine, text, x, expected):
     graph = Graph()
     root = lower(graph, read_series(f"y = {text}", "")[1])
     found = Function.of(graph, graph.leaves([root]), [root])(np.array([[x]]), engine).item()

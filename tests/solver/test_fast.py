@@ -43,6 +43,7 @@ def stable_models(draw):
         "{}({})".format, st.sampled_from([*names, "X"]), st.sampled_from([0, 0, -1, -3])
     )
     forms = ["{}", "log({})", "{}/(1 + X)", "max({}, 1.5)", "exp(-{})", "sqrt({})/X(-1)"]
+    forms += ["(1 - X*({} - v0(-1)/2))", "(v0(-1)*(2 - {0}) - {0})/3", "log(exp({}/2)/v0)"]
     term = st.builds(
         lambda sign, form, x: f" {sign} 0.05*{form.format(x)}",
         st.sampled_from("+-"),
@@ -89,6 +90,18 @@ def test_smooth_model_never_needs_the_careful_solver(engine, monkeypatch):
     )
     np.testing.assert_allclose(paths.values, expected, rtol=1e-9)
     assert not any(widths)
+
+
+def test_a_distance_from_a_bound_that_binds_is_exactly_zero(engine):
+    text = """
+        identity R = max(0.1*Y, 0.7)
+        identity G = 0.3*(R - 0.7)
+        identity Y = 1 + G
+    """
+    errors = np.zeros((3, 2, 5))
+    errors[2] = np.random.default_rng(0).normal(size=(2, 5))
+    paths, _ = solve_both_ways(text, errors, engine)
+    assert not paths.values[1].any()
 
 
 def test_trial_that_stalls_is_rescued_and_one_with_no_solution_fails(engine):
