@@ -3,6 +3,7 @@
 Run `python benchmarks/scale.py`. It needs ../shared, two cores, and 9 GB in TMPDIR.
 """
 
+import os
 import statistics
 import tempfile
 import threading
@@ -61,11 +62,13 @@ def peak_memory():
 
 def out_of_core(trials):
     with cluster(2, memory_limit=WORKER_LIMIT) as client:
-        dsim.simulate("us", trials=20_000, scheduler=client, quiet=True)
+        dsim.simulate("us", trials=20_000, scheduler=client, quiet=True).densities()
+        os.sync()
         before, start = client.run(lambda: psutil.Process().pid), time.perf_counter()
         with peak_memory() as peak:
             result = dsim.simulate("us", trials=trials, seed=1, scheduler=client, quiet=True)
             result.densities()
+        os.sync()  # or only the larger store would pay for reaching the disk
         seconds, size = time.perf_counter() - start, Store.open(result.store).layout.bytes
         restarted = set(before.values()) - set(client.run(lambda: psutil.Process().pid).values())
     stores = f"{size / 1e9:.1f} ({size / (2 * WORKER_LIMIT):.1f}× the limit)"

@@ -1,4 +1,4 @@
-"""The loops that read every stored value: for moments, and for quantiles."""
+"""The loops that read every stored value: for moments, quantiles and densities."""
 
 from typing import Any
 
@@ -40,6 +40,13 @@ def tighten(
 ) -> None:
     """Make the counts and the kept values of `sift` those of narrower brackets."""
     kernel(_tighten)(low, high, new_low, new_high, counts, kept)
+
+
+def histogram(rows: Array, edges: Array) -> Array:
+    """(row, bin): counts between each row's even `edges`. The last bin includes its upper edge."""
+    counts = np.zeros(edges[:, 1:].shape)
+    kernel(_histogram)(*(np.require(x, float, ["C", "W"]) for x in (rows, edges)), counts)
+    return counts
 
 
 def _central_sums(rows: Any, sums: Any) -> None:
@@ -114,3 +121,20 @@ def _tighten(low: Any, high: Any, new_low: Any, new_high: Any, counts: Any, kept
             elif value < most:
                 values[own[INSIDE]] = value
                 own[INSIDE] += 1
+
+
+def _histogram(rows: Any, edges: Any, counts: Any) -> None:
+    last = counts.shape[1] - 1
+    for row in range(len(rows)):
+        limits, low, high = edges[row], edges[row, 0], edges[row, -1]
+        scale = (last + 1) / (high - low)
+        for x in rows[row]:
+            if low <= x <= high:
+                place = (x - low) * scale
+                i = int(place) if place < last else last
+                # Rounding may have put it next door.
+                if x < limits[i]:
+                    i -= 1
+                elif i < last and x >= limits[i + 1]:
+                    i += 1
+                counts[row, i] += 1

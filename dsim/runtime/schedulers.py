@@ -1,5 +1,6 @@
 """Clients for what `scheduler` may name: a client, an address, a scheduler file, a queue or MPI."""
 
+import atexit
 import json
 import logging
 import os
@@ -100,7 +101,10 @@ def join_mpi() -> Any:
         raise InputError("scheduler: mpi needs 3 ranks or more, as in `mpirun -n 8 dsim ...`")
     logging.getLogger("distributed").setLevel(logging.ERROR)
     initialize(interface=dask.config.get("dsim.interface", None), dashboard_address=_DASHBOARD)
-    return Client()
+    client = Client()
+    # Before dask-mpi's own hook stops the scheduler, whose loss the client would report.
+    atexit.register(client.close)
+    return client
 
 
 def _queue_cluster(queue: str, workers: int | None, stack: ExitStack) -> Any:

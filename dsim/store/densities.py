@@ -25,10 +25,10 @@ def bin_edges(files: BlockFiles, tally: Tally, rows: list[int], bins: int) -> Ar
 
 
 def bin_counts(files: BlockFiles, block: Block, argument: tuple[list[int], Array]) -> Array:
-    rows, edges = argument
-    counts = np.zeros(edges[..., 1:].shape)
-    for row, its_edges, out in zip(rows, edges, counts, strict=True):
+    from dsim.compiled.reductions import histogram
+
+    counts = []
+    for row, edges in zip(*argument, strict=True):
         (paths,) = stream_paths(files, [block], range(row, row + 1))
-        for period, (values, limits) in enumerate(zip(paths, its_edges, strict=True)):
-            out[period] = np.histogram(values, len(limits) - 1, (limits[0], limits[-1]))[0]
-    return counts
+        counts.append(histogram(paths, edges))
+    return np.array(counts)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dsim.compiled.reductions import histogram
 from dsim.store.moments import Moments
 from dsim.store.quantiles import exact_quantiles
 
@@ -65,3 +66,11 @@ def test_quantiles_of_many_trials_take_one_pass_unless_their_order_is_not_random
     found = exact_quantiles(blocks, 3, 150_001, probabilities)
     np.testing.assert_allclose(found, np.quantile(x, probabilities, axis=1).T, rtol=1e-12, atol=0)
     assert in_order or len(passes) == 1
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e3), st.integers(1, 200))
+def test_histogram_is_numpys_even_on_the_edges(low, width, bins):
+    edges = np.linspace(low, low + width, bins + 1)
+    near = [edges, np.nextafter(edges, np.inf), np.nextafter(edges, -np.inf)]
+    x = np.concatenate([*near, low + width * np.random.default_rng(0).normal(size=100)])
+    assert histogram(x[None], edges[None])[0].tolist() == np.histogram(x, edges)[0].tolist()
