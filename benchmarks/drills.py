@@ -103,6 +103,7 @@ def slurm_job_cancelled_and_resubmitted(store):
     run("scancel", number)
     drain()
     assert not dsim.status(store).finished
+    assert "run the same command again" in Path(f"slurm-{number}.out").read_text()
     submit("workers.sbatch", store)
     drain()
 

@@ -12,6 +12,7 @@ set -euo pipefail
 
 file="$PWD/.dsim-scheduler-$SLURM_JOB_ID.json"
 trap 'kill $(jobs -p) 2>/dev/null || true; rm -f "$file"' EXIT
+trap : TERM  # so that the job lasts until dsim has stopped, and has said how to go on
 network=(${DASK_DSIM__INTERFACE:+--interface "$DASK_DSIM__INTERFACE"})
 export DASK_LOGGING__DISTRIBUTED=error
 
