@@ -4,7 +4,6 @@ Run `python benchmarks/scale.py`. It needs ../shared, two cores, and 9 GB in TMP
 """
 
 import os
-import statistics
 import tempfile
 import threading
 import time
@@ -75,7 +74,7 @@ def out_of_core(trials):
     return [f"{trials:,}", stores, f"{seconds:.1f}", f"{peak[0] / 1e6:.0f}", len(restarted)]
 
 
-def on_workers(trials=524_288, rounds=3):
+def on_workers(trials=524_288, rounds=4):
     """Seconds on the clock for the trials, on one worker process and on two, taken in turn."""
     run_job, seconds = simulation.run_job, []
 
@@ -109,7 +108,8 @@ def machine_ceiling(calls=40):
                 lambda: list(pool.map(lambda _: fast.execute(*arguments), range(calls)))
             ).wall
 
-    return statistics.median(seconds(1) / seconds(2) for _ in range(5))
+    one, two = zip(*((seconds(1), seconds(2)) for _ in range(5)), strict=True)
+    return min(one) / min(two)
 
 
 def scheduler_milliseconds(blocks=1500):
@@ -139,7 +139,7 @@ def main():
     rows = [[name, f"{used.wall:.1f}", f"{used.megabytes:.0f}"] for name, used in whole_commands()]
     print_table(["whole command, on all cores", "seconds", "peak MB"], rows)
     headings = ["trials of `us`", "store, GB", "seconds", "peak MB", "workers restarted"]
-    print_table(headings, [out_of_core(trials) for trials in (10**6, 10**7)])
+    print_table(headings, [out_of_core(trials) for trials in 3 * (10**6, 10**7)])
     one, two, size = on_workers()
     print(
         f"FRB/US, 524,288 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
