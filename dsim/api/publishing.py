@@ -5,15 +5,18 @@ import os
 import shlex
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dsim.api.accuracy import accuracy
+from dsim.api.decomposition import decompose
+from dsim.api.estimators import compare
 from dsim.api.notes import warn
 from dsim.api.options import ChangesLike, NamesLike
+from dsim.api.policy import control, multipliers
 from dsim.api.request import Request
 from dsim.api.results import Result
-from dsim.api.simulations import stored_result
+from dsim.api.simulations import simulate, stored_result
 from dsim.errors import DsimWarning, InputError
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.forecasts import failure_sections
@@ -28,6 +31,14 @@ if TYPE_CHECKING:
 REPEATED = frozenset(
     {"data", "set", "adjust", "extend", "target", "free", "instrument", "against"}
     | {"expression", "event", "exogenous_sd", "measurement"}
+)
+_METHODS: tuple[Callable[..., Result], ...] = (
+    simulate,
+    accuracy,
+    compare,
+    decompose,
+    multipliers,
+    control,
 )
 #: A report draws its main chart for every variable, and the others for the first so many.
 _IN_DETAIL = 12
@@ -116,7 +127,7 @@ def _galleries(result: Result) -> Iterator[Gallery]:
 
 def _origin(store: Store) -> Origin:
     method, recipe = store.recipe.method, store.recipe
-    function: Callable[..., Any] = getattr(import_module("dsim"), method)
+    function = next(one for one in _METHODS if one.__name__ == method)
     defaults = {name: one.default for name, one in inspect.signature(function).parameters.items()}
     given = {k: v for k, v in store.details["arguments"].items() if v != defaults.get(k, v)}
     model = str(given.pop("model"))
