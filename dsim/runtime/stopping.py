@@ -24,9 +24,9 @@ def stoppable(run: str, function: Callable[..., Any], *arguments: Any) -> Any:
             _busy[thread] = run
         return function(*arguments)
     finally:
+        # An error that `stop` has sent arrives here at the latest, and so never in Dask's own code.
         with _lock:
-            if _busy.pop(thread, None) is None:
-                _raise_in(thread, None)  # too late for this task, and it must not hit Dask
+            _busy.pop(thread, None)
 
 
 def stop(run: str) -> None:
@@ -35,8 +35,6 @@ def stop(run: str) -> None:
         _stopped.add(run)
         for thread in [thread for thread, own in _busy.items() if own == run]:
             del _busy[thread]
-            _raise_in(thread, ctypes.py_object(Stopped))
-
-
-def _raise_in(thread: int, error: Any) -> None:
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), error)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread), ctypes.py_object(Stopped)
+            )
