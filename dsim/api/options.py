@@ -42,9 +42,7 @@ def choice(value: str, known: Collection[str], option: str) -> str:
 def words(value: Any) -> list[str]:
     """Split at commas and spaces. `@FILE` stands for the words in a file, less its # comments."""
     found = []
-    for item in map(
-        str, value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    ):
+    for item in _each(value):
         if item.startswith("@"):
             item = re.sub("#.*", "", read_text(Path(item[1:]).expanduser()))
         found += [word.strip("\"'") for word in re.split(r"[\s,;]+", item) if word]
@@ -52,9 +50,13 @@ def words(value: Any) -> list[str]:
 
 
 def texts(value: ChangesLike) -> tuple[str, ...]:
-    if isinstance(value, str) or not isinstance(value, Iterable | None):
-        return (str(value),)
-    return tuple(map(str, value or ()))
+    return () if value is None else _each(value)
+
+
+def _each(value: Any) -> tuple[str, ...]:
+    """One value, or several, as text."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(map(str, value if several else [value]))
 
 
 def names(

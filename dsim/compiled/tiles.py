@@ -77,10 +77,8 @@ def _operation(
 def _llvm(name: str, arity: int) -> Any:
     def build(builder: Any, *vectors: Any) -> Any:
         floats = vectors[0].type
-        signature, full_name = (
-            ir.FunctionType(floats, [floats] * arity),
-            f"llvm.{name}.v{floats.count}f64",
-        )
+        signature = ir.FunctionType(floats, [floats] * arity)
+        full_name = f"llvm.{name}.v{floats.count}f64"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, signature, full_name), vectors
         )
@@ -102,8 +100,8 @@ def _packed(builder: Any, mask: Any) -> Any:
 
 
 def _all_set(builder: Any, mask: Any) -> Any:
-    bits = builder.bitcast(_flags(builder, mask), ir.IntType(mask.type.count))
-    return builder.icmp_signed("==", bits, bits.type(-1))
+    every = ir.IntType(64)((1 << mask.type.count) - 1)
+    return builder.icmp_unsigned("==", _packed(builder, mask), every)
 
 
 def _on_bits(*steps: tuple[Callable[..., Any], int]) -> Any:

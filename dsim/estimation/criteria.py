@@ -39,6 +39,11 @@ def project(z: Array | None, a: Array) -> Array:
     return a if z is None else z @ (transposed(z) @ a)
 
 
+def coordinates(z: Array | None, e: Array) -> Array:
+    """Of Pe on the orthonormal instruments, which keeps its length. With none, e itself."""
+    return e if z is None else times(transposed(z), e)
+
+
 def length(e: Array) -> Array:
     return np.linalg.norm(e, axis=-1)
 
@@ -50,7 +55,7 @@ class LeastSquares:
     z: Array | None
 
     def value(self, e: Array) -> Array:
-        return length(e if self.z is None else times(transposed(self.z), e))
+        return length(coordinates(self.z, e))
 
     def solve(self, x: Array, e: Array) -> Linearised:
         if self.z is None:
@@ -74,7 +79,7 @@ class KClass:
     size: Array
 
     def value(self, e: Array) -> Array:
-        inside, whole = length(times(transposed(self.z), e)), length(e)
+        inside, whole = length(coordinates(self.z, e)), length(e)
         if self.k is None:
             return np.nan_to_num(inside / whole) * self.size
         squares = self.k * inside**2 + (1 - self.k) * whole**2

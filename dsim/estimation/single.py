@@ -11,7 +11,15 @@ import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import basis, times
-from dsim.estimation.criteria import Criterion, KClass, LeastSquares, Linearised, length, project
+from dsim.estimation.criteria import (
+    Criterion,
+    KClass,
+    LeastSquares,
+    Linearised,
+    coordinates,
+    length,
+    project,
+)
 from dsim.estimation.descent import Proposal, descend
 from dsim.estimation.deviations import AbsoluteDeviations
 from dsim.estimation.regression import Coefficients, Regression
@@ -115,7 +123,7 @@ class Problem:
                 # Its minimum need not be a corner, while each step leads to one.
                 negligible |= here - criterion.value(e - moved) <= TOLERANCE * here + noise
             else:
-                effect = project(criterion.z, moved[..., None])[..., 0]
+                effect = coordinates(criterion.z, moved)
             step = times(directions, solved.step)
             return Proposal(step, solved.full_rank, negligible, here + noise, effect)
 

@@ -6,7 +6,7 @@ from dsim.arrays import Array, Mask
 from dsim.errors import ComputationError, DsimError, InputError
 from dsim.estimation.algebra import basis, independent_columns, pseudo_inverse, times, transposed
 from dsim.estimation.choices import UNDERSIZED
-from dsim.estimation.criteria import LeastSquares, Linearised, length
+from dsim.estimation.criteria import LeastSquares, Linearised, coordinates, length
 from dsim.estimation.descent import Proposal, descend
 from dsim.estimation.first_stage import side_by_side
 from dsim.estimation.guards import Guard
@@ -92,7 +92,7 @@ def _minimise(
         last[:] = [solved := criterion.solve(x, e)]
         step, moved = times(directions, solved.step), times(x, solved.step)
         negligible = length(moved) <= TOLERANCE * size + noise
-        effect = moved if w is None else times(transposed(w), moved)
+        effect = coordinates(w, moved)
         return Proposal(step, solved.full_rank, negligible, criterion.value(e) + noise, effect)
 
     start = np.broadcast_to(stack.start, (*whitener.shape[:-2], stack.start.shape[-1]))

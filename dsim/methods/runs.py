@@ -90,10 +90,8 @@ class Run:
             "input_notes": [*dataset.notes, *simulation.estimates.notes],
             **details,
         }
-        layout, placement = (
-            Layout.plan(fields, self.trials, GROUP, windows, seconds),
-            self.placement,
-        )
+        layout = Layout.plan(fields, self.trials, GROUP, windows, seconds)
+        placement = self.placement
         constants = constants.assign(data=_data(dataset))
         seconds = 0.0 if placement.dry_run else seconds + preparing + storing_seconds(layout.bytes)
         with ExitStack() as stack:

@@ -29,9 +29,10 @@ def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
     edges = {share: (quantile((1 - share) / 2), quantile((1 + share) / 2)) for share in BANDS}
     difference = result.attrs["options"].get("difference")
     data = pd.Series(dtype=float) if difference else history.get(name, pd.Series(dtype=float))
+    periods = as_periods(own["period"].to_numpy())
     if data.isna().all() and not difference:  # an expression has data only where it is forecast
-        data = pd.Series(own["actual"].to_numpy(), as_periods(own["period"].to_numpy()))
-    _fan(ax, as_periods(own["period"].to_numpy()), data, quantile(0.5), "median", edges)
+        data = pd.Series(own["actual"].to_numpy(), periods)
+    _fan(ax, periods, data, quantile(0.5), "median", edges)
     units = {None: name, "level": "difference from baseline", "percent": "% from baseline"}
     ax.set_ylabel(units[difference])
     if difference:
