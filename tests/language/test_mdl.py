@@ -135,9 +135,6 @@ def test_martin_matches_bimets_from_its_own_files(shared):
         np.testing.assert_allclose(both[f"{column}_y"], both[f"{column}_x"], rtol=1e-6, atol=1e-8)
     found = dsim.solve(model, **options, periods="2017Q1:2018Q4").to_pandas()
     expected = pd.read_csv(folder / "expected_solution.csv")
-    # WR2R has two equations, and the reference file lists its 8 values twice over, under 16 periods.
-    twice = expected["variable"] == "WR2R"
-    mended = expected[twice][:16:2].assign(period=found["period"][:8].to_numpy())
-    both = pd.concat([expected[~twice], mended]).merge(found, on=["variable", "period"])
+    both = expected.merge(found, on=["variable", "period"], validate="1:1")
     assert len(both) == 156 * 8
     np.testing.assert_allclose(both["value_y"], both["value_x"], rtol=1e-6, atol=1e-6)
