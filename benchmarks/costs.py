@@ -18,13 +18,13 @@ import dsim
 
 #: A part inside another is taken out of it.
 PARTS = {
-    "draws": ["dsim.methods.trials.Uncertainty.draws"],
+    "draws": ["dsim.uncertainty.trials.Uncertainty.draws"],
     "kernel": ["dsim.solver.fast.execute"],
     "careful solver": ["dsim.solver.careful.CarefulSolver.solve_trials"],
     "files": ["dsim.store.blocks.BlockFiles.write", "dsim.store.blocks.BlockFiles.read"],
     "checksums": ["dsim.store.shards._checksum"],
     "moments": ["dsim.compiled.reductions.central_sums"],
-    "quantiles": ["dsim.store.tally.exact_quantiles"],
+    "quantiles": ["dsim.reductions.tally.exact_quantiles"],
 }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dsim.api.request import Request
-from dsim.methods.levers import Instrument, Levers
+from dsim.solution.levers import Instrument, Levers
 
 DEMAND_SHOCK = {"periods": "2040Q1:2044Q4", "track": True, "adjust": "eco -= 0.01 @ 2040Q1:2040Q4"}
 GAPS = ["picxfe - pitarg", "lur - lurnat"]

@@ -18,11 +18,11 @@ from dsim.api.trial_results import Accuracy
 from dsim.data.forecasts import read_forecasts
 from dsim.data.sources import Source
 from dsim.errors import InputError
-from dsim.methods import accuracy as method
-from dsim.methods.adjustment import with_outcomes
-from dsim.methods.runs import Run
-from dsim.methods.windows import WindowOptions
+from dsim.methods.accuracy import method
+from dsim.methods.accuracy.adjustment import with_outcomes
+from dsim.methods.accuracy.windows import WindowOptions
 from dsim.model.naive import NAIVE
+from dsim.runs.run import Run
 from dsim.text import Names
 
 #: The options that other models do not share with the first.

@@ -13,8 +13,8 @@ from dsim.api.trial_results import Decomposition
 from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import decomposition
-from dsim.methods.measurement import MeasurementOptions
 from dsim.text import Names
+from dsim.uncertainty.measurement import MeasurementOptions
 
 
 def decompose(

@@ -14,11 +14,11 @@ from dsim.api.results import Estimates, Validation
 from dsim.api.trial_results import Comparison
 from dsim.errors import InputError
 from dsim.estimation.choices import Estimator
+from dsim.estimation.description import describe_estimates
+from dsim.estimation.estimates_file import is_estimates_file, load_estimates, save_estimates
 from dsim.methods import comparison, validation
-from dsim.methods.estimates_file import is_estimates_file, load_estimates, save_estimates
-from dsim.methods.estimation import describe_estimates
-from dsim.methods.forecast import whole_sample
 from dsim.periods import span_of
+from dsim.uncertainty.forecast import whole_sample
 
 
 def estimate(

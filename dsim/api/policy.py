@@ -18,7 +18,7 @@ from dsim.language.problems import Problem, parse_problem, read_problem
 from dsim.methods import control as optimal
 from dsim.methods import multipliers as derivatives
 from dsim.methods.decomposition import METHODS
-from dsim.methods.levers import Instrument
+from dsim.solution.levers import Instrument
 from dsim.text import read_text
 
 

@@ -18,19 +18,13 @@ from dsim.data.sources import read_data
 from dsim.errors import InputError
 from dsim.estimation.choices import Estimator
 from dsim.estimation.estimates import Estimates, estimate
+from dsim.estimation.estimates_file import estimates_for, load_estimates
 from dsim.estimation.specification import Method, specify
-from dsim.methods.disturbances import Disturbances
-from dsim.methods.estimates_file import estimates_for, load_estimates
-from dsim.methods.exogenous import FORMS, ExogenousOptions
-from dsim.methods.expressions import Formulas
-from dsim.methods.forecast import Simulation
-from dsim.methods.runs import Run
-from dsim.methods.solution import Numerics
-from dsim.methods.sources import COEFFICIENT_SOURCES, COVARIANCES, CoefficientOptions
-from dsim.methods.summary import Reading
-from dsim.methods.targeting import conditioned
 from dsim.periods import per_year, span_of
 from dsim.program.executors import ENGINES
+from dsim.runs.quantities import Formulas
+from dsim.runs.run import Run
+from dsim.runs.summary import Reading
 from dsim.runtime.cluster import Placement
 from dsim.runtime.schedulers import MPI, QUEUES, join_mpi
 from dsim.sampling.errors import find_generator
@@ -38,7 +32,13 @@ from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.extension import Extension
 from dsim.scenario.scenario import Scenario
+from dsim.solution.solver import Numerics
+from dsim.solution.targeting import conditioned
 from dsim.text import Names
+from dsim.uncertainty.coefficients import COEFFICIENT_SOURCES, COVARIANCES, CoefficientOptions
+from dsim.uncertainty.disturbances import Disturbances
+from dsim.uncertainty.exogenous import FORMS, ExogenousOptions
+from dsim.uncertainty.forecast import Simulation
 
 #: A saved file, or what `estimate` returned.
 EstimatesLike = str | PathLike[str] | results.Estimates | None

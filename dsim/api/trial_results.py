@@ -13,7 +13,6 @@ from dsim.api.location import Location
 from dsim.api.notes import judge_damage
 from dsim.api.results import Result
 from dsim.methods import stored
-from dsim.methods.summary import Reading
 from dsim.presentation.accuracy import (
     accuracy_sections,
     accuracy_table,
@@ -40,6 +39,7 @@ from dsim.presentation.policy import (
 )
 from dsim.presentation.progress import progress_sections
 from dsim.presentation.sections import Section
+from dsim.runs.summary import Reading
 from dsim.runtime.cluster import Placement
 from dsim.store.store import Store
 

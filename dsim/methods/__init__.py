@@ -1,1 +1,1 @@
-"""One file for each method, composed from the layers below."""
+"""One file or folder for each command, composed from the layers below."""

@@ -10,22 +10,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from dsim.coordinates import coordinate
 from dsim.estimation.choices import Estimator
-from dsim.methods.forecast import Forecast, Simulation
-from dsim.methods.resampling import Resampler, SampleMaker
-from dsim.methods.runs import Run
-from dsim.methods.solution import labels
-from dsim.methods.summary import outcome
-from dsim.methods.trials import as_arrays
 from dsim.periods import span_of
+from dsim.reductions.moments import Moments
+from dsim.reductions.scores import ONE_SD
+from dsim.reductions.tally import Tally, quantiles_of
+from dsim.runs.run import Run
+from dsim.runs.summary import outcome
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import over_variables, run_job
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
-from dsim.store.moments import Moments
-from dsim.store.scores import ONE_SD
 from dsim.store.store import Store
-from dsim.store.tally import Tally, quantiles_of
+from dsim.uncertainty.forecast import Forecast, Simulation
+from dsim.uncertainty.resampling import Resampler, SampleMaker
+from dsim.uncertainty.trials import as_arrays
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ def compare(simulation: Simulation, estimators: Sequence[Estimator], run: Run) -
     constants = xr.Dataset(
         {"true": ("variable", [truth.values[name] for name in truth.names])},
         coords={
-            "window": labels(estimators),
-            "variable": labels(truth.names),
-            "period": labels([span_of(periods)]),
+            "window": coordinate(estimators),
+            "variable": coordinate(truth.names),
+            "period": coordinate([span_of(periods)]),
         },
     )
     options = forecast.options | {
@@ -100,6 +100,6 @@ def comparison_table(
             "trials": ("estimator", trials),
             "failed": ("estimator", [tally.failed for tally in tallies]),
         },
-        coords={"estimator": stored["window"].to_numpy(), "coefficient": labels(keep)},
+        coords={"estimator": stored["window"].to_numpy(), "coefficient": coordinate(keep)},
     )
     return result.assign_attrs(outcome(store, tallies, [store.details["periods"]] * len(tallies)))

@@ -7,18 +7,18 @@ import numpy as np
 import xarray as xr
 
 from dsim.arrays import Array
+from dsim.coordinates import by_variable_and_period
 from dsim.errors import ComputationError, InputError
 from dsim.language.problems import Goal, Problem
-from dsim.methods.forecast import Forecast, Simulation, checksum
-from dsim.methods.levers import Instrument, Levers, Response
-from dsim.methods.optimiser import Local, Loss, Objective
-from dsim.methods.optimum import Optimum, require_unique
-from dsim.methods.runs import Run
-from dsim.methods.solution import by_variable_and_period
 from dsim.methods.spread import standard_errors
 from dsim.program.graph import Kind
+from dsim.runs.run import Run
 from dsim.sampling.streams import GROUP
+from dsim.solution.levers import Instrument, Levers, Response
+from dsim.solution.optimiser import Local, Loss, Objective
+from dsim.solution.optimum import Optimum, require_unique
 from dsim.text import Names, counted
+from dsim.uncertainty.forecast import Forecast, Simulation, checksum
 
 EXPECTED = "expected"
 

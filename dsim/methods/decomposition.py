@@ -10,21 +10,21 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from dsim.methods.forecast import Forecast, Simulation, seconds_for
-from dsim.methods.measurement import Measurement, MeasurementOptions
-from dsim.methods.resampling import Resampler
-from dsim.methods.runs import Run
+from dsim.coordinates import coordinate
 from dsim.methods.simulation import SimulationJob, coefficient_field
-from dsim.methods.solution import labels
-from dsim.methods.sources import COEFFICIENT_SOURCES, CoefficientOptions
-from dsim.methods.summary import NO_TRIALS, Reading, describe, dominated, outcome
-from dsim.methods.trials import Uncertainty
+from dsim.reductions.tally import Tally
+from dsim.runs.run import Run
+from dsim.runs.summary import NO_TRIALS, Reading, describe, dominated, outcome
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
 from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.store.tally import Tally
+from dsim.uncertainty.coefficients import COEFFICIENT_SOURCES, CoefficientOptions
+from dsim.uncertainty.forecast import Forecast, Simulation, seconds_for
+from dsim.uncertainty.measurement import Measurement, MeasurementOptions
+from dsim.uncertainty.resampling import Resampler
+from dsim.uncertainty.trials import Uncertainty
 
 METHODS = ("analytic", *COEFFICIENT_SOURCES)
 _ERRORS = "errors"
@@ -61,7 +61,7 @@ def decompose(
     experiments = [(solver, replace(one, stores_coefficients=True)) for solver, one in plain]
     fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
     fields["coefficients"] = coefficient_field(simulation, constants)
-    constants.coords["window"] = labels(list(windows))
+    constants.coords["window"] = coordinate(list(windows))
     details = forecast.details
     seconds = sum(seconds_for(*experiment, run.trials) for experiment in experiments)
     started = run.start(
@@ -164,7 +164,7 @@ def _table(constants: xr.Dataset, simulated: dict[str, xr.Dataset]) -> xr.Datase
         part.assign({name: np.nan for name in names if name not in part}) for part in parts.values()
     ]
     table = xr.concat([xr.broadcast(part)[0] for part in whole], "approach", data_vars="all")
-    table = table.assign_coords(approach=labels(list(parts)))
+    table = table.assign_coords(approach=coordinate(list(parts)))
     se = np.hypot(table["se_errors"], table["se_coefficients"])
     first = {
         "deterministic": constants["deterministic"],

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from dsim.arrays import Array
+from dsim.coordinates import by_variable_and_period
 from dsim.errors import InputError
-from dsim.methods.expressions import Formulas
-from dsim.methods.solution import Numerics, by_variable_and_period, deterministic_path
-from dsim.methods.trials import difference
+from dsim.runs.quantities import Formulas
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import Scenario
+from dsim.solution.differences import difference
+from dsim.solution.solver import Numerics, deterministic_path
 
 
 def solve(

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from dsim.arrays import Array, Integers
+from dsim.coordinates import coordinate
 from dsim.errors import ComputationError
-from dsim.methods.forecast import Simulation
-from dsim.methods.levers import Instrument, Levers
-from dsim.methods.runs import Run
-from dsim.methods.solution import labels
 from dsim.methods.spread import standard_errors
 from dsim.model.expressions import longest_lead
+from dsim.runs.run import Run
+from dsim.solution.levers import Instrument, Levers
 from dsim.solver.status import Paths, Status
+from dsim.uncertainty.forecast import Simulation
 
 KINDS = ("multiplier", "cumulated", "elasticity")
 
@@ -89,12 +89,12 @@ def multipliers(
     constants = xr.Dataset(
         {
             "value": (("variable", "entry"), point.values[..., 0]),
-            "kind": ("entry", labels(np.repeat(KINDS, len(cells)).tolist())),
-            "instrument": ("entry", labels([instruments[i] for i in entries[:, 0]])),
-            "shock_period": ("entry", labels(periods[entries[:, 1]])),
-            "response_period": ("entry", labels(periods[entries[:, 2]])),
+            "kind": ("entry", coordinate(np.repeat(KINDS, len(cells)).tolist())),
+            "instrument": ("entry", coordinate([instruments[i] for i in entries[:, 0]])),
+            "shock_period": ("entry", coordinate(periods[entries[:, 1]])),
+            "response_period": ("entry", coordinate(periods[entries[:, 2]])),
         },
-        coords={"variable": labels(simulation.keep)},
+        coords={"variable": coordinate(simulation.keep)},
     )
     named = {"instrument": [f"{one} @ {np.flatnonzero(one.free).tolist()}" for one in instruments]}
     return standard_errors("multipliers", statistic, simulation, methods, run, constants, named)

@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from dsim.coordinates import coordinate
 from dsim.errors import InputError
 from dsim.methods.deterministic import contrasted
-from dsim.methods.forecast import Forecast, Simulation, seconds_for
-from dsim.methods.runs import Run
-from dsim.methods.solution import labels
-from dsim.methods.summary import Reading, moments_of, statistics
-from dsim.methods.trials import Experiment, run_trials
 from dsim.periods import Span
+from dsim.runs.run import Run
+from dsim.runs.summary import Reading, moments_of, statistics
 from dsim.runtime.graphs import run_job
 from dsim.sampling.errors import find_generator
 from dsim.sampling.streams import GROUP
@@ -22,6 +20,8 @@ from dsim.solver.fast import FastSolver
 from dsim.store.admission import extended
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
+from dsim.uncertainty.forecast import Forecast, Simulation, seconds_for
+from dsim.uncertainty.trials import Experiment, run_trials
 
 #: A run to a precision starts with this many trials, and stops at this many unless told.
 _FIRST_TRIALS, _MOST_TRIALS = 4 * GROUP, 10**7
@@ -114,7 +114,7 @@ def simulate(
 
 def coefficient_field(simulation: Simulation, constants: xr.Dataset) -> Field:
     """For the coefficients of each trial. This also gives the constants their names."""
-    constants.coords["coefficient"] = labels(simulation.estimates.names)
+    constants.coords["coefficient"] = coordinate(simulation.estimates.names)
     return Field(("coefficient",), (len(simulation.estimates.names),), "<f8", np.nan)
 
 

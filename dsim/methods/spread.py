@@ -8,14 +8,12 @@ import numpy as np
 import xarray as xr
 
 from dsim.arrays import Array
+from dsim.coordinates import coordinate
 from dsim.errors import ComputationError
-from dsim.methods.forecast import Simulation, simulation_options
-from dsim.methods.resampling import Resampler
-from dsim.methods.runs import Run
 from dsim.methods.simulation import coefficient_field
-from dsim.methods.solution import labels
-from dsim.methods.summary import NO_TRIALS, Reading, describe, outcome
-from dsim.methods.trials import Uncertainty, as_arrays, joined, with_estimation
+from dsim.reductions.tally import Tally
+from dsim.runs.run import Run
+from dsim.runs.summary import NO_TRIALS, Reading, describe, outcome
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
@@ -24,7 +22,9 @@ from dsim.solver.status import Paths
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.store.tally import Tally
+from dsim.uncertainty.forecast import Simulation, simulation_options
+from dsim.uncertainty.resampling import Resampler
+from dsim.uncertainty.trials import Uncertainty, as_arrays, joined, with_estimation
 
 #: Of the central differences in the delta method, in standard errors.
 _STEP = 1e-3
@@ -101,7 +101,7 @@ def standard_errors(
         options |= simulation.errors.uncertainty(simulation.scenario, estimates)[1]
     fields = {"paths": Field(tuple(map(str, value.dims)), value.shape, "<f8", np.nan)}
     fields["coefficients"] = coefficient_field(simulation, constants)
-    constants.coords["window"] = labels(sampled)
+    constants.coords["window"] = coordinate(sampled)
     details = {"periods": list(map(str, simulation.scenario.periods))}
     seconds = len(sampled) * _BATCH_SECONDS * run.trials / statistic.batch
     seconds += sum(
@@ -152,7 +152,7 @@ def _table(constants: xr.Dataset, described: dict[str, xr.Dataset]) -> xr.Datase
         parts = {"analytic": [constants["analytic"].to_numpy(), nothing, nothing], **parts}
     stacked = np.array(list(parts.values())).reshape(len(parts), 3, *value.shape)
     result = constants.drop_vars("analytic", errors="ignore").assign_coords(
-        approach=labels(list(parts))
+        approach=coordinate(list(parts))
     )
     for position, name in enumerate(("se", "se_se", "robust_se")):
         result[name] = (("approach", *value.dims), stacked[:, position])

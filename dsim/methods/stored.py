@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.coordinates import coordinate
 from dsim.errors import ComputationError, InputError
-from dsim.methods.accuracy_table import accuracy_table
+from dsim.methods.accuracy.table import accuracy_table
 from dsim.methods.comparison import comparison_table
 from dsim.methods.decomposition import decomposition_table
-from dsim.methods.runs import stored_dataset
-from dsim.methods.solution import labels
 from dsim.methods.spread import spread_table
-from dsim.methods.summary import Reading, outcome, statistics
-from dsim.methods.trials import reading_seconds
+from dsim.reductions.densities import bin_counts, bin_edges
+from dsim.reductions.tails import running_sd
+from dsim.reductions.tally import Tally
+from dsim.runs.run import stored_dataset
+from dsim.runs.summary import Reading, outcome, statistics
 from dsim.runtime.cluster import Cluster, Placement, open_cluster
 from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
-from dsim.store.densities import bin_counts, bin_edges
 from dsim.store.store import Store
-from dsim.store.tails import running_sd
-from dsim.store.tally import Tally
 from dsim.text import listing
+from dsim.uncertainty.trials import reading_seconds
 
 _CONVERGENCE_STEPS = 60
 
@@ -66,7 +66,7 @@ def progress(store: Store, placement: Placement) -> xr.Dataset:
     attributes = outcome(store, tallies, [periods] * len(tallies))
     return xr.Dataset(
         {name: ("window", values) for name, values in counts.items()},
-        {"window": labels(list(names))},
+        {"window": coordinate(list(names))},
         attributes | {"url": store.url, "method": store.recipe.method},
     )
 
@@ -88,7 +88,7 @@ def convergence(store: Store, keep: Sequence[str], placement: Placement) -> xr.D
         trials = np.unique(counts.round().astype(int)).tolist()
         (sd,) = over_variables("running", running_sd, store.files, [(tally, trials)], rows, cluster)
     periods = constants["period"].to_numpy()
-    return xr.DataArray(sd, {"variable": labels(keep), "period": periods, "trials": trials})
+    return xr.DataArray(sd, {"variable": coordinate(keep), "period": periods, "trials": trials})
 
 
 def _whole_tally(store: Store, cluster: Cluster) -> Tally:
@@ -114,5 +114,5 @@ def densities(store: Store, keep: Sequence[str], bins: int, placement: Placement
         "upper": edges[..., 1:],
         "density": counts / np.diff(edges) / tally.succeeded,
     }
-    coordinates = {"variable": labels(keep), "period": constants["period"]}
+    coordinates = {"variable": coordinate(keep), "period": constants["period"]}
     return xr.Dataset({name: (dims, x) for name, x in values.items()}, coordinates)

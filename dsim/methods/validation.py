@@ -9,14 +9,15 @@ import xarray as xr
 from scipy import special
 
 from dsim.arrays import Array
+from dsim.coordinates import coordinate
 from dsim.errors import InputError
 from dsim.estimation.algebra import pseudo_inverse
 from dsim.estimation.autoregression import autoregression
 from dsim.estimation.estimates import Estimates
-from dsim.methods.solution import Numerics, deterministic_path, labels
 from dsim.periods import span_of
 from dsim.scenario.scenario import Scenario
 from dsim.scenario.table import Table
+from dsim.solution.solver import Numerics, deterministic_path
 
 NAIVE_LAGS = 4
 
@@ -83,7 +84,7 @@ def validate(
             key: (("variable", "horizon"), [[cell[key] for cell in row] for row in cells])
             for key in cells[0][0]
         },
-        coords={"variable": labels(keep), "horizon": np.arange(1, model.shape[1] + 1)},
+        coords={"variable": coordinate(keep), "horizon": np.arange(1, model.shape[1] + 1)},
     )
 
 

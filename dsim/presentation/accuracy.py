@@ -8,7 +8,7 @@ import xarray as xr
 
 from dsim.presentation.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
 from dsim.presentation.sections import Section, decimals_for, fixed, significant
-from dsim.store.scores import EXPLODED
+from dsim.reductions.scores import EXPLODED
 from dsim.text import counted, listing
 
 Models = Mapping[str, xr.Dataset]

@@ -13,12 +13,12 @@ from dask.delayed import Delayed, delayed
 
 from dsim._version import __version__
 from dsim.arrays import Array
+from dsim.reductions.tally import Tally, combine, variable_groups
 from dsim.runtime.cluster import Cluster, Milestones, Placement
 from dsim.runtime.stopping import stoppable
 from dsim.runtime.workers import require_version
 from dsim.store.blocks import Arrays, BlockFiles, DamagedBlockError
 from dsim.store.layout import Block
-from dsim.store.tally import Tally, combine, variable_groups
 
 _FAN_IN = 8
 

@@ -1,1 +1,1 @@
-"""The Zarr layout of a run, and reductions of it in bounded memory."""
+"""The Zarr layout of a run, its integrity, and who may write to it."""

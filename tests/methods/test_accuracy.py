@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.stats import norm
 
 import dsim
-from dsim.methods.misspecification import standard_error_of_mean
+from dsim.methods.accuracy.misspecification import standard_error_of_mean
 from tests.support import annual
 
 LINE = "stochastic y = {a} + {b}*x\n"

@@ -1,0 +1,141 @@
+"""Successive re-estimation: the windows of Fair's method, and the job that simulates them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Array
+from dsim.errors import DsimError, InputError
+from dsim.estimation.estimates import estimate
+from dsim.estimation.specification import Specification
+from dsim.periods import Span
+from dsim.scenario.scenario import Scenario
+from dsim.solution.solver import deterministic_path
+from dsim.solver.fast import FastSolver
+from dsim.solver.status import Status
+from dsim.store.blocks import Arrays
+from dsim.uncertainty.forecast import Simulation
+from dsim.uncertainty.trials import Experiment, run_trials
+
+#: As many as Fair (1980) had.
+_DEFAULT_WINDOWS = 35
+
+
+@dataclass(frozen=True)
+class Window:
+    sample: Span
+    forecast: pd.PeriodIndex
+
+
+@dataclass(frozen=True)
+class WindowOptions:
+    first_end: Span | None = None
+    count: int | None = None
+    horizon: int | None = None
+    #: Periods left out between a sample and its forecast.
+    gap: int = 0
+    #: Whether the sample keeps the first window's length, or its start.
+    rolling: bool = False
+
+    def windows(self, simulation: Simulation) -> list[Window]:
+        dataset = simulation.scenario.dataset
+        last = dataset.complete_periods()[-1]
+        start, last_end = _sample_start(simulation), last - 1 - self.gap
+        if self.first_end is not None:
+            first_end = dataset.periods(self.first_end, "first_end")[-1]
+        else:
+            # By default, leave at least half of the data to the first window.
+            room = max((last_end.ordinal - start.ordinal + 1) // 2, 1)
+            first_end = last_end - (self.count or min(_DEFAULT_WINDOWS, room)) + 1
+        available = last_end.ordinal - first_end.ordinal + 1
+        if first_end <= start or not 0 < (self.count or available) <= available:
+            raise InputError(
+                f"there is no room for {self.count or 'any'} windows of which the first ends in "
+                f"{first_end}: samples start in {start}, and the last can end in {last_end}"
+            )
+        horizon = self.horizon or len(simulation.scenario.periods)
+        windows = []
+        for step in range(self.count or available):
+            end = first_end + step
+            forecast = pd.period_range(end + self.gap + 1, min(end + self.gap + horizon, last))
+            windows.append(Window(Span(start + step * self.rolling, end), forecast))
+        return windows
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What the client learns of a window. Without a path, it failed, and the note says why."""
+
+    path: Array | None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class AccuracyJob:
+    """The rows a to c are the store's first windows, and are ready. The real windows follow."""
+
+    rows: Sequence[tuple[FastSolver, Experiment]]
+    windows: Sequence[Window]
+    simulation: Simulation
+    specifications: Sequence[Specification]
+    solver: FastSolver  # for errors and coefficients
+    horizon: int  # the store's
+    seed: int
+
+    def prepare(self, window: int) -> tuple[tuple[FastSolver, Experiment] | None, Prepared]:
+        if window < len(self.rows):
+            solver, experiment = self.rows[window]
+            return self.rows[window], Prepared(experiment.baseline.state[solver.keep])
+        try:
+            experiment, notes = self._estimated(window - len(self.rows))
+        except DsimError as error:
+            return None, Prepared(None, (str(error),))
+        return (self.solver, experiment), Prepared(
+            experiment.baseline.state[self.solver.keep], notes
+        )
+
+    def run(self, prepared: tuple[FastSolver, Experiment] | None, trials: range) -> Arrays:
+        paths = np.full((len(self.solver.keep), self.horizon, len(trials)), np.nan)
+        if prepared is None:
+            nowhere, status = np.full(len(trials), -1), np.full(len(trials), Status.NO_BASELINE)
+            return {
+                "paths": paths,
+                "status": status,
+                "failed_period": nowhere,
+                "failed_equation": nowhere,
+            }
+        arrays = run_trials(*prepared, trials)
+        paths[:, : arrays["paths"].shape[1]] = arrays["paths"]
+        return {**arrays, "paths": paths}
+
+    def _estimated(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
+        """Errors and coefficients from the window's own sample, and the actual exogenous values."""
+        window, simulation = self.windows[number], self.simulation
+        assert simulation.errors is not None and simulation.coefficients is not None
+        scenario = Scenario(simulation.scenario.dataset, window.forecast)
+        method = replace(simulation.estimates.method, sample=window.sample)
+        estimates = estimate(self.specifications, scenario.dataset, method)
+        errors = replace(simulation.errors, residual_sample=None)
+        maker = simulation.sample_maker
+        maker = maker and replace(maker, errors=replace(maker.errors, residual_sample=None))
+        coefficients = simulation.coefficients.uncertainty(estimates, maker)
+        uncertainties = [errors.uncertainty(scenario, estimates)[0], coefficients]
+        shared = scenario.inputs(self.solver.careful.system, estimates.values)
+        baseline = self.solver.baseline(
+            shared, deterministic_path(self.solver.careful, scenario, shared)
+        )
+        return Experiment(baseline, uncertainties, self.seed, number + 1), estimates.notes
+
+
+def _sample_start(simulation: Simulation) -> pd.Period:
+    dataset, estimates = simulation.scenario.dataset, simulation.estimates
+    if span := estimates.method.sample or dataset.model.defaults.sample:
+        return dataset.within_data(span, "sample")[0]
+    free = [
+        p[0]
+        for name, p in estimates.samples.items()
+        if not dataset.model.by_variable[name].settings.sample
+    ]
+    return max(free) if free else min(periods[0] for periods in estimates.samples.values())

@@ -1,0 +1,1 @@
+"""Statistics of stored trials, each as block, combine and finish."""

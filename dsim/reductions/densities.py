@@ -1,0 +1,34 @@
+"""Binned densities, from one pass over the blocks."""
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.reductions.tally import Tally, stream_paths
+from dsim.store.blocks import BlockFiles
+from dsim.store.layout import Block
+
+_TAIL = 0.001
+#: Trials enough to place the bins.
+_SAMPLE = 10_000
+
+
+def bin_edges(files: BlockFiles, tally: Tally, rows: list[int], bins: int) -> Array:
+    """(variable, period, edge): even bins over all but the far tails of the first trials."""
+    first, edges = tally.done[: -(-_SAMPLE // files.layout.block_trials)], []
+    for row in rows:
+        sample = np.hstack([x.copy() for x in stream_paths(files, first, range(row, row + 1))])
+        low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=1)
+        # A constant gets narrow bins around it.
+        margin = np.maximum(0.1 * (high - low), 1e-9 * np.maximum(np.abs(high), 1.0))
+        edges.append(np.linspace(low - margin, high + margin, bins + 1, axis=-1))
+    return np.array(edges)
+
+
+def bin_counts(files: BlockFiles, block: Block, argument: tuple[list[int], Array]) -> Array:
+    from dsim.compiled.reductions import histogram
+
+    counts = []
+    for row, edges in zip(*argument, strict=True):
+        (paths,) = stream_paths(files, [block], range(row, row + 1))
+        counts.append(histogram(paths, edges))
+    return np.array(counts)

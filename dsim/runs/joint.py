@@ -1,0 +1,67 @@
+"""Several variables together: the forecast errors' covariance, joint regions, and a test."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from dsim.arrays import Array
+from dsim.coordinates import coordinate
+from dsim.reductions.tally import Tally
+from dsim.runtime.cluster import Cluster
+from dsim.runtime.graphs import sum_over_blocks
+from dsim.store.blocks import BlockFiles
+from dsim.store.layout import SUCCEEDED, Block
+
+LEVEL = 0.9
+#: Identities tie variables together, and then only the solver's error lies in some directions.
+_RANK_TOLERANCE = 1e-10
+
+
+def joint_statistics(
+    files: BlockFiles, tally: Tally, stored: xr.Dataset, names: Sequence[str], cluster: Cluster
+) -> xr.Dataset:
+    """By period. `stored` has the mean and the actual value of all stored variables.
+
+    The region is (y − m)'S⁻¹(y − m) ≤ χ², and `low` to `high` is its shadow on each axis. The test
+    takes the actual values for y. Both assume normal errors.
+    """
+    rows = stored.get_index("variable").get_indexer(list(names)).tolist()
+    mean, actual = (stored[name].to_numpy()[rows].T for name in ("mean", "actual"))
+    sums = sum_over_blocks("covariances", _products, files, tally, (rows, mean), cluster)
+    with np.errstate(all="ignore"):
+        covariance = sums / np.float64(tally.succeeded - 1)
+        sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        scale = np.where(sd > 0, 1 / sd, 0.0)
+        roots, vectors = np.linalg.eigh(
+            np.nan_to_num(covariance * scale[:, None] * scale[..., None])
+        )
+        real = roots > _RANK_TOLERANCE
+        rank, along = real.sum(axis=1), np.einsum("pij,pi->pj", vectors, (actual - mean) * scale)
+        statistic = np.where(real, along**2 / roots, 0.0).sum(axis=1)
+        reach = np.sqrt(special.chdtri(rank, 1 - LEVEL))[:, None] * sd
+    by_variable = ("period", "joint_variable")
+    return xr.Dataset(
+        {
+            "covariance": ((*by_variable, "other_variable"), covariance),
+            "joint_low": (by_variable, mean - reach),
+            "joint_high": (by_variable, mean + reach),
+            "chi2": ("period", statistic),
+            "chi2_df": ("period", rank),
+            "chi2_p": ("period", special.chdtrc(rank, statistic)),
+        },
+        coords={
+            "period": stored["period"],
+            "joint_variable": coordinate(names),
+            "other_variable": coordinate(names),
+        },
+    )
+
+
+def _products(files: BlockFiles, block: Block, setting: tuple[list[int], Array]) -> Array:
+    rows, mean = setting
+    good = files.read("status", block) == SUCCEEDED
+    paths = np.concatenate([files.read("paths", block, range(row, row + 1)) for row in rows])
+    deviations = paths[..., good].transpose(1, 0, 2) - mean[..., None]
+    return deviations @ deviations.transpose(0, 2, 1)

@@ -1,0 +1,1 @@
+"""A scenario's path and its derivatives, behind one solver interface."""

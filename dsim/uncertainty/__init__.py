@@ -1,0 +1,1 @@
+"""Each source of uncertainty, and the loop over trials."""

@@ -1,0 +1,161 @@
+"""The uncertainty of exogenous variables (Fair 1980, section 2.4)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Array
+from dsim.errors import InputError
+from dsim.estimation.autoregression import Autoregression, autoregression
+from dsim.model.expressions import longest_lead
+from dsim.periods import span_of
+from dsim.program.graph import Kind
+from dsim.sampling.exogenous import AutoregressiveShocks, IndependentShocks
+from dsim.sampling.normal import factor
+from dsim.sampling.streams import Source
+from dsim.scenario.changes import Change, DatedChange
+from dsim.scenario.scenario import Scenario
+from dsim.scenario.table import Table
+from dsim.text import listing
+from dsim.uncertainty.trials import Uncertainty
+
+FORMS = ("changes", "levels", "equations")
+_FAIRS_LAGS = 8
+#: The share of periods in which a dummy or a trend simply follows its pattern.
+_PREDICTABLE = 0.8
+
+
+@dataclass(frozen=True)
+class ExogenousOptions:
+    #: None for all but dummies, trends and constants.
+    names: tuple[str, ...] | None = None
+    form: str = "changes"
+    #: Multiplies the estimated variances.
+    scale: float = 1.0
+    deviations: Mapping[str, float] = field(default_factory=dict)
+    #: None for 8, or as many as a short sample allows.
+    lags: int | None = None
+
+
+@dataclass(frozen=True)
+class ExogenousErrors:
+    options: ExogenousOptions
+    deviations: dict[str, float]
+    equations: dict[str, Autoregression]
+    left_alone: tuple[str, ...]
+
+    @classmethod
+    def estimate(
+        cls, options: ExogenousOptions, scenario: Scenario, sample: pd.PeriodIndex
+    ) -> "ExogenousErrors":
+        table, chosen = scenario.dataset.history, [*(options.names or ()), *options.deviations]
+        candidates = scenario.in_terms_of_sources(kept=chosen).exogenous
+        if unread := [name for name in chosen if name not in candidates]:
+            raise InputError(
+                f"exogenous: no equation reads {listing(unread)} as an exogenous variable"
+            )
+        if options.names is None:
+            chosen += [
+                n
+                for n in candidates
+                if not _is_predictable(table.series(n, sample), table.frequency)
+            ]
+        deviations, equations = {}, {}
+        for name in (name for name in candidates if name in chosen):
+            if options.form == "equations" or name not in options.deviations:
+                equations[name] = _autoregression(table, name, sample, options.lags)
+                deviations[name] = float(equations[name].sd * np.sqrt(options.scale))
+            if name in options.deviations:
+                deviations[name] = options.deviations[name]
+        left_alone = tuple(name for name in candidates if name not in deviations)
+        return cls(options, deviations, equations, left_alone)
+
+    def record(self) -> dict[str, object]:
+        options = self.options
+        return {
+            "exogenous": list(self.deviations),
+            "exogenous_errors": options.form,
+            "exogenous_scale": options.scale,
+            "exogenous_sd": [f"{name}={value!r}" for name, value in options.deviations.items()],
+            "exogenous_lags": options.lags,
+        }
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        """As equations, the autoregressions also replace the assumed paths, before any `set`."""
+        if self.options.form != "equations":
+            return scenario
+        periods = _reach(scenario)
+        paths = zip(self.equations, self._forecasts(scenario), strict=True)
+        sets = [
+            DatedChange(Change(n, "=", tuple(path), span_of(periods)), periods) for n, path in paths
+        ]
+        return replace(scenario, sets=(*sets, *scenario.sets))
+
+    def uncertainty(self, scenario: Scenario, *, with_coefficients: bool) -> Uncertainty:
+        periods, deviations = _reach(scenario), np.array(list(self.deviations.values()))
+        sampler: IndependentShocks | AutoregressiveShocks
+        sampler = IndependentShocks(deviations, cumulate=self.options.form == "changes")
+        if self.options.form == "equations":
+            equations = list(self.equations.values())
+            roots = [factor(equation.covariance) * with_coefficients for equation in equations]
+            pasts, forecasts = self._pasts(scenario), self._forecasts(scenario)
+            sampler = AutoregressiveShocks(
+                sampler, equations, roots, pasts, forecasts, periods[0].ordinal
+            )
+        names = tuple(self.deviations)
+        return Uncertainty(
+            Source.EXOGENOUS, Kind.SHOCK, names, len(periods) + 1, sampler, lead_in=1
+        )
+
+    def _pasts(self, scenario: Scenario) -> Sequence[Array]:
+        table, start = scenario.dataset.table(scenario.periods), scenario.periods[0]
+        pasts = []
+        for name, equation in self.equations.items():
+            periods = pd.period_range(end=start - 1, periods=max(len(equation.coefficients) - 2, 1))
+            pasts.append(table.series(name, periods))
+            if np.isnan(pasts[-1]).any():
+                raise InputError(
+                    f"missing data: the autoregression of {name} needs {span_of(periods)}"
+                )
+        return pasts
+
+    def _forecasts(self, scenario: Scenario) -> Array:
+        periods = _reach(scenario)
+        none = np.zeros((len(periods), 1))
+        paths = [
+            equation.forecast(past, periods[0].ordinal, none, equation.coefficients[:, None])[:, 0]
+            for equation, past in zip(self.equations.values(), self._pasts(scenario), strict=True)
+        ]
+        return np.array(paths).reshape(len(paths), len(periods))
+
+
+def _reach(scenario: Scenario) -> pd.PeriodIndex:
+    """The solution's periods, and those after them that a lead reads."""
+    lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
+    return pd.period_range(scenario.periods[0], scenario.periods[-1] + lead)
+
+
+def _is_predictable(x: Array, frequency: int) -> bool:
+    """Whether this is a dummy, a constant or a trend: few values, or mostly a polynomial or a season."""
+    x = x[np.isfinite(x)]
+    if len(np.unique(x)) <= 2:
+        return True
+    patterns = [np.diff(x, 3), x[frequency:] - x[:-frequency]]
+    rounding = 1e-9 * np.abs(x).max()
+    return any(len(p) and np.mean(np.abs(p) <= rounding) >= _PREDICTABLE for p in patterns)
+
+
+def _autoregression(
+    table: Table, name: str, sample: pd.PeriodIndex, lags: int | None
+) -> Autoregression:
+    if lags is None:
+        # Each lag costs a coefficient and an observation, and SSR/T would flatter too many.
+        lags = min(_FAIRS_LAGS, int(np.isfinite(table.series(name, sample)).sum()) // 8)
+    if (found := autoregression(table, name, sample, lags)) is None:
+        raise InputError(
+            f"{name} has too few data in {span_of(sample)} for an autoregression with {lags} lags. "
+            "Use --exogenous-lags, give its standard error with --exogenous-sd, or leave it out."
+        )
+    return found
