@@ -118,7 +118,7 @@ def judged(results: Mapping[str, xr.Dataset], request: Request, max_failed: floa
     return result
 
 
-def _plan(request: Request) -> method.Accuracy:
+def _plan(request: Request) -> method.AccuracySpec:
     windows = WindowOptions(
         first_end=options.span(request["first_end"], "first_end"),
         count=options.whole(request["windows"], "windows", 1, 10_000),
@@ -138,7 +138,7 @@ def _plan(request: Request) -> method.Accuracy:
             simulation.scenario, periods=simulation.scenario.periods[: windows.horizon]
         )
         simulation = replace(simulation, scenario=scenario)
-    return method.Accuracy(simulation, windows, trending, bool(request["d_trend"]))
+    return method.AccuracySpec(simulation, windows, trending, bool(request["d_trend"]))
 
 
 def _listed(against: ModelLike | Sequence[ModelLike] | None) -> Sequence[ModelLike]:
@@ -146,7 +146,7 @@ def _listed(against: ModelLike | Sequence[ModelLike] | None) -> Sequence[ModelLi
 
 
 def _rival(
-    request: Request, plan: method.Accuracy, model: ModelLike, run: Run, number: int
+    request: Request, plan: method.AccuracySpec, model: ModelLike, run: Run, number: int
 ) -> Request:
     """The same forecast, windows and data for another model, less what only the first one knows."""
     simulation, windows = plan.simulation, plan.windows.windows(plan.simulation)

@@ -13,7 +13,7 @@ from dsim.data.hints import split_name
 from dsim.data.sources import Source, read_data
 from dsim.errors import InputError
 from dsim.language.formats import read_model
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.model.naive import NAIVE, naive_model
 from dsim.scenario.dataset import Dataset
 from dsim.text import bad_input, find_file, listing, read_text
@@ -31,7 +31,7 @@ _BUNDLED = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE
 
 @dataclass(frozen=True)
 class ModelFile:
-    model: Model
+    model: ModelSpec
     #: What the model's `data` lines are relative to.
     folder: Path
 

@@ -14,7 +14,7 @@ from dsim.api.request import EstimatesLike, Request
 from dsim.api.trial_results import Control, Multipliers
 from dsim.data.sources import Source
 from dsim.errors import InputError
-from dsim.language.problems import Problem, parse_problem, read_problem
+from dsim.language.problems import ControlProblem, parse_problem, read_problem
 from dsim.methods import control as optimal
 from dsim.methods import multipliers as derivatives
 from dsim.methods.decomposition import METHODS
@@ -140,7 +140,9 @@ def control(
     return result
 
 
-def _problem(given: str | os.PathLike[str] | Mapping[str, Any] | None, file: ModelFile) -> Problem:
+def _problem(
+    given: str | os.PathLike[str] | Mapping[str, Any] | None, file: ModelFile
+) -> ControlProblem:
     if isinstance(given, Mapping):
         return read_problem(given, "the problem")
     path = (

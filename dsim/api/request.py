@@ -17,28 +17,28 @@ from dsim.arrays import Array
 from dsim.data.sources import read_data
 from dsim.errors import InputError
 from dsim.estimation.choices import Estimator
-from dsim.estimation.estimates import Estimates, estimate
+from dsim.estimation.estimates import ModelEstimates, estimate
 from dsim.estimation.estimates_file import estimates_for, load_estimates
-from dsim.estimation.specification import Method, specify
+from dsim.estimation.specification import EstimationOptions, specify
 from dsim.periods import per_year, span_of
 from dsim.program.executors import ENGINES
 from dsim.runs.quantities import Formulas
 from dsim.runs.run import Run
-from dsim.runs.summary import Reading
+from dsim.runs.summary import SummaryOptions
 from dsim.runtime.cluster import Placement
 from dsim.runtime.schedulers import MPI, QUEUES, join_mpi
 from dsim.sampling.errors import find_generator
 from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.extension import Extension
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.solver import Numerics
 from dsim.solution.targeting import conditioned
 from dsim.text import Names
 from dsim.uncertainty.coefficients import COEFFICIENT_SOURCES, COVARIANCES, CoefficientOptions
 from dsim.uncertainty.disturbances import Disturbances
 from dsim.uncertainty.exogenous import FORMS, ExogenousOptions
-from dsim.uncertainty.forecast import Simulation
+from dsim.uncertainty.forecast import SimulationSpec
 
 #: A saved file, or what `estimate` returned.
 EstimatesLike = str | PathLike[str] | results.Estimates | None
@@ -62,9 +62,9 @@ class Request:
         return load_model(self["model"]).dataset(self["data"])
 
     @cached_property
-    def scenario(self) -> Scenario:
+    def scenario(self) -> ScenarioSpec:
         periods = self.dataset.solution_periods(options.span(self["periods"], "periods"))
-        plain = Scenario(self.dataset, periods, bool(self["static"]), bool(self["track"]))
+        plain = ScenarioSpec(self.dataset, periods, bool(self["static"]), bool(self["track"]))
         plain = replace(
             plain, use_actuals=bool(self["use_actuals"]), given=self._add_factors(periods)
         )
@@ -102,7 +102,7 @@ class Request:
             raise InputError("`measurement` and `resample` need the method parametric or bootstrap")
         return [name for name in known if name in named]
 
-    def for_coefficients(self, methods: Sequence[str]) -> Simulation:
+    def for_coefficients(self, methods: Sequence[str]) -> SimulationSpec:
         """With errors only if samples are to be simulated."""
         reestimates = not {*methods}.isdisjoint(COEFFICIENT_SOURCES[1:])
         return self.simulation("errors,coefficients" if reestimates else "coefficients")
@@ -117,7 +117,7 @@ class Request:
         )
 
     @cached_property
-    def estimates(self) -> Estimates:
+    def estimates(self) -> ModelEstimates:
         saved = self["estimates"]
         if saved is None:
             return self.estimated(self["estimator"])
@@ -129,9 +129,9 @@ class Request:
             return estimates_for(self.dataset, saved.to_xarray(), "the result of `estimate`")
         return estimates_for(self.dataset, load_estimates(Path(saved).expanduser()), str(saved))
 
-    def estimated(self, estimator: str | None, *, needed: bool = False) -> Estimates:
+    def estimated(self, estimator: str | None, *, needed: bool = False) -> ModelEstimates:
         chosen = None if estimator is None else Estimator.parse(str(estimator), "estimator")
-        method = Method(chosen, options.span(self["sample"], "sample"))
+        method = EstimationOptions(chosen, options.span(self["sample"], "sample"))
         estimates = estimate(specify(self.dataset.model, method), self.dataset, method)
         if needed and not estimates.names:
             raise InputError(f"{self.dataset.model.source} has no coefficients to estimate")
@@ -186,7 +186,7 @@ class Request:
         placement = self.placement
         return Run.at(self.location.url, trials, seed, placement, self.arguments)
 
-    def simulation(self, draw: Any) -> Simulation:
+    def simulation(self, draw: Any) -> SimulationSpec:
         sources = [options.choice(word, SOURCES, "draw") for word in options.words(draw or "")]
         numerics, coefficients = self.numerics, self._coefficients()
         exogenous = self._exogenous() if "exogenous" in self._given else ExogenousOptions()
@@ -194,7 +194,7 @@ class Request:
             raise InputError("the options for exogenous variables need `exogenous` in `draw`")
         if "coefficients" not in sources and coefficients.source != "draw":
             raise InputError(f"coefficients: {coefficients.source} needs `coefficients` in `draw`")
-        return Simulation(
+        return SimulationSpec(
             scenario=self.scenario,
             keep=self.keep,
             errors=self._errors() if "errors" in sources or coefficients.source != "draw" else None,
@@ -205,11 +205,11 @@ class Request:
             numerics=numerics,
         )
 
-    def reading(self, stored: Sequence[str]) -> Reading:
+    def reading(self, stored: Sequence[str]) -> SummaryOptions:
         trim = None if self["trim"] is None else options.share(self["trim"], "trim")
         if trim is not None and not 0 < trim <= 0.5:
             raise InputError("trim: give a share above 0 and up to 50%")
-        return Reading(
+        return SummaryOptions(
             keep=options.names(self["keep"], stored, "keep") or tuple(stored),
             probabilities=tuple(options.quantiles(self["quantiles"])[1]),
             trim=trim,

@@ -39,7 +39,7 @@ from dsim.presentation.policy import (
 )
 from dsim.presentation.progress import progress_sections
 from dsim.presentation.sections import Section
-from dsim.runs.summary import Reading
+from dsim.runs.summary import SummaryOptions
 from dsim.runtime.cluster import Placement
 from dsim.store.store import Store
 
@@ -98,7 +98,7 @@ class Simulation(_Trials):
         self,
         dataset: xr.Dataset,
         location: Location,
-        reading: Reading,
+        reading: SummaryOptions,
         shown: Sequence[float],
         placement: Placement,
         *,

@@ -32,7 +32,7 @@ class Row(NamedTuple):
         return [column for column, cell in enumerate(self.cells) if cell]
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     header: Row
     body: list[Row]
     #: The column of the periods, or the first of them where they run across the header.
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     across: bool
 
 
-def locate_table(rows: Sequence[Row]) -> Layout | None:
+def locate_table(rows: Sequence[Row]) -> TableLayout | None:
     """`rows` holds none that is empty."""
     top = rows[:ROWS_TO_SEARCH]
     counts = [_periods_across(top, i) for i in range(len(top))]
@@ -54,7 +54,7 @@ def locate_table(rows: Sequence[Row]) -> Layout | None:
     header = rows[widest]
     start = next(column for column in header.filled if is_label(header.cells[column]))
     body = [row for row in rows[widest + 1 :] if any(row.cells[start:])]
-    return Layout(header, body, start, across=True) if body else None
+    return TableLayout(header, body, start, across=True) if body else None
 
 
 def is_season(cell: str) -> bool:
@@ -104,7 +104,7 @@ def _starts_periods(rows: Sequence[Row], i: int, column: int) -> bool:
     return is_label(rows[i].cell(column)) and (followed or any(map(is_number, others)))
 
 
-def _downward(rows: Sequence[Row], first: int, column: int) -> Layout | None:
+def _downward(rows: Sequence[Row], first: int, column: int) -> TableLayout | None:
     """The table whose periods run down from the row `first`."""
 
     def names(row: Row) -> Iterator[str]:
@@ -131,4 +131,4 @@ def _downward(rows: Sequence[Row], first: int, column: int) -> Layout | None:
         or (first <= i <= last and is_label(row.cell(column)))
         or (i > first and not row.cell(column) and is_season(row.cell(column + 1)))
     ]
-    return Layout(rows[top], body, column, across=False)
+    return TableLayout(rows[top], body, column, across=False)

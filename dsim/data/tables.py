@@ -10,7 +10,7 @@ import pandas as pd
 from dsim.data.frames import make_frame
 from dsim.data.hints import Hints, advice
 from dsim.data.labels import is_label, of_frequency, read_labels
-from dsim.data.layouts import NAME_HEADINGS, Layout, Row, is_season, locate_table
+from dsim.data.layouts import NAME_HEADINGS, Row, TableLayout, is_season, locate_table
 from dsim.data.numbers import holds_only_words, is_number, read_numbers
 from dsim.errors import InputError
 from dsim.text import Names, bad_input, from_plain_cell
@@ -42,7 +42,7 @@ def read_table(sheet: Sheet) -> pd.DataFrame:
     return _series_in_rows(sheet, layout) if layout.across else _periods_in_rows(sheet, layout)
 
 
-def _periods_in_rows(sheet: Sheet, layout: Layout) -> pd.DataFrame:
+def _periods_in_rows(sheet: Sheet, layout: TableLayout) -> pd.DataFrame:
     header, body, column, _ = layout
     labels, used = [row.cell(column) for row in body], {column}
     for seasons in (column + 1, column - 1):
@@ -165,7 +165,7 @@ def _one_spelling(names: Sequence[str], periods: np.ndarray) -> list[str]:
     return plain.where(apart, table.groupby("key")["name"].transform("first")).tolist()
 
 
-def _series_in_rows(sheet: Sheet, layout: Layout) -> pd.DataFrame:
+def _series_in_rows(sheet: Sheet, layout: TableLayout) -> pd.DataFrame:
     header, body, start, _ = layout
     columns = [
         i

@@ -15,7 +15,7 @@ class Family(Enum):
     SYSTEM = auto()  # all equations together
 
 
-class Kind(NamedTuple):
+class EstimatorKind(NamedTuple):
     family: Family
     instruments: bool
     #: What a number after a colon means, and its range.
@@ -24,20 +24,20 @@ class Kind(NamedTuple):
 
 _ROUNDS = ("rounds", 1, 1000)
 ESTIMATORS = {
-    "ols": Kind(Family.SINGLE, False),
-    "2sls": Kind(Family.SINGLE, True),
-    "kclass": Kind(Family.SINGLE, True, ("k", 0, 10)),
-    "liml": Kind(Family.SINGLE, True),
-    "lad": Kind(Family.SINGLE, False),
-    "2slad": Kind(Family.SINGLE, True, ("q", 1e-6, 1)),
-    "live": Kind(Family.SOLUTION, False, _ROUNDS),
-    "iiv": Kind(Family.SOLUTION, False, _ROUNDS),
-    "rrf2sls": Kind(Family.SOLUTION, False, _ROUNDS),
-    "five": Kind(Family.SYSTEM, False),
-    "sur": Kind(Family.SYSTEM, False),
-    "3sls": Kind(Family.SYSTEM, True),
-    "3sols": Kind(Family.SYSTEM, True),
-    "fiml": Kind(Family.SYSTEM, False),
+    "ols": EstimatorKind(Family.SINGLE, False),
+    "2sls": EstimatorKind(Family.SINGLE, True),
+    "kclass": EstimatorKind(Family.SINGLE, True, ("k", 0, 10)),
+    "liml": EstimatorKind(Family.SINGLE, True),
+    "lad": EstimatorKind(Family.SINGLE, False),
+    "2slad": EstimatorKind(Family.SINGLE, True, ("q", 1e-6, 1)),
+    "live": EstimatorKind(Family.SOLUTION, False, _ROUNDS),
+    "iiv": EstimatorKind(Family.SOLUTION, False, _ROUNDS),
+    "rrf2sls": EstimatorKind(Family.SOLUTION, False, _ROUNDS),
+    "five": EstimatorKind(Family.SYSTEM, False),
+    "sur": EstimatorKind(Family.SYSTEM, False),
+    "3sls": EstimatorKind(Family.SYSTEM, True),
+    "3sols": EstimatorKind(Family.SYSTEM, True),
+    "fiml": EstimatorKind(Family.SYSTEM, False),
 }
 #: The literature's other names. Every estimator here takes coefficients that enter nonlinearly.
 _SYNONYMS = {"nls": "ols", "nl2sls": "2sls", "iv": "2sls", "rrfiv": "iiv"}
@@ -93,7 +93,7 @@ class Estimator:
         return self.method.name
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> EstimatorKind:
         return ESTIMATORS[self.name]
 
     def __str__(self) -> str:

@@ -9,14 +9,14 @@ from dsim.coordinates import coordinate
 from dsim.estimation.covariance import shared_periods
 from dsim.estimation.design import terms
 from dsim.estimation.diagnostics import equation_statistics
-from dsim.estimation.estimates import Estimates
-from dsim.estimation.single import Problem
+from dsim.estimation.estimates import ModelEstimates
+from dsim.estimation.single import EquationOnData
 from dsim.language.printer import print_equation, print_expression
-from dsim.model.model import Model, qualified
+from dsim.model.model import ModelSpec, qualified
 from dsim.periods import span_of
 
 
-def describe_estimates(estimates: Estimates) -> xr.Dataset:
+def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
     """By `coefficient`, named as in `C.a1`, and by `equation`, both in the model's order."""
     assert estimates.working is not None
     plan, outcome = estimates.working
@@ -34,7 +34,7 @@ def describe_estimates(estimates: Estimates) -> xr.Dataset:
         design, written = regression.design, terms(regression.design.equation)
         own = np.array([variances[name] for name in design.names])
         with np.errstate(all="ignore"):
-            problem = Problem(regression, plan.dataset.history, estimates.values)
+            problem = EquationOnData(regression, plan.dataset.history, estimates.values)
             statistics, strengths = equation_statistics(problem, fit, own)
         by_equation.append(
             {
@@ -73,7 +73,7 @@ def describe_estimates(estimates: Estimates) -> xr.Dataset:
     )
 
 
-def coefficient_rows(model: Model, estimates: Estimates) -> list[dict[str, Any]]:
+def coefficient_rows(model: ModelSpec, estimates: ModelEstimates) -> list[dict[str, Any]]:
     """The estimated coefficients as plain values, for a store to keep."""
     errors = dict(zip(estimates.names, np.sqrt(np.diagonal(estimates.covariance)), strict=True))
     rows = []

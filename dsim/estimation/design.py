@@ -9,7 +9,7 @@ from dsim.arrays import Array, Mask
 from dsim.estimation.restrictions import Freedom, impose
 from dsim.language.printer import print_expression
 from dsim.model.expressions import Call, Chain, Coefficient, Expression, walk
-from dsim.model.model import Equation, Model, qualified
+from dsim.model.model import Equation, ModelSpec, qualified
 from dsim.program.calculus import tangents
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower_sides
@@ -51,7 +51,7 @@ class Design:
         return f"{name} ({term})" if term and term != name else name
 
 
-def fixed_coefficients(model: Model) -> dict[str, float]:
+def fixed_coefficients(model: ModelSpec) -> dict[str, float]:
     return {
         qualified(equation.variable, name): value
         for equation in model.equations
@@ -59,7 +59,7 @@ def fixed_coefficients(model: Model) -> dict[str, float]:
     }
 
 
-def compile_design(model: Model, equation: Equation, graph: Graph) -> Design:
+def compile_design(model: ModelSpec, equation: Equation, graph: Graph) -> Design:
     names = tuple(qualified(equation.variable, name) for name in equation.estimated)
     leaves = [graph.symbol(Symbol(Kind.COEFFICIENT, name)) for name in names]
     left, right = lower_sides(graph, equation)

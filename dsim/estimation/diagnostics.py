@@ -6,11 +6,11 @@ from scipy import special
 from dsim.arrays import Array
 from dsim.estimation.algebra import basis, independent_columns
 from dsim.estimation.criteria import KClass, project
-from dsim.estimation.single import Fit, Problem
+from dsim.estimation.single import EquationOnData, Fit
 
 
 def equation_statistics(
-    problem: Problem, fit: Fit, variances: Array
+    problem: EquationOnData, fit: Fit, variances: Array
 ) -> tuple[dict[str, float], Array]:
     """The statistics by name, NaN where one does not apply; and each regressor's first-stage F.
 

@@ -13,7 +13,7 @@ from dsim.estimation.fiml import Fiml
 from dsim.estimation.guards import Guard, Strict
 from dsim.estimation.plan import Outcome, Plan
 from dsim.estimation.reduced_form import ReducedForm
-from dsim.estimation.specification import Method, Specification
+from dsim.estimation.specification import EstimationOptions, Specification
 from dsim.estimation.systems import FullInformationIV, ThreeStage
 from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
@@ -48,8 +48,8 @@ def fitter(plan: Plan, engine: str = "numpy") -> Fitter:
 
 
 @dataclass(frozen=True)
-class Estimates:
-    method: Method
+class ModelEstimates:
+    method: EstimationOptions
     #: Every coefficient of the model by its qualified name, the fixed ones too.
     values: dict[str, float]
     #: The estimated ones, in the order of the covariance matrix.
@@ -66,8 +66,8 @@ class Estimates:
 
 
 def estimate(
-    specifications: Sequence[Specification], dataset: Dataset, method: Method
-) -> Estimates:
+    specifications: Sequence[Specification], dataset: Dataset, method: EstimationOptions
+) -> ModelEstimates:
     plan = Plan.of(specifications, dataset, method.sample)
     with np.errstate(all="ignore"):
         outcome = fitter(plan).fit(dataset.history, Strict())
@@ -89,4 +89,4 @@ def estimate(
         else np.empty((0, 0))
     )
     values = {name: float(value) for name, value in plan.values(outcome.fits).items()}
-    return Estimates(method, values, names, covariance, samples, tuple(notes), (plan, outcome))
+    return ModelEstimates(method, values, names, covariance, samples, tuple(notes), (plan, outcome))

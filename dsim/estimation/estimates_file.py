@@ -13,8 +13,8 @@ from dsim.errors import InputError
 from dsim.estimation.choices import Estimator
 from dsim.estimation.description import estimates_dataset
 from dsim.estimation.design import fixed_coefficients
-from dsim.estimation.estimates import Estimates
-from dsim.estimation.specification import Method
+from dsim.estimation.estimates import ModelEstimates
+from dsim.estimation.specification import EstimationOptions
 from dsim.language.printer import print_equation
 from dsim.model.model import qualified
 from dsim.periods import Span
@@ -100,7 +100,7 @@ def load_estimates(path: Path) -> xr.Dataset:
     return result
 
 
-def estimates_for(dataset: Dataset, saved: xr.Dataset, where: str) -> Estimates:
+def estimates_for(dataset: Dataset, saved: xr.Dataset, where: str) -> ModelEstimates:
     """Saved estimates for a model whose estimated equations are those that were saved."""
     model, problems = dataset.model, []
     texts = dict(zip(saved["equation"].to_numpy(), saved["text"].to_numpy(), strict=True))
@@ -128,10 +128,10 @@ def estimates_for(dataset: Dataset, saved: xr.Dataset, where: str) -> Estimates:
     }
     samples = {name: dataset.periods(span, where) for name, span in spans.items()}
     estimator, sample = (saved.attrs["method"].get(key) for key in ("estimator", "sample"))
-    method = Method(
+    method = EstimationOptions(
         estimator and Estimator.parse(estimator, where), sample and Span.parse(sample, where)
     )
-    return Estimates(method, values, names, saved["covariance"].to_numpy(), samples)
+    return ModelEstimates(method, values, names, saved["covariance"].to_numpy(), samples)
 
 
 def _plain(value: Any) -> Any:

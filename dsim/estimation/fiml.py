@@ -25,7 +25,7 @@ from dsim.program.lowering import lower_sides
 from dsim.program.operations import Op
 from dsim.scenario.residuals import explain_invalid
 from dsim.scenario.table import Table
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 
 #: Of the step, in standard errors.
 _TOLERANCE = 1e-8
@@ -89,7 +89,7 @@ class Fiml:
         whitener = stack.whitener(stack.residuals(stack.start), guard)
         a = np.broadcast_to(stack.start, (*whitener.shape[:-2], stack.start.shape[-1]))
         regular = self._inverse_jacobian(stack, a)[1]
-        guard.require(regular, Status.SINGULAR, "", lambda: self._no_jacobian(stack))
+        guard.require(regular, TrialStatus.SINGULAR, "", lambda: self._no_jacobian(stack))
         search = _Search(self, stack, a)
         a, converged = descend(a, search.propose, lambda a: -self.likelihood(stack, a))
         root, full_rank = self.information_root(stack, a)

@@ -8,15 +8,15 @@ import numpy as np
 from dsim.arrays import Mask
 from dsim.errors import ComputationError, DsimError
 from dsim.estimation.regression import describe, explain_rank
-from dsim.estimation.single import Fit, Problem
+from dsim.estimation.single import EquationOnData, Fit
 from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
-from dsim.solver.status import Paths, Status
+from dsim.solver.status import Paths, TrialStatus
 
 
 class Guard(Protocol):
     def require(
-        self, fine: Mask, status: Status, equation: str, error: Callable[[], DsimError]
+        self, fine: Mask, status: TrialStatus, equation: str, error: Callable[[], DsimError]
     ) -> None:
         """`equation` is a variable's name, or empty if no one equation is at fault."""
 
@@ -25,7 +25,7 @@ class Strict:
     """For the real data."""
 
     def require(
-        self, fine: Mask, status: Status, equation: str, error: Callable[[], DsimError]
+        self, fine: Mask, status: TrialStatus, equation: str, error: Callable[[], DsimError]
     ) -> None:
         if not np.all(fine):
             raise error()
@@ -35,23 +35,23 @@ class Counting:
     """For trials. Each keeps the first of its failures."""
 
     def __init__(self, trials: int) -> None:
-        self.status = np.full(trials, Status.SOLVED, dtype=np.uint8)
+        self.status = np.full(trials, TrialStatus.SOLVED, dtype=np.uint8)
         self.equation = np.full(trials, "", dtype=object)
 
     def require(
-        self, fine: Mask, status: Status, equation: str, error: Callable[[], DsimError]
+        self, fine: Mask, status: TrialStatus, equation: str, error: Callable[[], DsimError]
     ) -> None:
-        first = ~fine & (self.status == Status.SOLVED)
+        first = ~fine & (self.status == TrialStatus.SOLVED)
         self.status[first], self.equation[first] = status, equation
 
     def adopt(self, paths: Paths, variables: Sequence[str]) -> None:
         """Take over the failures of a solution."""
-        first = paths.failed & (self.status == Status.SOLVED)
+        first = paths.failed & (self.status == TrialStatus.SOLVED)
         self.status[first] = paths.status[first]
         self.equation[first] = [variables[i] for i in paths.failed_equation[first]]
 
 
-def checked(fit: Fit, problem: Problem, dataset: Dataset, guard: Guard) -> Fit:
+def checked(fit: Fit, problem: EquationOnData, dataset: Dataset, guard: Guard) -> Fit:
     regression, design = problem.regression, problem.design
 
     def unconverged() -> DsimError:
@@ -63,6 +63,6 @@ def checked(fit: Fit, problem: Problem, dataset: Dataset, guard: Guard) -> Fit:
     def unidentified() -> DsimError:
         return explain_rank(regression, dataset, design.values(fit.coefficients, problem.others))
 
-    guard.require(fit.full_rank, Status.UNIDENTIFIED, design.variable, unidentified)
-    guard.require(fit.converged, Status.UNCONVERGED, design.variable, unconverged)
+    guard.require(fit.full_rank, TrialStatus.UNIDENTIFIED, design.variable, unidentified)
+    guard.require(fit.converged, TrialStatus.UNCONVERGED, design.variable, unconverged)
     return fit

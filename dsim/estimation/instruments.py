@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 
 from dsim.errors import InputError
-from dsim.model.model import Equation, Model
+from dsim.model.model import Equation, ModelSpec
 from dsim.program.graph import Graph, Kind, Node
 from dsim.program.lowering import lower_sides
 
 
-def predetermined(model: Model, equations: Iterable[Equation], graph: Graph) -> tuple[Node, ...]:
+def predetermined(
+    model: ModelSpec, equations: Iterable[Equation], graph: Graph
+) -> tuple[Node, ...]:
     """A constant, and each largest part of the equations that is known before the period is solved.
 
     So a model that reads log(C(-1)) and (Y + T − W2)(-1) gets those, not C(-1), Y(-1) and the rest.
@@ -34,7 +36,7 @@ def predetermined(model: Model, equations: Iterable[Equation], graph: Graph) -> 
     return tuple(found)
 
 
-def block_of(model: Model, equation: Equation) -> list[Equation]:
+def block_of(model: ModelSpec, equation: Equation) -> list[Equation]:
     if equation.block is None:
         raise InputError(
             f"{model.where(equation.line)}: instruments by block need the equation for "

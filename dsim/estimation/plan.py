@@ -16,7 +16,7 @@ from dsim.estimation.covariance import shared_periods, spanned_periods
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.guards import Guard, checked
 from dsim.estimation.regression import Regression, sample_of, set_up
-from dsim.estimation.single import Fit, Problem
+from dsim.estimation.single import EquationOnData, Fit
 from dsim.estimation.specification import Specification
 from dsim.periods import Span
 from dsim.scenario.dataset import Dataset
@@ -91,7 +91,7 @@ class Plan:
         values, basis = self.values([]), LastBasis()
         for regression in self.regressions:
             problem, method = (
-                Problem(regression, table, values, basis),
+                EquationOnData(regression, table, values, basis),
                 regression.specification.estimator.method,
             )
             fit = problem.fit(name) if name else problem.fit(method.name, method.number)

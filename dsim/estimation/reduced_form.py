@@ -14,10 +14,10 @@ from dsim.estimation.algebra import basis, pseudo_inverse, times
 from dsim.estimation.criteria import LeastSquares, length
 from dsim.estimation.guards import Guard, checked
 from dsim.estimation.plan import Outcome, Plan
-from dsim.estimation.single import ROUNDING, Fit, Problem
+from dsim.estimation.single import ROUNDING, EquationOnData, Fit
 from dsim.estimation.static_solution import StaticSolution
 from dsim.scenario.table import Table
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 
 #: As in Bianchi, Calzolari and Weihs (1986).
 LIVE_ROUNDS = 2
@@ -58,7 +58,7 @@ class ReducedForm:
         for regression, fine in zip(plan.regressions, settled if not rounds else (), strict=False):
             guard.require(
                 fine,
-                Status.UNCONVERGED,
+                TrialStatus.UNCONVERGED,
                 regression.design.variable,
                 _unsettled(name, regression.design.variable),
             )
@@ -75,7 +75,7 @@ class ReducedForm:
     ) -> list[Fit]:
         plan, following = self._plan, list(fits)
         for number, (regression, old) in enumerate(zip(plan.regressions, fits, strict=True)):
-            problem, a = Problem(regression, table, plan.values(following)), old.coefficients
+            problem, a = EquationOnData(regression, table, plan.values(following)), old.coefficients
             directions = regression.freedom.directions
             w = np.nan_to_num(problem.regressors(a, solved) @ directions)
             inverse, full_rank = pseudo_inverse(w)
@@ -101,7 +101,9 @@ class ReducedForm:
         values, rows = self._plan.values(new), []
         for regression, before, after in zip(self._plan.regressions, old, new, strict=True):
             noise = (
-                1e3 * ROUNDING * length(Problem(regression, table, values).left(after.coefficients))
+                1e3
+                * ROUNDING
+                * length(EquationOnData(regression, table, values).left(after.coefficients))
             )
             rows.append(
                 length(after.residuals - before.residuals)

@@ -9,7 +9,7 @@ from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.estimation.algebra import times
 from dsim.model.expressions import binary
-from dsim.model.model import Model, Restriction
+from dsim.model.model import ModelSpec, Restriction
 from dsim.program.calculus import tangents
 from dsim.program.graph import Graph, Kind, Symbol
 from dsim.program.lowering import lower
@@ -66,7 +66,7 @@ class Freedom:
 
 
 def impose(
-    model: Model,
+    model: ModelSpec,
     freedom: Freedom,
     names: Sequence[str],
     restrictions: Iterable[Restriction],

@@ -45,7 +45,7 @@ class Fit(NamedTuple):
     converged: Mask
 
 
-class Problem:
+class EquationOnData:
     """An equation on some data, with the coefficients that it does not estimate."""
 
     def __init__(

@@ -9,7 +9,7 @@ from dsim.errors import InputError
 from dsim.estimation.choices import ESTIMATORS, Estimator, Family
 from dsim.estimation.design import Design, compile_design
 from dsim.estimation.instruments import block_of, predetermined
-from dsim.model.model import Equation, Model
+from dsim.model.model import Equation, ModelSpec
 from dsim.periods import Span
 from dsim.program.graph import Graph, Node
 from dsim.program.lowering import lower
@@ -17,7 +17,7 @@ from dsim.text import listing
 
 
 @dataclass(frozen=True)
-class Method:
+class EstimationOptions:
     """The user's choices, which override the model's."""
 
     estimator: Estimator | None = None
@@ -39,7 +39,7 @@ class Specification:
     divisor: str
 
 
-def specify(model: Model, method: Method) -> list[Specification]:
+def specify(model: ModelSpec, method: EstimationOptions) -> list[Specification]:
     """Each equation with something to estimate, after those whose coefficients it borrows."""
     graph, defaults = Graph(), model.defaults
     of_the_model = cache(lambda: predetermined(model, model.equations, graph))
@@ -62,7 +62,7 @@ def specify(model: Model, method: Method) -> list[Specification]:
     return specifications
 
 
-def _check_company(model: Model, estimators: list[Estimator]) -> None:
+def _check_company(model: ModelSpec, estimators: list[Estimator]) -> None:
     whole = next((one for one in estimators if one.kind.family is not Family.SINGLE), None)
     if whole and any(one.method != whole.method for one in estimators):
         raise InputError(
@@ -77,7 +77,7 @@ def _check_company(model: Model, estimators: list[Estimator]) -> None:
         )
 
 
-def _lenders_first(model: Model) -> list[Equation]:
+def _lenders_first(model: ModelSpec) -> list[Equation]:
     estimated = {e.variable: number for number, e in enumerate(model.equations) if e.estimated}
     loans = nx.DiGraph()
     loans.add_nodes_from(estimated)

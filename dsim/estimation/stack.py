@@ -12,9 +12,9 @@ from dsim.estimation.first_stage import side_by_side
 from dsim.estimation.guards import Guard
 from dsim.estimation.plan import Plan
 from dsim.estimation.restrictions import Freedom, impose
-from dsim.estimation.single import Fit, Problem
+from dsim.estimation.single import EquationOnData, Fit
 from dsim.scenario.table import Table
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 from dsim.text import counted, listing
 
 
@@ -30,7 +30,9 @@ class Stack:
 
     def __init__(self, plan: Plan, freedom: Freedom, table: Table, start: Sequence[Fit]) -> None:
         self.plan, self.freedom, self.table, self.others = plan, freedom, table, plan.values(start)
-        self.problems = [Problem(regression, table, self.others) for regression in plan.regressions]
+        self.problems = [
+            EquationOnData(regression, table, self.others) for regression in plan.regressions
+        ]
         sizes = [len(problem.design.names) for problem in self.problems]
         self.owner = np.repeat(np.arange(len(sizes)), sizes)
         self._cuts = np.cumsum(sizes)[:-1]
@@ -70,7 +72,7 @@ class Stack:
                 f"{cause}. Make one such equation an identity, or use 2sls or live."
             )
 
-        guard.require(regular, Status.SINGULAR_ERRORS, "", singular)
+        guard.require(regular, TrialStatus.SINGULAR_ERRORS, "", singular)
         return whitener
 
     def weighted(self, whitener: Array, x: Array) -> Array:

@@ -8,10 +8,10 @@ from dsim.estimation.guards import Guard
 from dsim.estimation.regression import Coefficients
 from dsim.model.model import qualified
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.solver.careful import CarefulSolver
-from dsim.solver.status import CAUSES, Status
+from dsim.solver.status import CAUSES, TrialStatus
 from dsim.solver.system import build_system
 
 #: Well inside the change at which iterated estimates count as settled.
@@ -28,7 +28,7 @@ class StaticSolution:
         anything = {
             qualified(e.variable, name): 0.5 for e in model.equations for name in e.coefficients
         }
-        Scenario(dataset, periods, static=True).inputs(self._solver.system, anything)
+        ScenarioSpec(dataset, periods, static=True).inputs(self._solver.system, anything)
 
     def solve(self, table: Table, coefficients: Coefficients, guard: Guard) -> Table:
         """The table with the solution as its current values. Each period of each trial is a lane."""
@@ -51,7 +51,7 @@ class StaticSolution:
 
         guard.require(
             np.asarray(~paths.failed.reshape(shape).any(axis=-1)),
-            Status.NO_INSTRUMENTS,
+            TrialStatus.NO_INSTRUMENTS,
             "",
             unsolved,
         )

@@ -15,7 +15,7 @@ from dsim.estimation.reduced_form import LIVE_ROUNDS, ReducedForm
 from dsim.estimation.single import ROUNDING, TOLERANCE
 from dsim.estimation.stack import Stack, joint_freedom, stacked
 from dsim.scenario.table import Table
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 
 
 class ThreeStage:
@@ -116,4 +116,4 @@ def require_convergence(
             "Check that it is identified, restrict or fix its weakest coefficients, or use 2sls."
         )
 
-    guard.require(converged, Status.UNCONVERGED, "", unconverged)
+    guard.require(converged, TrialStatus.UNCONVERGED, "", unconverged)

@@ -6,7 +6,7 @@ from dsim.language.eviews import is_eviews, read_eviews
 from dsim.language.fair_parke import is_fair_parke, read_fair_parke
 from dsim.language.mdl import is_mdl, read_mdl
 from dsim.language.native import read_dsim
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.model.validation import validate
 
 _FOREIGN = (
@@ -16,7 +16,7 @@ _FOREIGN = (
 )
 
 
-def read_model(text: str, source: str = "model", folder: Path = Path()) -> Model:
+def read_model(text: str, source: str = "model", folder: Path = Path()) -> ModelSpec:
     """Read a model in any format, told by its content.
 
     `source` names it in messages, and `folder` holds the files that it names.

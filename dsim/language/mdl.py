@@ -24,7 +24,7 @@ from dsim.model.expressions import (
     binary,
     rewrite,
 )
-from dsim.model.model import Equation, Model, Settings
+from dsim.model.model import Equation, ModelSpec, Settings
 from dsim.text import Names, bad_input
 
 _KEYWORD = re.compile(
@@ -51,7 +51,7 @@ def is_mdl(text: str) -> bool:
     return bool(re.search(r"^[ \t]*(IDENTITY|BEHAVIORAL|EQUATION)[ \t]*>", text, re.I | re.M))
 
 
-def read_mdl(text: str, source: str, folder: Path) -> Model:
+def read_mdl(text: str, source: str, folder: Path) -> ModelSpec:
     #: In the file's order: each behavioural equation, and each identity with all its branches.
     groups: list[Behavioural | tuple[str, list[_Branch]]] = []
     branches: dict[str, list[_Branch]] = {}
@@ -91,7 +91,7 @@ def read_mdl(text: str, source: str, folder: Path) -> Model:
     # bimets uses instruments only when asked to, and takes variances about the residuals' mean.
     estimator = "ols" if any(equation.settings.instruments for equation in equations) else None
     defaults = Settings(estimator=estimator, divisor="T-k centred" if estimated else None)
-    model = Model(tuple(equations), defaults=defaults, source=source, notes=tuple(notes))
+    model = ModelSpec(tuple(equations), defaults=defaults, source=source, notes=tuple(notes))
     return model if "pi" in model.endogenous else model.rewritten(lambda e: rewrite(e, _with_pi))
 
 

@@ -10,7 +10,7 @@ from dsim.errors import InputError
 from dsim.language.statements import OF_NUMBERS, Statement, StatementBuilder
 from dsim.language.syntax import Fragment
 from dsim.model.expressions import Expression, Variable, walk
-from dsim.model.model import Equation, Model, Settings
+from dsim.model.model import Equation, ModelSpec, Settings
 from dsim.text import Names, bad_input
 
 _SETTINGS = ("sample", "estimator", "instruments", "divisor")
@@ -46,7 +46,7 @@ def is_dsim(text: str) -> bool:
     return bool(start and difflib.get_close_matches(start[1].lower(), _KEYWORDS, cutoff=0.7))
 
 
-def read_dsim(text: str, source: str) -> Model:
+def read_dsim(text: str, source: str) -> ModelSpec:
     fragments = list(_fragments(text, source))
     model = _assemble(fragments, source, shadowed=())
     # `exp(-1)` is a lag only if the model has a variable of that name, which we know only now.
@@ -105,7 +105,7 @@ def _statement(fragment: Fragment, shadowed: Collection[str]) -> Statement:
     return StatementBuilder(fragment, shadowed).build(fragment.parse("dsim", "statement"))
 
 
-def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str]) -> Model:
+def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str]) -> ModelSpec:
     problems: list[str] = []
     top: dict[str, Any] = {"data": [], "series": [], "exogenous": [], "restrict": []}
     equations: list[tuple[Equation, dict[str, Any]]] = []
@@ -137,7 +137,7 @@ def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str])
                 own = {"restrict": []}
     if problems:
         raise bad_input(problems)
-    return Model(
+    return ModelSpec(
         equations=tuple(_completed(equation, own) for equation, own in equations),
         series=tuple(top["series"]),
         data_files=tuple(top["data"]),

@@ -16,7 +16,7 @@ from dsim.model.expressions import (
     current_variables,
     setting,
 )
-from dsim.model.model import Equation, Model, Restriction, Series, Settings, Value, qualified
+from dsim.model.model import Equation, ModelSpec, Restriction, Series, Settings, Value, qualified
 from dsim.periods import per_year
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
@@ -25,7 +25,7 @@ _PLAIN_NAME = re.compile(r"[^\W\d]\w*(\.\w+)*")
 _LINE_WIDTH = 96
 
 
-def print_model(model: Model) -> str:
+def print_model(model: ModelSpec) -> str:
     head = [f'data "{name}"' for name in model.data_files]
     head += _settings(model.defaults)
     head += [

@@ -9,7 +9,7 @@ from typing import Any
 from dsim.errors import InputError
 from dsim.language.native import read_series
 from dsim.model.expressions import Variable
-from dsim.model.model import Equation, Model
+from dsim.model.model import Equation, ModelSpec
 from dsim.periods import Span
 from dsim.text import Names
 
@@ -30,14 +30,14 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ControlProblem:
     source: str
     periods: Span | None
     discount: float
     targets: tuple[Goal, ...]
     instruments: tuple[Goal, ...]
 
-    def added_to(self, model: Model) -> Model:
+    def added_to(self, model: ModelSpec) -> ModelSpec:
         """The model with an identity for each target that is not one of its variables already."""
         known, equations = Names(model.endogenous), list(model.equations)
         for goal in self.targets:
@@ -53,14 +53,14 @@ class Problem:
         return replace(model, equations=tuple(equations))
 
 
-def parse_problem(text: str, source: str) -> Problem:
+def parse_problem(text: str, source: str) -> ControlProblem:
     try:
         return read_problem(tomllib.loads(text), source)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def read_problem(table: Mapping[str, Any], source: str) -> Problem:
+def read_problem(table: Mapping[str, Any], source: str) -> ControlProblem:
     known = Names(["periods", "discount", *_KEYS])
     table = {known.require(key, source, "key"): value for key, value in table.items()}
     discount = table.get("discount", 1.0)
@@ -70,7 +70,7 @@ def read_problem(table: Mapping[str, Any], source: str) -> Problem:
         Span.parse(str(table["periods"]), f"{source}: periods") if "periods" in table else None
     )
     targets, instruments = (_goals(table.get(kind), kind, source) for kind in _KEYS)
-    return Problem(source, periods, discount, targets, instruments)
+    return ControlProblem(source, periods, discount, targets, instruments)
 
 
 def _goals(entries: Any, kind: str, source: str) -> tuple[Goal, ...]:

@@ -23,7 +23,7 @@ from dsim.runtime.graphs import over_variables, run_job
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.uncertainty.forecast import Forecast, Simulation
+from dsim.uncertainty.forecast import Forecast, SimulationSpec
 from dsim.uncertainty.resampling import Resampler, SampleMaker
 from dsim.uncertainty.trials import as_arrays
 
@@ -40,7 +40,7 @@ class ComparisonJob:
         return as_arrays(self.resamplers[prepared].estimates(self.seed, 0, trials))
 
 
-def compare(simulation: Simulation, estimators: Sequence[Estimator], run: Run) -> xr.Dataset:
+def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Run) -> xr.Dataset:
     """`simulation` runs over the sample, and draws errors."""
     assert simulation.errors is not None
     scenario, truth, forecast = simulation.scenario, simulation.estimates, Forecast.of(simulation)

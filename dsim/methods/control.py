@@ -9,7 +9,7 @@ import xarray as xr
 from dsim.arrays import Array
 from dsim.coordinates import by_variable_and_period
 from dsim.errors import ComputationError, InputError
-from dsim.language.problems import Goal, Problem
+from dsim.language.problems import ControlProblem, Goal
 from dsim.methods.spread import standard_errors
 from dsim.program.graph import Kind
 from dsim.runs.run import Run
@@ -18,17 +18,17 @@ from dsim.solution.levers import Instrument, Levers, Response
 from dsim.solution.optimiser import Local, Loss, Objective
 from dsim.solution.optimum import Optimum, require_unique
 from dsim.text import Names, counted
-from dsim.uncertainty.forecast import Forecast, Simulation, checksum
+from dsim.uncertainty.forecast import Forecast, SimulationSpec, checksum
 
 EXPECTED = "expected"
 
 
 def control(
-    simulation: Simulation,
-    problem: Problem,
+    simulation: SimulationSpec,
+    problem: ControlProblem,
     methods: Sequence[str],
     run: Run,
-    drawn: Simulation | None,
+    drawn: SimulationSpec | None,
 ) -> xr.Dataset:
     """The model has each target as a variable. `drawn` says what an expected loss is taken over."""
     scenario, periods = simulation.scenario, simulation.scenario.periods
@@ -72,7 +72,7 @@ def control(
     )
 
 
-def _loss(problem: Problem, levers: Levers, targets: Sequence[str]) -> Loss:
+def _loss(problem: ControlProblem, levers: Levers, targets: Sequence[str]) -> Loss:
     def path(goal: Goal, key: str, default: Any) -> Array:
         given = goal.paths.get(key, default)
         if np.size(given) not in (1, levers.periods) or (

@@ -14,14 +14,14 @@ from dsim.coordinates import coordinate
 from dsim.methods.simulation import SimulationJob, coefficient_field
 from dsim.reductions.tally import Tally
 from dsim.runs.run import Run
-from dsim.runs.summary import NO_TRIALS, Reading, describe, dominated, outcome
+from dsim.runs.summary import NO_TRIALS, SummaryOptions, describe, dominated, outcome
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
 from dsim.store.layout import Field
 from dsim.store.store import Store
 from dsim.uncertainty.coefficients import COEFFICIENT_SOURCES, CoefficientOptions
-from dsim.uncertainty.forecast import Forecast, Simulation, seconds_for
+from dsim.uncertainty.forecast import Forecast, SimulationSpec, seconds_for
 from dsim.uncertainty.measurement import Measurement, MeasurementOptions
 from dsim.uncertainty.resampling import Resampler
 from dsim.uncertainty.trials import Uncertainty
@@ -31,11 +31,11 @@ _ERRORS = "errors"
 
 
 def decompose(
-    simulation: Simulation,
+    simulation: SimulationSpec,
     methods: Sequence[str],
     measurement: MeasurementOptions | None,
     run: Run,
-    reading: Reading,
+    reading: SummaryOptions,
 ) -> xr.Dataset:
     """`simulation` draws errors, and coefficients from N(â, V)."""
     assert simulation.coefficients is not None
@@ -106,7 +106,7 @@ def _windows(
 
 
 def decomposition_table(
-    store: Store, tallies: Sequence[Tally], reading: Reading, cluster: Cluster
+    store: Store, tallies: Sequence[Tally], reading: SummaryOptions, cluster: Cluster
 ) -> xr.Dataset:
     constants = store.constants()
     rows = constants.get_index("variable").get_indexer(list(reading.keep)).tolist()

@@ -10,13 +10,13 @@ from dsim.coordinates import by_variable_and_period
 from dsim.errors import InputError
 from dsim.runs.quantities import Formulas
 from dsim.scenario.residuals import Residuals
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.differences import difference
 from dsim.solution.solver import Numerics, deterministic_path
 
 
 def solve(
-    scenario: Scenario,
+    scenario: ScenarioSpec,
     coefficients: Mapping[str, float],
     numerics: Numerics,
     keep: tuple[str, ...],
@@ -25,7 +25,7 @@ def solve(
 ) -> xr.Dataset:
     """The kept variables, then any formulas, and the values that targets imply for what is free."""
 
-    def solved(one: Scenario) -> xr.DataArray:
+    def solved(one: ScenarioSpec) -> xr.DataArray:
         solver = numerics.solver(one)
         path = deterministic_path(solver, one, one.inputs(solver.system, coefficients))
         rows = dict(zip(solver.system.variables, path, strict=True))
@@ -61,7 +61,7 @@ def contrasted(values: xr.DataArray, reference: Array, percent: bool) -> xr.Data
 
 
 def residuals(
-    scenario: Scenario, coefficients: Mapping[str, float], keep: tuple[str, ...]
+    scenario: ScenarioSpec, coefficients: Mapping[str, float], keep: tuple[str, ...]
 ) -> xr.Dataset:
     """NaN where the data give none."""
     dataset, periods = scenario.dataset, scenario.periods

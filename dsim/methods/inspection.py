@@ -10,22 +10,22 @@ import xarray as xr
 from dsim.errors import DsimError, InputError
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.estimates import estimate
-from dsim.estimation.specification import Method, specify
+from dsim.estimation.specification import EstimationOptions, specify
 from dsim.model.calendar import model_on_calendar
 from dsim.model.expressions import Date, variables_in, walk
-from dsim.model.model import Model, qualified
+from dsim.model.model import ModelSpec, qualified
 from dsim.periods import make_period, span_of
 from dsim.scenario.binding import unknown_names
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.gaps import MissingData
 from dsim.scenario.residuals import Residuals
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.system import build_system
 from dsim.text import Names, problems_of
 
 
 def despite_unknown_names(
-    model: Model, frames: Sequence[tuple[str, pd.DataFrame]]
+    model: ModelSpec, frames: Sequence[tuple[str, pd.DataFrame]]
 ) -> tuple[Dataset, dict[str, str]]:
     """A dataset in which each unknown name is an empty series, and the complaint about each."""
     unknown = unknown_names(model, [name for _, frame in frames for name in frame])
@@ -33,7 +33,7 @@ def despite_unknown_names(
     return Dataset.of(model, [*frames, (frames[0][0], empty)] if unknown else frames), unknown
 
 
-def inspect_structure(model: Model, known_problems: Sequence[str] = ()) -> xr.Dataset:
+def inspect_structure(model: ModelSpec, known_problems: Sequence[str] = ()) -> xr.Dataset:
     """By variable. Simultaneous blocks are numbered from 1, in the order of solution."""
     rows = {
         equation.variable: {"role": "stochastic" if equation.stochastic else "identity"}
@@ -55,7 +55,7 @@ def inspect_structure(model: Model, known_problems: Sequence[str] = ()) -> xr.Da
     return xr.Dataset.from_dataframe(frame).assign_attrs(attributes)
 
 
-def _any_start(model: Model) -> pd.Period:
+def _any_start(model: ModelSpec) -> pd.Period:
     """Structure does not depend on the calendar, so any that fits the model's dates will do."""
     parts = walk(*(expression for expression, _ in model.expressions()))
     dates = (part.period for part in parts if isinstance(part, Date) and not part.numbered)
@@ -63,7 +63,7 @@ def _any_start(model: Model) -> pd.Period:
 
 
 def inspect_data(
-    scenario: Scenario, columns: Sequence[str], unknown: Mapping[str, str]
+    scenario: ScenarioSpec, columns: Sequence[str], unknown: Mapping[str, str]
 ) -> xr.Dataset:
     """The structure, with each variable's data, and what would stop estimation or a solution.
 
@@ -85,7 +85,9 @@ def inspect_data(
     placeholders = {qualified(e.variable, c): 0.5 for e in model.equations for c in e.coefficients}
     coefficients = placeholders | fixed_coefficients(model)
     try:
-        coefficients = estimate(specify(model, Method()), dataset, Method()).values
+        coefficients = estimate(
+            specify(model, EstimationOptions()), dataset, EstimationOptions()
+        ).values
     except DsimError as error:
         problems += problems_of(error)
     try:
@@ -105,7 +107,7 @@ def inspect_data(
     )
 
 
-def _unused(model: Model, columns: Sequence[str]) -> list[str]:
+def _unused(model: ModelSpec, columns: Sequence[str]) -> list[str]:
     """The series of the data, and those that the model derives, which nothing reads."""
     read = [*model.endogenous, *variables_in(*(part for part, _ in model.expressions()))]
     used, series = Names(read), [*columns, *(one.name for one in model.series)]

@@ -13,14 +13,14 @@ from dsim.methods.spread import standard_errors
 from dsim.model.expressions import longest_lead
 from dsim.runs.run import Run
 from dsim.solution.levers import Instrument, Levers
-from dsim.solver.status import Paths, Status
-from dsim.uncertainty.forecast import Simulation
+from dsim.solver.status import Paths, TrialStatus
+from dsim.uncertainty.forecast import SimulationSpec
 
 KINDS = ("multiplier", "cumulated", "elasticity")
 
 
 @dataclass(frozen=True)
-class Multipliers:
+class MultiplierStatistic:
     """The entries are each kind in turn, for each row of `cells`: (instrument, shock period, period)."""
 
     levers: Levers
@@ -55,9 +55,9 @@ class Multipliers:
             [interim, lasting[:, instrument, shock, period], elasticity], axis=1
         )
         fine = solved.failed | np.isfinite(values).all(axis=(0, 1))
-        status = np.where(fine, solved.status, Status.SINGULAR).astype(np.uint8)
+        status = np.where(fine, solved.status, TrialStatus.SINGULAR).astype(np.uint8)
         return Paths(
-            np.where(status == Status.SOLVED, values, np.nan),
+            np.where(status == TrialStatus.SOLVED, values, np.nan),
             status,
             solved.failed_period,
             solved.failed_equation,
@@ -65,7 +65,7 @@ class Multipliers:
 
 
 def multipliers(
-    simulation: Simulation, instruments: Sequence[Instrument], methods: Sequence[str], run: Run
+    simulation: SimulationSpec, instruments: Sequence[Instrument], methods: Sequence[str], run: Run
 ) -> xr.Dataset:
     """By variable and entry."""
     scenario, periods = simulation.scenario, simulation.scenario.periods
@@ -79,7 +79,7 @@ def multipliers(
             for period in range(max(shock - lead, 0), len(periods))
         ]
     )
-    statistic = Multipliers(
+    statistic = MultiplierStatistic(
         levers, [levers.variables.index(name) for name in simulation.keep], cells
     )
     point = statistic.evaluate(levers.coefficients)

@@ -12,7 +12,7 @@ from dsim.errors import InputError
 from dsim.methods.deterministic import contrasted
 from dsim.periods import Span
 from dsim.runs.run import Run
-from dsim.runs.summary import Reading, moments_of, statistics
+from dsim.runs.summary import SummaryOptions, moments_of, statistics
 from dsim.runtime.graphs import run_job
 from dsim.sampling.errors import find_generator
 from dsim.sampling.streams import GROUP
@@ -20,7 +20,7 @@ from dsim.solver.fast import FastSolver
 from dsim.store.admission import extended
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
-from dsim.uncertainty.forecast import Forecast, Simulation, seconds_for
+from dsim.uncertainty.forecast import Forecast, SimulationSpec, seconds_for
 from dsim.uncertainty.trials import Experiment, run_trials
 
 #: A run to a precision starts with this many trials, and stops at this many unless told.
@@ -49,7 +49,11 @@ class SimulationJob:
 
 
 def simulate(
-    simulation: Simulation, efficiency: Efficiency, run: Run, reading: Reading, contrast: str | None
+    simulation: SimulationSpec,
+    efficiency: Efficiency,
+    run: Run,
+    reading: SummaryOptions,
+    contrast: str | None,
 ) -> xr.Dataset:
     """With a `contrast`, level or percent, the paths are differences from the unchanged scenario."""
     _check(simulation, efficiency, run)
@@ -112,7 +116,7 @@ def simulate(
     return result.assign_attrs(precision=efficiency.precision, reached=worst_precision(result))
 
 
-def coefficient_field(simulation: Simulation, constants: xr.Dataset) -> Field:
+def coefficient_field(simulation: SimulationSpec, constants: xr.Dataset) -> Field:
     """For the coefficients of each trial. This also gives the constants their names."""
     constants.coords["coefficient"] = coordinate(simulation.estimates.names)
     return Field(("coefficient",), (len(simulation.estimates.names),), "<f8", np.nan)
@@ -143,7 +147,7 @@ def _first_trials(forecast: Forecast, efficiency: Efficiency, run: Run) -> int:
     return run.trials
 
 
-def _check(simulation: Simulation, efficiency: Efficiency, run: Run) -> None:
+def _check(simulation: SimulationSpec, efficiency: Efficiency, run: Run) -> None:
     if not efficiency.antithetic:
         return
     errors, coefficients, exogenous = (

@@ -13,7 +13,7 @@ from dsim.errors import ComputationError
 from dsim.methods.simulation import coefficient_field
 from dsim.reductions.tally import Tally
 from dsim.runs.run import Run
-from dsim.runs.summary import NO_TRIALS, Reading, describe, outcome
+from dsim.runs.summary import NO_TRIALS, SummaryOptions, describe, outcome
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
@@ -22,7 +22,7 @@ from dsim.solver.status import Paths
 from dsim.store.blocks import Arrays
 from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.uncertainty.forecast import Simulation, simulation_options
+from dsim.uncertainty.forecast import SimulationSpec, simulation_options
 from dsim.uncertainty.resampling import Resampler
 from dsim.uncertainty.trials import Uncertainty, as_arrays, joined, with_estimation
 
@@ -64,7 +64,7 @@ class SpreadJob:
 def standard_errors(
     name: str,
     statistic: Statistic,
-    simulation: Simulation,
+    simulation: SimulationSpec,
     methods: Sequence[str],
     run: Run,
     constants: xr.Dataset,
@@ -117,11 +117,11 @@ def standard_errors(
                 {str(k): x.to_numpy() for k, x in constants.items() if x.dtype.kind in "if"}
             )
         tallies, _ = run_job(SpreadJob(statistic, sources, run.seed), store.files, cluster)
-        return spread_table(store, tallies, Reading(tuple(options["keep"])), cluster)
+        return spread_table(store, tallies, SummaryOptions(tuple(options["keep"])), cluster)
 
 
 def spread_table(
-    store: Store, tallies: Sequence[Tally], reading: Reading, cluster: Cluster
+    store: Store, tallies: Sequence[Tally], reading: SummaryOptions, cluster: Cluster
 ) -> xr.Dataset:
     constants = store.constants()
     rows = constants.get_index("variable").get_indexer(list(reading.keep)).tolist()

@@ -16,7 +16,7 @@ from dsim.reductions.densities import bin_counts, bin_edges
 from dsim.reductions.tails import running_sd
 from dsim.reductions.tally import Tally
 from dsim.runs.run import stored_dataset
-from dsim.runs.summary import Reading, outcome, statistics
+from dsim.runs.summary import SummaryOptions, outcome, statistics
 from dsim.runtime.cluster import Cluster, Placement, open_cluster
 from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
 from dsim.store.store import Store
@@ -26,7 +26,7 @@ from dsim.uncertainty.trials import reading_seconds
 _CONVERGENCE_STEPS = 60
 
 
-def summarise(store: Store, reading: Reading, placement: Placement) -> xr.Dataset:
+def summarise(store: Store, reading: SummaryOptions, placement: Placement) -> xr.Dataset:
     method = store.recipe.method
     if method not in ("simulate", "accuracy", "compare", "decompose", "multipliers", "control"):
         raise InputError(f"{store.url} comes from `{method}`. Upgrade dsim to read it.")

@@ -13,9 +13,9 @@ from dsim.coordinates import coordinate
 from dsim.errors import InputError
 from dsim.estimation.algebra import pseudo_inverse
 from dsim.estimation.autoregression import autoregression
-from dsim.estimation.estimates import Estimates
+from dsim.estimation.estimates import ModelEstimates
 from dsim.periods import span_of
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.solution.solver import Numerics, deterministic_path
 
@@ -23,8 +23,8 @@ NAIVE_LAGS = 4
 
 
 def validate(
-    scenario: Scenario,
-    estimates: Estimates,
+    scenario: ScenarioSpec,
+    estimates: ModelEstimates,
     sample: pd.PeriodIndex,
     horizon: int | None,
     numerics: Numerics,
@@ -51,7 +51,7 @@ def validate(
     solver = numerics.solver(scenario)
     rows = [solver.system.variables.index(name) for name in keep]
 
-    def solved(part: Scenario) -> Array:
+    def solved(part: ScenarioSpec) -> Array:
         return deterministic_path(solver, part, part.inputs(solver.system, estimates.values))[rows]
 
     if scenario.static:

@@ -4,11 +4,11 @@ import pandas as pd
 
 from dsim.errors import InputError
 from dsim.model.expressions import Call, Chain, Date, Expression, Lag, Number
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.periods import ADJECTIVES, make_period, per_year
 
 
-def model_on_calendar(model: Model, start: pd.Period) -> Model:
+def model_on_calendar(model: ModelSpec, start: pd.Period) -> ModelSpec:
     """`start` is the first period of the data."""
     lines = {id(expression): line for expression, line in model.expressions()}
     return model.rewritten(lambda part: on_calendar(part, start, model.where(lines[id(part)])))

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from dsim.model.expressions import Expression, Variable, rewrite, variables_in
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 
 
 def inline(expression: Expression, definitions: Mapping[str, Expression]) -> Expression:
@@ -15,7 +15,7 @@ def inline(expression: Expression, definitions: Mapping[str, Expression]) -> Exp
     return rewrite(expression, defined)
 
 
-def inline_series(model: Model, kept: Collection[str]) -> Model:
+def inline_series(model: ModelSpec, kept: Collection[str]) -> ModelSpec:
     """Inline each series that is, in all periods, one formula in exogenous variables."""
     steps_left = Counter(series.name for series in model.series)
     definitions: dict[str, Expression] = {}

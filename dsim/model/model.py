@@ -139,7 +139,7 @@ class Hold:
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelSpec:
     equations: tuple[Equation, ...]
     series: tuple[Series, ...] = ()
     data_files: tuple[str, ...] = ()
@@ -184,7 +184,7 @@ class Model:
     def where(self, line: int) -> str:
         return f"{self.source}:{line}" if line else self.source
 
-    def renamed(self, names: Mapping[str, str]) -> "Model":
+    def renamed(self, names: Mapping[str, str]) -> "ModelSpec":
         """A copy in which the expressions use other names for some variables."""
 
         def rename(leaf: Expression) -> Expression:
@@ -194,7 +194,7 @@ class Model:
 
         return self.rewritten(lambda expression: rewrite(expression, rename)) if names else self
 
-    def rewritten(self, change: Callable[[Expression], Expression]) -> "Model":
+    def rewritten(self, change: Callable[[Expression], Expression]) -> "ModelSpec":
         """A copy with `change` applied to each of its expressions over variables."""
 
         def changed(settings: Settings) -> Settings:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from dsim.model.expressions import Call, Chain, Coefficient, Lag, Variable, binary
-from dsim.model.model import Equation, Model
+from dsim.model.model import Equation, ModelSpec
 
 NAIVE = "naive"
 
 
-def naive_model(variables: Sequence[str], lags: int = 8) -> Model:
+def naive_model(variables: Sequence[str], lags: int = 8) -> ModelSpec:
     """Each variable on a constant, a trend and its own lags, with independent errors."""
     equations = []
     for name in dict.fromkeys(variables):
@@ -19,4 +19,6 @@ def naive_model(variables: Sequence[str], lags: int = 8) -> Model:
         ]
         right = Chain((Coefficient("constant"), *terms), ("+",) * len(terms))
         equations.append(Equation(name, Variable(name), right, stochastic=True))
-    return Model(tuple(equations), errors="independent", covariance="block-diagonal", source=NAIVE)
+    return ModelSpec(
+        tuple(equations), errors="independent", covariance="block-diagonal", source=NAIVE
+    )

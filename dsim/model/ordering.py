@@ -11,7 +11,7 @@ import networkx as nx
 
 
 @dataclass(frozen=True)
-class Block:
+class EquationBlock:
     """Given values for the `feedback` variables, `recursive` can be computed in order.
 
     A block with no feedback is a stretch of equations that need no iteration.
@@ -25,7 +25,7 @@ class Block:
         return self.recursive + self.feedback
 
 
-def order_equations(needs: Sequence[Iterable[int]]) -> tuple[Block, ...]:
+def order_equations(needs: Sequence[Iterable[int]]) -> tuple[EquationBlock, ...]:
     """Split equations into blocks that can be solved one after another.
 
     `needs[i]` holds the equations whose current value equation i reads, itself included if it
@@ -37,7 +37,7 @@ def order_equations(needs: Sequence[Iterable[int]]) -> tuple[Block, ...]:
     condensed = nx.condensation(graph)
     members = {node: sorted(condensed.nodes[node]["members"]) for node in condensed}
 
-    blocks: list[Block] = []
+    blocks: list[EquationBlock] = []
     stretch: list[int] = []
     for node in nx.lexicographical_topological_sort(condensed, key=lambda node: members[node][0]):
         group = members[node]
@@ -45,13 +45,15 @@ def order_equations(needs: Sequence[Iterable[int]]) -> tuple[Block, ...]:
             stretch += group
             continue
         if stretch:
-            blocks.append(Block(tuple(stretch)))
+            blocks.append(EquationBlock(tuple(stretch)))
             stretch = []
         feedback = _feedback_set(graph, group)
         rest = graph.subgraph(set(group) - set(feedback))
-        blocks.append(Block(tuple(nx.lexicographical_topological_sort(rest)), tuple(feedback)))
+        blocks.append(
+            EquationBlock(tuple(nx.lexicographical_topological_sort(rest)), tuple(feedback))
+        )
     if stretch:
-        blocks.append(Block(tuple(stretch)))
+        blocks.append(EquationBlock(tuple(stretch)))
     return tuple(blocks)
 
 

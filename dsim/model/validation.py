@@ -9,11 +9,11 @@ from dsim.model.expressions import (
     current_variables,
     walk,
 )
-from dsim.model.model import Equation, Model, Restriction, qualified
+from dsim.model.model import Equation, ModelSpec, Restriction, qualified
 from dsim.text import Names, bad_input, listing
 
 
-def validate(model: Model) -> Model:
+def validate(model: ModelSpec) -> ModelSpec:
     """Return the model, or raise one error that lists its problems."""
     problems = [*_repeated_variables(model), *_misplaced_coefficients(model)]
     known = {
@@ -37,7 +37,7 @@ def validate(model: Model) -> Model:
     return model
 
 
-def _repeated_variables(model: Model) -> Iterator[str]:
+def _repeated_variables(model: ModelSpec) -> Iterator[str]:
     first: dict[str, Equation] = {}
     for equation in model.equations:
         earlier = first.setdefault(equation.variable, equation)
@@ -57,7 +57,7 @@ def _repeated_variables(model: Model) -> Iterator[str]:
         yield message
 
 
-def _misplaced_coefficients(model: Model) -> Iterator[str]:
+def _misplaced_coefficients(model: ModelSpec) -> Iterator[str]:
     places: list[tuple[Expression, int]] = [(one.expression, one.line) for one in model.series]
     places += [(part, 0) for part in model.defaults.instruments or ()]
     for equation in model.equations:
@@ -86,7 +86,7 @@ def _problems_of(equation: Equation, known: set[str]) -> Iterator[str]:
 
 
 def _bad_restrictions(
-    model: Model, restrictions: tuple[Restriction, ...], known: set[str]
+    model: ModelSpec, restrictions: tuple[Restriction, ...], known: set[str]
 ) -> Iterator[str]:
     for restriction in restrictions:
         for part in walk(restriction.left, restriction.right):

@@ -9,13 +9,13 @@ import numpy as np
 from dsim.arrays import WIDEST_TILE, Array, Mask
 from dsim.program.assembly import assemble
 from dsim.program.graph import Graph, Node, Symbol
-from dsim.program.program import Run, bind
+from dsim.program.program import BoundProgram, bind
 
 #: Imported on first use, so that the NumPy engine never pays for loading Numba.
 ENGINES = {"numba": "dsim.program.numba_executor", "numpy": "dsim.program.numpy_executor"}
 
 
-def execute(run: Run, inputs: Array, engine: str) -> tuple[Array, Mask]:
+def execute(run: BoundProgram, inputs: Array, engine: str) -> tuple[Array, Mask]:
     """From inputs (row, trial) to outputs (output, period, trial), and which trials stalled."""
     trials = inputs.shape[1]
     width = -(-trials // WIDEST_TILE) * WIDEST_TILE
@@ -34,7 +34,7 @@ def execute(run: Run, inputs: Array, engine: str) -> tuple[Array, Mask]:
 class Function:
     """A program for one period with no loops, in which every leaf is an input."""
 
-    run: Run
+    run: BoundProgram
 
     @classmethod
     def of(cls, graph: Graph, inputs: Sequence[Node], outputs: Sequence[Node]) -> "Function":

@@ -30,10 +30,10 @@ from dsim.compiled.tiles import (
     where,
 )
 from dsim.program.operations import Op
-from dsim.program.program import MAX_SWEEPS, Run
+from dsim.program.program import MAX_SWEEPS, BoundProgram
 
 
-def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
+def execute(run: BoundProgram, inputs: Array, outputs: Array, stalled: Mask) -> None:
     registers = _aligned(run.addresses.shape[1] * TILE)
     steps = _aligned(MAX_SWEEPS * (run.widest_loop + 1) * TILE)
     health = np.zeros(len(stalled))

@@ -8,14 +8,14 @@ import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.program.operations import MEANINGS, Op
-from dsim.program.program import MAX_SWEEPS, Run
+from dsim.program.program import MAX_SWEEPS, BoundProgram
 
 _UFUNCS: dict[int, Callable[..., Any]] = {
     op: meaning for op, meaning in MEANINGS.items() if isinstance(meaning, np.ufunc)
 }
 
 
-def execute(run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
+def execute(run: BoundProgram, inputs: Array, outputs: Array, stalled: Mask) -> None:
     with np.errstate(all="ignore"):
         _Machine(run, inputs, outputs, stalled).run()
 
@@ -28,7 +28,7 @@ def _scale_add(factor: float, b: Array, c: Array | float, out: Array, scratch: A
 
 
 class _Machine:
-    def __init__(self, run: Run, inputs: Array, outputs: Array, stalled: Mask) -> None:
+    def __init__(self, run: BoundProgram, inputs: Array, outputs: Array, stalled: Mask) -> None:
         self._run, self._inputs, self._outputs, self._stalled = run, inputs, outputs, stalled
         self._registers = np.empty((run.addresses.shape[1], len(stalled)))
         self._registers[: len(run.initial)] = run.initial[:, None]

@@ -47,7 +47,7 @@ class Program:
         return addresses
 
 
-class Run(NamedTuple):
+class BoundProgram(NamedTuple):
     """A program with the values that all trials share. Executors take this and the trials' own."""
 
     code: Integers
@@ -62,8 +62,8 @@ class Run(NamedTuple):
 
 def bind(
     program: Program, uniform: Array, initial: Array, rows: Integers, tolerance: float = 0.0
-) -> Run:
-    return Run(
+) -> BoundProgram:
+    return BoundProgram(
         program.code,
         program.addresses(len(uniform)),
         np.ascontiguousarray(uniform, dtype=float),

@@ -14,9 +14,9 @@ from dsim.model.inlining import inline
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower
 from dsim.scenario.gaps import Gaps
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 from dsim.store.blocks import BlockFiles
 from dsim.store.layout import SUCCEEDED, Block
 from dsim.text import Names, bad_input
@@ -69,7 +69,7 @@ class Formulas:
             f"{name} {figure}" for name in self.annual for figure in ("annual", "annual growth")
         ]
 
-    def quantities(self, scenario: Scenario, stored: Sequence[str]) -> list[Quantity]:
+    def quantities(self, scenario: ScenarioSpec, stored: Sequence[str]) -> list[Quantity]:
         n = scenario.dataset.data.frequency
         texts = [f"`{x} growth` = 100*((`{x}`/`{x}`(-1))^{n} - 1)" for x in self.growth]
         for x in self.annual:
@@ -82,7 +82,7 @@ class Formulas:
 
 
 def _quantities(
-    scenario: Scenario, stored: Sequence[str], expressions: Sequence[str], events: Sequence[str]
+    scenario: ScenarioSpec, stored: Sequence[str], expressions: Sequence[str], events: Sequence[str]
 ) -> Iterator[Quantity]:
     model, table, periods = scenario.dataset.model, scenario.table(), scenario.periods
     defined: dict[str, Expression] = {}
@@ -126,7 +126,9 @@ def _quantities(
             yield replace(quantity, name=name + SO_FAR, lasting=True)
 
 
-def _require_data(scenario: Scenario, table: Table, name: str, graph: Graph, root: Node) -> None:
+def _require_data(
+    scenario: ScenarioSpec, table: Table, name: str, graph: Graph, root: Node
+) -> None:
     def from_data(symbol: Symbol) -> object:
         solved = symbol.kind is Kind.VARIABLE and symbol.name in scenario.dataset.model.by_variable
         return not solved or symbol.lag > (
@@ -163,5 +165,7 @@ class QuantityFiles(BlockFiles):
             for v, i in self.quantity.rows.items()
         }
         values, status = self.quantity.values(read).T, self.source.read("status", block)
-        status[(status == SUCCEEDED) & ~np.isfinite(values).all(axis=0)] = Status.INVALID_EXPRESSION
+        status[(status == SUCCEEDED) & ~np.isfinite(values).all(axis=0)] = (
+            TrialStatus.INVALID_EXPRESSION
+        )
         return status if name == "status" else np.where(status == SUCCEEDED, values, np.nan)[None]

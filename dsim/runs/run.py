@@ -19,13 +19,13 @@ from dsim.sampling.streams import GROUP, new_seed
 from dsim.scenario.changes import Change
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.extension import Extension
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.status import CAUSES
 from dsim.store.admission import admitted
 from dsim.store.layout import Field, Layout
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
-from dsim.uncertainty.forecast import Simulation, checksum
+from dsim.uncertainty.forecast import SimulationSpec, checksum
 from dsim.uncertainty.trials import storing_seconds
 
 DEFAULT_TRIALS = 10_000
@@ -65,7 +65,7 @@ class Run:
     def start(
         self,
         method: str,
-        simulation: Simulation,
+        simulation: SimulationSpec,
         options: dict[str, Any],
         fields: Mapping[str, Field],
         constants: xr.Dataset,
@@ -111,12 +111,12 @@ def stored_dataset(store: Store, constants: xr.Dataset) -> Dataset:
     return Dataset.of(read_model(store.recipe.model, store.details["source"]), [(store.url, data)])
 
 
-def stored_scenario(store: Store, constants: xr.Dataset) -> Scenario:
+def stored_scenario(store: Store, constants: xr.Dataset) -> ScenarioSpec:
     options, dataset = store.recipe.options, stored_dataset(store, constants)
     periods = dataset.periods(Span.parse(options["periods"], store.url), store.url)
     sets = [Change.parse(text, "set") for text in options["set"]]
     extensions = [Extension.parse(text) for text in options["extend"]]
-    return Scenario(dataset, periods, options["static"]).changed(sets, [], extensions)
+    return ScenarioSpec(dataset, periods, options["static"]).changed(sets, [], extensions)
 
 
 def _checksums(dataset: Dataset) -> dict[str, str]:

@@ -20,7 +20,7 @@ from dsim.runs.quantities import Formulas, Quantity, QuantityFiles
 from dsim.runs.run import stored_scenario
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.store.blocks import BlockFiles
 from dsim.store.store import Store
 
@@ -34,7 +34,7 @@ _RUNNING_STEPS = 6
 
 
 @dataclass(frozen=True)
-class Reading:
+class SummaryOptions:
     """What to make of the trials. None of it affects them."""
 
     keep: tuple[str, ...]
@@ -44,13 +44,13 @@ class Reading:
     formulas: Formulas = field(default_factory=Formulas)
     joint: tuple[str, ...] = ()
 
-    def check(self, scenario: Scenario, stored: Sequence[str]) -> list[Quantity]:
+    def check(self, scenario: ScenarioSpec, stored: Sequence[str]) -> list[Quantity]:
         if lacking := [name for name in self.joint if name not in stored]:
             raise InputError(f"joint: {lacking[0]} is not kept")
         return self.formulas.quantities(scenario, stored)
 
 
-def statistics(store: Store, tally: Tally, reading: Reading, cluster: Cluster) -> xr.Dataset:
+def statistics(store: Store, tally: Tally, reading: SummaryOptions, cluster: Cluster) -> xr.Dataset:
     """By variable and period, with expressions after the variables. Attributes tell how the run went."""
     if reading.formulas and store.recipe.options.get("difference"):
         raise InputError("this store holds differences, on which formulas would mislead")
@@ -115,7 +115,7 @@ def _moments(
 
 
 def describe(
-    files: BlockFiles, tally: Tally, rows: list[int], reading: Reading, cluster: Cluster
+    files: BlockFiles, tally: Tally, rows: list[int], reading: SummaryOptions, cluster: Cluster
 ) -> xr.Dataset:
     """Plain moments, quantiles and robust spreads of some variables, without their labels."""
     moments = tally.moments or Moments.of(np.empty((*files.layout.fields["paths"].shape, 0)))

@@ -69,7 +69,7 @@ def brown_mariano(residuals: Array, _: float | None = None) -> Generator:
     return Generator(partial(_permuted, np.ascontiguousarray(residuals.T)), None)
 
 
-class Kind(NamedTuple):
+class GeneratorKind(NamedTuple):
     make: Callable[[Array, float | None], Generator]
     #: Whether a draw and its negative are equally likely.
     symmetric: bool
@@ -78,17 +78,17 @@ class Kind(NamedTuple):
 
 
 GENERATORS = {
-    "normal": Kind(normal, True),
-    "mccarthy": Kind(mccarthy, True),
-    "independent": Kind(independent, True),
-    "truncated": Kind(truncated, True, 0.5),
-    "bootstrap": Kind(bootstrap, False),
-    "block": Kind(block, False, 1),
-    "brown-mariano": Kind(brown_mariano, False),
+    "normal": GeneratorKind(normal, True),
+    "mccarthy": GeneratorKind(mccarthy, True),
+    "independent": GeneratorKind(independent, True),
+    "truncated": GeneratorKind(truncated, True, 0.5),
+    "bootstrap": GeneratorKind(bootstrap, False),
+    "block": GeneratorKind(block, False, 1),
+    "brown-mariano": GeneratorKind(brown_mariano, False),
 }
 
 
-def find_generator(text: str) -> tuple[Kind, float | None]:
+def find_generator(text: str) -> tuple[GeneratorKind, float | None]:
     """From a name such as `normal` or `truncated:2.5`."""
     name, _, number = text.partition(":")
     if name not in GENERATORS:

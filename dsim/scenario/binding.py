@@ -9,7 +9,7 @@ from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.model.calendar import model_on_calendar
 from dsim.model.expressions import Variable, walk
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.periods import ADJECTIVES, per_year
 from dsim.scenario.table import Table
 from dsim.text import Names, bad_input, listing
@@ -19,8 +19,8 @@ _HINTED = 50
 
 
 def bind(
-    model: Model, frames: Sequence[tuple[str, pd.DataFrame]]
-) -> tuple[Model, Table, list[str]]:
+    model: ModelSpec, frames: Sequence[tuple[str, pd.DataFrame]]
+) -> tuple[ModelSpec, Table, list[str]]:
     """The model with one spelling for each variable, its data under those names, and any notes.
 
     Frames come with their names. Later ones fill in and override earlier ones.
@@ -52,7 +52,7 @@ def bind(
     return model, Table(index, merged), notes
 
 
-def unknown_names(model: Model, columns: Sequence[str]) -> dict[str, str]:
+def unknown_names(model: ModelSpec, columns: Sequence[str]) -> dict[str, str]:
     """The names that have neither data nor a definition, each with its complaint."""
     return _spellings(model, columns)[1]
 
@@ -67,12 +67,12 @@ def _require_one_frequency(frames: Sequence[tuple[str, pd.DataFrame]]) -> None:
             )
 
 
-def _variables(model: Model) -> Iterator[Variable]:
+def _variables(model: ModelSpec) -> Iterator[Variable]:
     for expression, _ in model.expressions():
         yield from (part for part in walk(expression) if isinstance(part, Variable))
 
 
-def _spellings(model: Model, columns: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
+def _spellings(model: ModelSpec, columns: Sequence[str]) -> tuple[dict[str, str], dict[str, str]]:
     """The spelling that some names stand for, and the complaint about each that means nothing."""
     defined = [*model.endogenous, *(one.name for one in model.series)]
     written = {variable.name: variable.line for variable in reversed(list(_variables(model)))}

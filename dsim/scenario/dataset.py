@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dsim.errors import InputError
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.periods import Span, runs, span_of
 from dsim.scenario.binding import bind
 from dsim.scenario.derivation import Amend, Derivation
@@ -22,13 +22,13 @@ _MOST_PERIODS_OUTSIDE = 2400
 
 @dataclass(frozen=True)
 class Dataset:
-    model: Model
+    model: ModelSpec
     data: Table  # as the user gave it
     derivation: Derivation
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, model: Model, frames: Sequence[tuple[str, pd.DataFrame]]) -> "Dataset":
+    def of(cls, model: ModelSpec, frames: Sequence[tuple[str, pd.DataFrame]]) -> "Dataset":
         model, data, notes = bind(model, frames)
         present = frozenset(name for name, x in data.columns.items() if not np.isnan(x).all())
         derivation = Derivation(model, present, data.frequency)

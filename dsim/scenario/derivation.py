@@ -10,7 +10,7 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.model.expressions import extent
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.program.calculus import isolate
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower, lower_sides
@@ -32,7 +32,7 @@ class _Step(NamedTuple):
 class Derivation:
     """The steps that complete a table with the given columns."""
 
-    def __init__(self, model: Model, columns: frozenset[str], frequency: int) -> None:
+    def __init__(self, model: ModelSpec, columns: frozenset[str], frequency: int) -> None:
         self._graph = Graph()
         known, declared = set(columns), {series.name for series in model.series}
         identities = self._identities(model, columns | declared)
@@ -109,7 +109,7 @@ class Derivation:
         symbols = [self._graph.symbols[leaf] for leaf in self._graph.leaves([node])]
         return _Step(name, node, [s for s in symbols if s.kind is not Kind.CALENDAR], periods)
 
-    def _identities(self, model: Model, known: frozenset[str]) -> list[_Step]:
+    def _identities(self, model: ModelSpec, known: frozenset[str]) -> list[_Step]:
         """Those that give the history of a variable with no data, in an order that works."""
         steps = {}
         for equation in model.equations:

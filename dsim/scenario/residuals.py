@@ -7,21 +7,21 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.errors import InputError
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.periods import describe_periods
 from dsim.program.graph import Graph, Node
 from dsim.program.lowering import lower_sides
 from dsim.program.operations import Op
 from dsim.scenario.gaps import Gaps
 from dsim.scenario.table import Reader, Table
-from dsim.solver.status import CAUSES, Status, cause_of
+from dsim.solver.status import CAUSES, TrialStatus, cause_of
 from dsim.text import bad_input
 
 
 class Residuals:
     """The residuals of the equations for some variables."""
 
-    def __init__(self, model: Model, variables: Sequence[str]) -> None:
+    def __init__(self, model: ModelSpec, variables: Sequence[str]) -> None:
         self._graph = Graph()
         sides = {name: lower_sides(self._graph, model.by_variable[name]) for name in variables}
         self._lefts = [left for left, _ in sides.values()]
@@ -71,8 +71,8 @@ def explain_invalid(
             continue
         gaps.look(name, graph, root, read)
         causes = np.broadcast_to(cause_of(graph, root, values), len(periods))
-        for cause in map(Status, np.unique(causes)):
-            if cause is not Status.SOLVED and not (cause is Status.MISSING and gaps):
+        for cause in map(TrialStatus, np.unique(causes)):
+            if cause is not TrialStatus.SOLVED and not (cause is TrialStatus.MISSING and gaps):
                 when = describe_periods(periods[causes == cause])
                 invalid[f"in {when}, the data give the equation for {name} {CAUSES[cause]}"] = None
     return bad_input([*gaps.problems(purpose), *invalid])

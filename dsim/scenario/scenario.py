@@ -11,7 +11,7 @@ from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.model.expressions import variables_in
 from dsim.model.inlining import inline_series
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.periods import span_of
 from dsim.program.graph import Kind, Symbol
 from dsim.scenario.add_factors import from_residuals
@@ -25,7 +25,7 @@ from dsim.text import Names, bad_input
 
 
 @dataclass(frozen=True)
-class Scenario:
+class ScenarioSpec:
     dataset: Dataset
     periods: pd.PeriodIndex
     static: bool = False
@@ -45,7 +45,7 @@ class Scenario:
         sets: Sequence[Change],
         adjustments: Sequence[Change],
         extensions: Sequence[Extension] = (),
-    ) -> "Scenario":
+    ) -> "ScenarioSpec":
         """This scenario with changes and rules, checked against the model."""
         return replace(
             self,
@@ -54,7 +54,7 @@ class Scenario:
             extensions=tuple(map(self._named, extensions)),
         )
 
-    def unchanged(self) -> "Scenario":
+    def unchanged(self) -> "ScenarioSpec":
         """The baseline."""
         return replace(self, sets=(), adjustments=(), implied={})
 
@@ -83,7 +83,7 @@ class Scenario:
             model, adjusted=adjusted, disturbed=disturbed, held=held, shocked=frozenset(shocked)
         )
 
-    def in_terms_of_sources(self, kept: Collection[str]) -> Model:
+    def in_terms_of_sources(self, kept: Collection[str]) -> ModelSpec:
         """The model with formulas in place of derived series, so that they follow drawn sources."""
         kept = {*kept, *(dated.change.name for dated in self.sets)}
         return inline_series(self.dataset.model, kept)

@@ -7,11 +7,11 @@ import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.errors import InputError
-from dsim.estimation.estimates import Estimates
+from dsim.estimation.estimates import ModelEstimates
 from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
 from dsim.scenario.extension import split_add_factor
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.solver import Numerics, deterministic_path
 from dsim.solver.fast import FastSolver
 from dsim.solver.inputs import Draws, stack_draws
@@ -33,7 +33,7 @@ class Instrument:
     free: Mask
 
     @classmethod
-    def parse(cls, text: str, scenario: Scenario, where: str) -> "Instrument":
+    def parse(cls, text: str, scenario: ScenarioSpec, where: str) -> "Instrument":
         """`G`, `add(R)`, or either with periods, as in `G @ 2012Q1:2012Q4`."""
         written, _, periods = text.partition("@")
         (name, add_factor), model = split_add_factor(written), scenario.dataset.model
@@ -72,8 +72,8 @@ class Levers:
 
     def __init__(
         self,
-        scenario: Scenario,
-        estimates: Estimates,
+        scenario: ScenarioSpec,
+        estimates: ModelEstimates,
         numerics: Numerics,
         instruments: Sequence[Instrument],
         disturbed: Sequence[str] = (),

@@ -10,7 +10,7 @@ from dsim.arrays import Array
 from dsim.errors import ComputationError, InputError
 from dsim.estimation.algebra import first_dependency
 from dsim.solution.optimiser import Objective
-from dsim.solver.status import Paths, Status
+from dsim.solver.status import Paths, TrialStatus
 from dsim.text import listing
 
 
@@ -50,8 +50,8 @@ class Optimum:
     def evaluate(self, coefficients: Array) -> Paths:
         x, response, converged = self.objective.optimum(coefficients, self.start)
         solved = response.paths
-        status = np.where(solved.failed | converged, solved.status, Status.NO_OPTIMUM).astype(
+        status = np.where(solved.failed | converged, solved.status, TrialStatus.NO_OPTIMUM).astype(
             np.uint8
         )
-        values = np.where(status == Status.SOLVED, self.objective.values(x, response), np.nan)
+        values = np.where(status == TrialStatus.SOLVED, self.objective.values(x, response), np.nan)
         return Paths(values, status, solved.failed_period, solved.failed_equation)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from dsim.arrays import Array
 from dsim.errors import ComputationError
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.careful import CarefulSolver
-from dsim.solver.status import CAUSES, Status
+from dsim.solver.status import CAUSES, TrialStatus
 from dsim.text import listing
 
 
@@ -17,7 +17,7 @@ class Numerics:
     tolerance: float = 1e-8
 
     def solver(
-        self, scenario: Scenario, disturbed: Sequence[str] = (), shocked: Sequence[str] = ()
+        self, scenario: ScenarioSpec, disturbed: Sequence[str] = (), shocked: Sequence[str] = ()
     ) -> CarefulSolver:
         system = scenario.system(disturbed, shocked)
         return CarefulSolver(
@@ -25,14 +25,14 @@ class Numerics:
         )
 
 
-def deterministic_path(solver: CarefulSolver, scenario: Scenario, shared: Array) -> Array:
+def deterministic_path(solver: CarefulSolver, scenario: ScenarioSpec, shared: Array) -> Array:
     """(variable, period), or an error that names the period, the equation and the cause."""
     paths = solver.solve(shared)
     if not paths.failed[0]:
         return paths.values[..., 0]
     model, status, number = (
         scenario.dataset.model,
-        Status(paths.status[0]),
+        TrialStatus(paths.status[0]),
         paths.failed_equation[0],
     )
     equation = model.equations[number]
@@ -41,9 +41,11 @@ def deterministic_path(solver: CarefulSolver, scenario: Scenario, shared: Array)
         f"{scenario.periods[paths.failed_period[0]]}, at the equation for {equation.variable}: "
         f"{CAUSES[status]}."
     )
-    if status in (Status.SINGULAR, Status.UNCONVERGED):
+    if status in (TrialStatus.SINGULAR, TrialStatus.UNCONVERGED):
         block = next(block for block in solver.system.blocks if number in block.equations)
         names = listing([model.endogenous[i] for i in sorted(block.equations)])
-        hint = "one repeats the others" if status is Status.SINGULAR else "they have a solution"
+        hint = (
+            "one repeats the others" if status is TrialStatus.SINGULAR else "they have a solution"
+        )
         message += f" The equations solved together are those for {names}. Check whether {hint}."
     raise ComputationError(message)

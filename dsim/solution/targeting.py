@@ -7,10 +7,10 @@ import numpy as np
 
 from dsim.arrays import Array
 from dsim.errors import ComputationError, InputError
-from dsim.estimation.estimates import Estimates
+from dsim.estimation.estimates import ModelEstimates
 from dsim.periods import span_of
 from dsim.scenario.changes import Change, DatedChange
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.levers import Instrument, Levers
 from dsim.solution.optimiser import Loss, Objective
 from dsim.solution.optimum import require_unique
@@ -19,12 +19,12 @@ from dsim.text import counted
 
 
 def conditioned(
-    scenario: Scenario,
-    estimates: Estimates,
+    scenario: ScenarioSpec,
+    estimates: ModelEstimates,
     numerics: Numerics,
     targets: Sequence[Change],
     free: Sequence[str],
-) -> Scenario:
+) -> ScenarioSpec:
     """The scenario with the changes that reach the targets. `+=` is relative to its own solution."""
     if not (targets and free):
         raise InputError("each `target` needs something to be `free`, and the other way round")
@@ -71,8 +71,8 @@ def conditioned(
 
 
 def _moved(
-    scenario: Scenario, instruments: Sequence[Instrument], moves: Array, base: Array
-) -> Scenario:
+    scenario: ScenarioSpec, instruments: Sequence[Instrument], moves: Array, base: Array
+) -> ScenarioSpec:
     periods, sets, adjustments = scenario.periods, list(scenario.sets), list(scenario.adjustments)
     for one, move in zip(instruments, moves, strict=True):
         change = DatedChange(

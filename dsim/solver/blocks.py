@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsim.arrays import Array, Integers, Mask
-from dsim.model.ordering import Block
+from dsim.model.ordering import EquationBlock
 from dsim.program.calculus import tangents
 from dsim.program.executors import Function
 from dsim.program.graph import Kind, Node, Symbol
 from dsim.program.operations import Op
-from dsim.solver.status import Status, cause_of
+from dsim.solver.status import TrialStatus, cause_of
 from dsim.solver.system import System
 
 #: A Jacobian is singular when a residual would move its own variable by more than this multiple.
@@ -27,7 +27,9 @@ class Inverse(NamedTuple):
 class BlockFunctions:
     """Each method takes `x` (input, trial), whose first `size` rows are the feedback variables."""
 
-    def __init__(self, system: System, block: Block, rows: dict[Node, int], engine: str) -> None:
+    def __init__(
+        self, system: System, block: EquationBlock, rows: dict[Node, int], engine: str
+    ) -> None:
         self._system, self._engine, self.block = system, engine, block
         graph, self.size = system.graph, len(block.feedback)
         unknowns = [system.leaves[i] for i in block.feedback]
@@ -75,7 +77,7 @@ class BlockFunctions:
         """For each trial, why the first invalid equation is invalid, and which it is."""
         system, graph = self._system, self._system.graph
         given = {graph.symbols[leaf]: row for leaf, row in zip(self.inputs, x, strict=True)}
-        status = np.full(x.shape[1], Status.SOLVED, dtype=np.uint8)
+        status = np.full(x.shape[1], TrialStatus.SOLVED, dtype=np.uint8)
         culprit = np.full(x.shape[1], -1)
         for equation in self.block.equations:
             formula = system.formulas[equation]

@@ -11,7 +11,7 @@ import numpy as np
 from dsim.arrays import Array, Integers
 from dsim.solver.blocks import BlockFunctions
 from dsim.solver.iteration import solve_block
-from dsim.solver.status import Paths, Status
+from dsim.solver.status import Paths, TrialStatus
 from dsim.solver.system import System
 
 
@@ -44,7 +44,7 @@ class CarefulSolver:
             with np.errstate(all="ignore"):
                 status, culprit = self._period(state, shared, period)
             paths.values[:, period, live] = state[:variables]
-            failed = status != Status.SOLVED
+            failed = status != TrialStatus.SOLVED
             paths.status[live], paths.failed_equation[live[failed]] = status, culprit[failed]
             paths.failed_period[live[failed]] = period
         paths.values[..., paths.failed] = np.nan
@@ -67,7 +67,7 @@ class CarefulSolver:
 
     def _period(self, state: Array, shared: Array, period: int) -> tuple[Integers, Integers]:
         """Fill in the current variables of `state` (symbol, trial)."""
-        status = np.full(state.shape[1], Status.SOLVED, dtype=np.uint8)
+        status = np.full(state.shape[1], TrialStatus.SOLVED, dtype=np.uint8)
         culprit = np.full(state.shape[1], -1)
         live = np.arange(state.shape[1])
         for block in self.blocks:
@@ -77,14 +77,14 @@ class CarefulSolver:
                 status[live], culprit[live] = solve_block(block, x, guesses, self.tolerance)
             values = block.values(x)
             state[np.ix_(np.array(block.block.equations), live)] = values
-            invalid = ~np.isfinite(values).all(axis=0) & (status[live] == Status.SOLVED)
+            invalid = ~np.isfinite(values).all(axis=0) & (status[live] == TrialStatus.SOLVED)
             if invalid.any():
                 cause, equation = block.diagnose(x[:, invalid])
                 # The program regroups sums, so it can overflow where the formulas just do not.
                 first = np.array(block.block.equations)[np.isfinite(values[:, invalid]).argmin(0)]
-                status[live[invalid]] = np.where(equation < 0, Status.OVERFLOW, cause)
+                status[live[invalid]] = np.where(equation < 0, TrialStatus.OVERFLOW, cause)
                 culprit[live[invalid]] = np.where(equation < 0, first, equation)
-            live = live[status[live] == Status.SOLVED]
+            live = live[status[live] == TrialStatus.SOLVED]
             if not len(live):
                 break
         return status, culprit

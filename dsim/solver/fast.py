@@ -14,21 +14,21 @@ from dsim.program.assembly import Carry, Loop, assemble
 from dsim.program.executors import execute
 from dsim.program.graph import Kind, Node, Symbol
 from dsim.program.operations import Op
-from dsim.program.program import Program, Run, bind
+from dsim.program.program import BoundProgram, Program, bind
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.inputs import Draws, stack_draws
-from dsim.solver.status import Paths, Status
+from dsim.solver.status import Paths, TrialStatus
 
 #: Bounds on what the careful solver holds at once.
 _CAREFUL_BYTES = 32 << 20
 
 
 @dataclass(frozen=True)
-class Baseline:
+class Guide:
     """What the trials of one run share."""
 
     state: Array  # (symbol, period), along the deterministic path
-    run: Run
+    run: BoundProgram
 
 
 class FastSolver:
@@ -49,7 +49,7 @@ class FastSolver:
         self.symbols = [symbols[i] for i in self.varying]
         self.program = self._compile()
 
-    def baseline(self, shared: Array, path: Array) -> Baseline:
+    def baseline(self, shared: Array, path: Array) -> Guide:
         """From the shared inputs (symbol, period) and their solution (variable, period)."""
         system, periods = self.careful.system, shared.shape[1]
         state = self.careful.along(shared, path)
@@ -74,16 +74,16 @@ class FastSolver:
         initial = np.array([carried[node][min(t, periods - 1)] for node, t in self.program.initial])
         no_rows = np.empty((periods, 0), dtype=np.int32)
         run = bind(self.program, np.hstack(columns), initial, no_rows, self.careful.tolerance)
-        return Baseline(state, run)
+        return Guide(state, run)
 
-    def solve(self, baseline: Baseline, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
+    def solve(self, baseline: Guide, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
         """Unless `patient`, trials that stall are left with the status NOT_RUN."""
         state = baseline.state
         inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
         run = baseline.run._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
         values, stalled = execute(run, inputs, self.careful.engine)
         paths = Paths.solved(values)
-        paths.status[stalled] = Status.NOT_RUN
+        paths.status[stalled] = TrialStatus.NOT_RUN
         again = np.flatnonzero(stalled & patient)
         at_once = max(1, _CAREFUL_BYTES // state.nbytes)
         for first in range(0, len(again), at_once):

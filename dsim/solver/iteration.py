@@ -10,7 +10,7 @@ import numpy as np
 
 from dsim.arrays import Array, Integers
 from dsim.solver.blocks import BlockFunctions
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 
 _NEWTON_STEPS = 100
 _HALVINGS = 30
@@ -29,7 +29,7 @@ def solve_block(
     start = x.copy()
     status = _newton(block, x, tolerance)
     culprit = np.full(len(status), -1)
-    stuck = np.flatnonzero(status != Status.SOLVED)
+    stuck = np.flatnonzero(status != TrialStatus.SOLVED)
     if len(stuck):
         again = start[:, stuck]
         status[stuck], culprit[stuck] = _fall_back(
@@ -44,19 +44,19 @@ def _fall_back(
 ) -> tuple[Integers, Integers]:
     status = _gauss_seidel(block, x, tolerance)
     # Gauss-Seidel creeps, so it stops short, and it takes any of a singular system's solutions.
-    near = np.flatnonzero(status == Status.SOLVED)
+    near = np.flatnonzero(status == TrialStatus.SOLVED)
     polished = x[:, near]
     outcome = _newton(block, polished, tolerance)
-    x[:, near[outcome == Status.SOLVED]] = polished[:, outcome == Status.SOLVED]
-    status[near[outcome == Status.SINGULAR]] = Status.SINGULAR
+    x[:, near[outcome == TrialStatus.SOLVED]] = polished[:, outcome == TrialStatus.SOLVED]
+    status[near[outcome == TrialStatus.SINGULAR]] = TrialStatus.SINGULAR
 
-    status = np.where(status == Status.UNCONVERGED, newton_status, status)
+    status = np.where(status == TrialStatus.UNCONVERGED, newton_status, status)
     misses = np.abs(block.residuals(stuck_at)) / _scale(block, stuck_at)
     culprit = np.array(block.block.feedback)[np.argmax(misses, axis=0)]
     cause, invalid = block.diagnose(x)
     # An overflow is Gauss-Seidel's own divergence, unless Newton could not even start.
-    diverged = (cause == Status.OVERFLOW) & np.isfinite(misses).all(axis=0)
-    blame = (status == Status.UNCONVERGED) & (invalid >= 0) & ~diverged
+    diverged = (cause == TrialStatus.OVERFLOW) & np.isfinite(misses).all(axis=0)
+    blame = (status == TrialStatus.UNCONVERGED) & (invalid >= 0) & ~diverged
     return np.where(blame, cause, status), np.where(blame, invalid, culprit)
 
 
@@ -84,7 +84,7 @@ def _start(block: BlockFunctions, x: Array, guesses: list[Array]) -> None:
 
 
 def _newton(block: BlockFunctions, x: Array, tolerance: float) -> Integers:
-    status = np.full(x.shape[1], Status.UNCONVERGED, dtype=np.uint8)
+    status = np.full(x.shape[1], TrialStatus.UNCONVERGED, dtype=np.uint8)
     live = np.arange(x.shape[1])
     for _ in range(_NEWTON_STEPS):
         if not len(live):
@@ -95,7 +95,7 @@ def _newton(block: BlockFunctions, x: Array, tolerance: float) -> Integers:
         length = np.abs(step / _scale(block, here)).max(axis=0)
         done = usable & (length <= tolerance)
         x[: block.size, live[done]] += step[:, done]
-        status[live[done]], status[live[singular]] = Status.SOLVED, Status.SINGULAR
+        status[live[done]], status[live[singular]] = TrialStatus.SOLVED, TrialStatus.SINGULAR
 
         # Deuflhard's test: the next step, by the same Jacobian, must be shorter than this one.
         searching = np.flatnonzero(usable & ~done & np.isfinite(length))
@@ -120,13 +120,13 @@ def _newton_step(inverses: Array, residuals: Array) -> Array:
 
 
 def _gauss_seidel(block: BlockFunctions, x: Array, tolerance: float) -> Integers:
-    status = np.full(x.shape[1], Status.UNCONVERGED, dtype=np.uint8)
+    status = np.full(x.shape[1], TrialStatus.UNCONVERGED, dtype=np.uint8)
     live = np.arange(x.shape[1])
     for _ in range(_SWEEPS):
         here = x[:, live]
         change = block.sweep(here) - here[: block.size]
         length = np.abs(change / _scale(block, here)).max(axis=0)
-        status[live[length <= tolerance]] = Status.SOLVED
+        status[live[length <= tolerance]] = TrialStatus.SOLVED
         going = np.isfinite(length) & (length > tolerance)
         live = live[going]
         if not len(live):

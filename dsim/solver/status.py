@@ -12,7 +12,7 @@ from dsim.program.graph import Graph, Node
 from dsim.program.operations import Op
 
 
-class Status(IntEnum):
+class TrialStatus(IntEnum):
     """These numbers are stored. Add to them, and never change one."""
 
     NOT_RUN = 0
@@ -34,22 +34,22 @@ class Status(IntEnum):
 
 
 CAUSES = {
-    Status.LOG: "the log of a negative number or of zero",
-    Status.SQRT: "the square root of a negative number",
-    Status.POWER: "a fractional power of a negative number",
-    Status.DIVISION: "a division by zero",
-    Status.OVERFLOW: "a number too large to hold",
-    Status.MISSING: "a value that is missing from the data",
-    Status.SINGULAR: "equations that do not determine their variables",
-    Status.UNCONVERGED: "iterations that did not converge",
-    Status.NO_BASELINE: "a window that could not be estimated or solved",
-    Status.UNIDENTIFIED: "coefficients that the sample does not identify",
-    Status.SINGULAR_ERRORS: "a singular covariance of the errors",
-    Status.NO_INSTRUMENTS: "no solution to take instruments from",
-    Status.INVALID_EXPRESSION: "an invalid value in an expression",
-    Status.NO_OPTIMUM: "an optimisation that did not converge",
+    TrialStatus.LOG: "the log of a negative number or of zero",
+    TrialStatus.SQRT: "the square root of a negative number",
+    TrialStatus.POWER: "a fractional power of a negative number",
+    TrialStatus.DIVISION: "a division by zero",
+    TrialStatus.OVERFLOW: "a number too large to hold",
+    TrialStatus.MISSING: "a value that is missing from the data",
+    TrialStatus.SINGULAR: "equations that do not determine their variables",
+    TrialStatus.UNCONVERGED: "iterations that did not converge",
+    TrialStatus.NO_BASELINE: "a window that could not be estimated or solved",
+    TrialStatus.UNIDENTIFIED: "coefficients that the sample does not identify",
+    TrialStatus.SINGULAR_ERRORS: "a singular covariance of the errors",
+    TrialStatus.NO_INSTRUMENTS: "no solution to take instruments from",
+    TrialStatus.INVALID_EXPRESSION: "an invalid value in an expression",
+    TrialStatus.NO_OPTIMUM: "an optimisation that did not converge",
 }
-_OWN_CAUSES = {Op.LOG: Status.LOG, Op.SQRT: Status.SQRT, Op.SYMBOL: Status.MISSING}
+_OWN_CAUSES = {Op.LOG: TrialStatus.LOG, Op.SQRT: TrialStatus.SQRT, Op.SYMBOL: TrialStatus.MISSING}
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,13 @@ class Paths:
     @classmethod
     def solved(cls, values: Array) -> "Paths":
         nowhere = np.full(values.shape[-1], -1, dtype=np.int32)
-        return cls(values, np.full(len(nowhere), Status.SOLVED, np.uint8), nowhere, nowhere.copy())
+        return cls(
+            values, np.full(len(nowhere), TrialStatus.SOLVED, np.uint8), nowhere, nowhere.copy()
+        )
 
     @property
     def failed(self) -> Mask:
-        return self.status != Status.SOLVED
+        return self.status != TrialStatus.SOLVED
 
 
 def cause_of(graph: Graph, root: Node, values: Mapping[Node, Any]) -> Integers:
@@ -77,16 +79,16 @@ def cause_of(graph: Graph, root: Node, values: Mapping[Node, Any]) -> Integers:
     causes: dict[Node, Any] = {}
     for node in graph.below([root]):
         op, operands = graph.ops[node], graph.operands[node]
-        cause: Any = _OWN_CAUSES.get(op, Status.OVERFLOW)
+        cause: Any = _OWN_CAUSES.get(op, TrialStatus.OVERFLOW)
         if op is Op.DIVIDE:
-            cause = np.where(values[operands[1]] == 0, Status.DIVISION, cause)
+            cause = np.where(values[operands[1]] == 0, TrialStatus.DIVISION, cause)
         elif op is Op.POWER:
-            cause = np.where(values[operands[0]] == 0, Status.DIVISION, cause)
-            cause = np.where(np.isnan(values[node]), Status.POWER, cause)
+            cause = np.where(values[operands[0]] == 0, TrialStatus.DIVISION, cause)
+            cause = np.where(np.isnan(values[node]), TrialStatus.POWER, cause)
         inherited = [causes[operand] for operand in operands]
         if op is Op.SELECT:
             inherited[1:] = [np.where(values[operands[0]] != 0, *inherited[1:])]
         for earlier in reversed(inherited):
-            cause = np.where(earlier == Status.SOLVED, cause, earlier)
-        causes[node] = np.where(np.isfinite(values[node]), Status.SOLVED, cause)
+            cause = np.where(earlier == TrialStatus.SOLVED, cause, earlier)
+        causes[node] = np.where(np.isfinite(values[node]), TrialStatus.SOLVED, cause)
     return causes[root]

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from dsim.errors import InputError
-from dsim.model.model import Model
-from dsim.model.ordering import Block, order_equations
+from dsim.model.model import ModelSpec
+from dsim.model.ordering import EquationBlock, order_equations
 from dsim.program.calculus import isolate
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower_sides
@@ -21,7 +21,7 @@ class System:
     #: An explicit equation's formula is its variable's value; any other's must be zero.
     formulas: tuple[Node, ...]
     explicit: tuple[bool, ...]
-    blocks: tuple[Block, ...]
+    blocks: tuple[EquationBlock, ...]
     #: All that the formulas read. This is the order of the `symbol` axis of the solver's inputs.
     leaves: tuple[Node, ...]
 
@@ -43,7 +43,7 @@ class System:
         for equation in equations:
             known[self.leaves[equation]] = self.graph.substitute(self.formulas[equation], known)
 
-    def close(self, block: Block, known: dict[Node, Node]) -> list[Node]:
+    def close(self, block: EquationBlock, known: dict[Node, Node]) -> list[Node]:
         """Enter a block's variables in `known`, and return its feedback equations' residuals."""
         graph = self.graph
         self.chain(block.recursive, known)
@@ -57,7 +57,7 @@ class System:
 
 
 def build_system(
-    model: Model,
+    model: ModelSpec,
     *,
     adjusted: Collection[str] = (),
     disturbed: Collection[str] = (),
@@ -109,7 +109,7 @@ def _with_shocks(graph: Graph, root: Node, shocked: Collection[str]) -> Node:
     return graph.substitute(root, shifted) if shifted else root
 
 
-def _refuse_leads(model: Model, line: int, symbols: Iterable[Symbol]) -> None:
+def _refuse_leads(model: ModelSpec, line: int, symbols: Iterable[Symbol]) -> None:
     for kind, name, lag, _ in symbols:
         if kind is Kind.VARIABLE and lag < 0 and name in model.by_variable:
             raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsim.errors import InputError
-from dsim.estimation.estimates import Estimates
+from dsim.estimation.estimates import ModelEstimates
 from dsim.program.graph import Kind
 from dsim.sampling.errors import find_generator
 from dsim.sampling.normal import CoefficientSampler, factor
@@ -51,7 +51,9 @@ class CoefficientOptions:
         errors = Disturbances.of(model, errors.generator, named, errors.residual_sample)
         return SampleMaker.of(dataset, errors, numerics, static=self.static)
 
-    def uncertainty(self, estimates: Estimates, maker: SampleMaker | None = None) -> Uncertainty:
+    def uncertainty(
+        self, estimates: ModelEstimates, maker: SampleMaker | None = None
+    ) -> Uncertainty:
         if not estimates.names:
             raise InputError("the model has no estimated coefficients to draw")
         mean = np.array([estimates.values[name] for name in estimates.names])

@@ -8,15 +8,15 @@ import pandas as pd
 
 from dsim.errors import InputError
 from dsim.estimation.covariance import shared_periods
-from dsim.estimation.estimates import Estimates
-from dsim.model.model import Model
+from dsim.estimation.estimates import ModelEstimates
+from dsim.model.model import ModelSpec
 from dsim.periods import Span, longest_run, span_of
 from dsim.program.graph import Kind
 from dsim.sampling.errors import ErrorSampler, find_generator
 from dsim.sampling.streams import Source
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import Residuals
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.uncertainty.trials import Uncertainty
 
 
@@ -30,7 +30,11 @@ class Disturbances:
 
     @classmethod
     def of(
-        cls, model: Model, generator: str, named: Sequence[str] | None, residual_sample: Span | None
+        cls,
+        model: ModelSpec,
+        generator: str,
+        named: Sequence[str] | None,
+        residual_sample: Span | None,
     ) -> "Disturbances":
         chosen = [
             equation
@@ -55,7 +59,7 @@ class Disturbances:
         return self.from_residuals + self.with_sd
 
     def uncertainty(
-        self, scenario: Scenario, estimates: Estimates
+        self, scenario: ScenarioSpec, estimates: ModelEstimates
     ) -> tuple[Uncertainty, dict[str, object]]:
         """Also returns the options that say what is drawn."""
         periods = self._periods(scenario.dataset, estimates)
@@ -66,7 +70,7 @@ class Disturbances:
             Source.ERRORS, Kind.ERROR, self.equations, len(scenario.periods), sampler
         ), record
 
-    def _periods(self, dataset: Dataset, estimates: Estimates) -> pd.PeriodIndex:
+    def _periods(self, dataset: Dataset, estimates: ModelEstimates) -> pd.PeriodIndex:
         """Those asked for, or the equations' shared estimation sample, or their longest run."""
         if self.residual_sample is not None:
             return dataset.within_data(self.residual_sample, "residual sample")
@@ -83,7 +87,7 @@ class Disturbances:
         return index[longest_run(complete)]
 
     def _sampler(
-        self, dataset: Dataset, estimates: Estimates, periods: pd.PeriodIndex
+        self, dataset: Dataset, estimates: ModelEstimates, periods: pd.PeriodIndex
     ) -> ErrorSampler:
         deviations = np.array([dataset.model.by_variable[name].sd for name in self.with_sd])
         if not self.from_residuals:

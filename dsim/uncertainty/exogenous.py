@@ -16,7 +16,7 @@ from dsim.sampling.exogenous import AutoregressiveShocks, IndependentShocks
 from dsim.sampling.normal import factor
 from dsim.sampling.streams import Source
 from dsim.scenario.changes import Change, DatedChange
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.text import listing
 from dsim.uncertainty.trials import Uncertainty
@@ -48,7 +48,7 @@ class ExogenousErrors:
 
     @classmethod
     def estimate(
-        cls, options: ExogenousOptions, scenario: Scenario, sample: pd.PeriodIndex
+        cls, options: ExogenousOptions, scenario: ScenarioSpec, sample: pd.PeriodIndex
     ) -> "ExogenousErrors":
         table, chosen = scenario.dataset.history, [*(options.names or ()), *options.deviations]
         candidates = scenario.in_terms_of_sources(kept=chosen).exogenous
@@ -82,7 +82,7 @@ class ExogenousErrors:
             "exogenous_lags": options.lags,
         }
 
-    def applied_to(self, scenario: Scenario) -> Scenario:
+    def applied_to(self, scenario: ScenarioSpec) -> ScenarioSpec:
         """As equations, the autoregressions also replace the assumed paths, before any `set`."""
         if self.options.form != "equations":
             return scenario
@@ -93,7 +93,7 @@ class ExogenousErrors:
         ]
         return replace(scenario, sets=(*sets, *scenario.sets))
 
-    def uncertainty(self, scenario: Scenario, *, with_coefficients: bool) -> Uncertainty:
+    def uncertainty(self, scenario: ScenarioSpec, *, with_coefficients: bool) -> Uncertainty:
         periods, deviations = _reach(scenario), np.array(list(self.deviations.values()))
         sampler: IndependentShocks | AutoregressiveShocks
         sampler = IndependentShocks(deviations, cumulate=self.options.form == "changes")
@@ -109,7 +109,7 @@ class ExogenousErrors:
             Source.EXOGENOUS, Kind.SHOCK, names, len(periods) + 1, sampler, lead_in=1
         )
 
-    def _pasts(self, scenario: Scenario) -> Sequence[Array]:
+    def _pasts(self, scenario: ScenarioSpec) -> Sequence[Array]:
         table, start = scenario.dataset.table(scenario.periods), scenario.periods[0]
         pasts = []
         for name, equation in self.equations.items():
@@ -121,7 +121,7 @@ class ExogenousErrors:
                 )
         return pasts
 
-    def _forecasts(self, scenario: Scenario) -> Array:
+    def _forecasts(self, scenario: ScenarioSpec) -> Array:
         periods = _reach(scenario)
         none = np.zeros((len(periods), 1))
         paths = [
@@ -131,7 +131,7 @@ class ExogenousErrors:
         return np.array(paths).reshape(len(paths), len(periods))
 
 
-def _reach(scenario: Scenario) -> pd.PeriodIndex:
+def _reach(scenario: ScenarioSpec) -> pd.PeriodIndex:
     """The solution's periods, and those after them that a lead reads."""
     lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
     return pd.period_range(scenario.periods[0], scenario.periods[-1] + lead)

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from dsim.arrays import Array
 from dsim.coordinates import by_variable_and_period
 from dsim.errors import ComputationError, InputError
-from dsim.estimation.estimates import Estimates
+from dsim.estimation.estimates import ModelEstimates
 from dsim.program.graph import Kind
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.solver import Numerics, deterministic_path
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import FastSolver
@@ -32,9 +32,9 @@ from dsim.uncertainty.trials import Experiment, Uncertainty, fast_solver, solvin
 
 
 @dataclass(frozen=True)
-class Simulation:
-    scenario: Scenario
-    estimates: Estimates
+class SimulationSpec:
+    scenario: ScenarioSpec
+    estimates: ModelEstimates
     keep: tuple[str, ...]
     numerics: Numerics
     #: How errors would be drawn, in the forecast or in simulated samples. None if neither has any.
@@ -55,7 +55,7 @@ class Simulation:
 class Forecast:
     """A solver, its deterministic path, and what to draw around that."""
 
-    simulation: Simulation
+    simulation: SimulationSpec
     solver: CarefulSolver
     shared: Array
     path: Array
@@ -64,10 +64,10 @@ class Forecast:
     options: dict[str, Any]
     details: dict[str, Any]
     #: The scenario without its changes.
-    unchanged: Scenario
+    unchanged: ScenarioSpec
 
     @classmethod
-    def of(cls, simulation: Simulation, shocked: Sequence[str] = ()) -> "Forecast":
+    def of(cls, simulation: SimulationSpec, shocked: Sequence[str] = ()) -> "Forecast":
         """`shocked` names exogenous variables that the caller will draw itself."""
         scenario, estimates = simulation.scenario, simulation.estimates
         errors = simulation.errors if simulation.draw_errors else None
@@ -164,7 +164,7 @@ class Forecast:
         return response, np.maximum(variance, 0.0).reshape(response.shape[:2])
 
 
-def simulation_options(simulation: Simulation) -> dict[str, Any]:
+def simulation_options(simulation: SimulationSpec) -> dict[str, Any]:
     """All that affects the deterministic solution."""
     estimates = simulation.estimates
     options = (
@@ -192,7 +192,7 @@ def seconds_for(solver: FastSolver, experiment: Experiment, trials: int) -> floa
     )
 
 
-def whole_sample(estimates: Estimates, dataset: Dataset, start: pd.Period) -> pd.PeriodIndex:
+def whole_sample(estimates: ModelEstimates, dataset: Dataset, start: pd.Period) -> pd.PeriodIndex:
     """From the first period of any equation's sample to the last, or else all before `start`."""
     if estimates.samples:
         return estimates.periods
@@ -201,7 +201,7 @@ def whole_sample(estimates: Estimates, dataset: Dataset, start: pd.Period) -> pd
     return pd.period_range(min(dataset.data.index[0], start - 1), start - 1)
 
 
-def scenario_options(scenario: Scenario) -> dict[str, Any]:
+def scenario_options(scenario: ScenarioSpec) -> dict[str, Any]:
     return {
         "periods": f"{scenario.periods[0]}:{scenario.periods[-1]}",
         "static": scenario.static,

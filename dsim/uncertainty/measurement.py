@@ -12,11 +12,11 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.estimation.guards import Counting
-from dsim.model.model import Model
+from dsim.model.model import ModelSpec
 from dsim.program.graph import Kind
 from dsim.sampling.exogenous import ProportionalShocks
 from dsim.sampling.streams import Source
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.solution.solver import Numerics
 from dsim.solver.careful import CarefulSolver
@@ -42,10 +42,10 @@ class MeasurementOptions:
             "measurement_forecast": self.forecast,
         }
 
-    def shocked(self, model: Model) -> tuple[str, ...]:
+    def shocked(self, model: ModelSpec) -> tuple[str, ...]:
         return tuple(name for name in model.exogenous if name in self.percents and self.forecast)
 
-    def in_forecast(self, scenario: Scenario, scale: float) -> Uncertainty:
+    def in_forecast(self, scenario: ScenarioSpec, scale: float) -> Uncertainty:
         names, table, periods = (
             self.shocked(scenario.dataset.model),
             scenario.table(),
@@ -68,7 +68,7 @@ class Measurement:
         self,
         options: MeasurementOptions,
         scale: float,
-        model: Model,
+        model: ModelSpec,
         periods: pd.PeriodIndex,
         numerics: Numerics,
     ) -> None:

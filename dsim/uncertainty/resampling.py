@@ -12,18 +12,18 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.estimation.choices import Family
-from dsim.estimation.estimates import Estimates, Fitter, fitter
+from dsim.estimation.estimates import Fitter, ModelEstimates, fitter
 from dsim.estimation.guards import Counting
 from dsim.estimation.plan import Plan
-from dsim.estimation.specification import Method, specify
+from dsim.estimation.specification import EstimationOptions, specify
 from dsim.program.graph import Kind
 from dsim.sampling.streams import GROUP, Source
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.solution.solver import Numerics, deterministic_path
 from dsim.solver.fast import FastSolver
-from dsim.solver.status import Paths, Status
+from dsim.solver.status import Paths, TrialStatus
 from dsim.uncertainty.disturbances import Disturbances
 from dsim.uncertainty.measurement import Measurement
 from dsim.uncertainty.trials import Experiment, as_arrays, as_paths, joined
@@ -47,11 +47,15 @@ class SampleMaker:
     def of(
         cls, dataset: Dataset, errors: Disturbances, numerics: Numerics, *, static: bool
     ) -> "SampleMaker":
-        careful = numerics.solver(Scenario(dataset, dataset.data.index, static), errors.equations)
+        careful = numerics.solver(
+            ScenarioSpec(dataset, dataset.data.index, static), errors.equations
+        )
         drawn = [(Kind.ERROR, name) for name in errors.equations]
         return cls(dataset, errors, FastSolver(careful, drawn, dataset.model.endogenous), numerics)
 
-    def resampler(self, truth: Estimates, method: Method | None = None) -> "Resampler":
+    def resampler(
+        self, truth: ModelEstimates, method: EstimationOptions | None = None
+    ) -> "Resampler":
         """For the estimator behind `truth`, or for another method."""
         dataset, careful = self.dataset, self.solver.careful
         if method is None and truth.working is not None:
@@ -59,7 +63,7 @@ class SampleMaker:
         else:
             method = method or truth.method
             plan = Plan.of(specify(dataset.model, method), dataset, method.sample)
-        scenario = Scenario(dataset, truth.periods, careful.static)
+        scenario = ScenarioSpec(dataset, truth.periods, careful.static)
         shared = scenario.inputs(careful.system, truth.values)
         baseline = self.solver.baseline(shared, deterministic_path(careful, scenario, shared))
         errors = replace(self.errors.uncertainty(scenario, truth)[0], source=Source.SAMPLES)
@@ -125,12 +129,12 @@ class Resampler:
         estimates = np.array(
             [np.broadcast_to(values[name], len(guard.status)) for name in self.names]
         )
-        guard.status[(guard.status == Status.SOLVED) & ~np.isfinite(estimates).all(axis=0)] = (
-            Status.OVERFLOW
+        guard.status[(guard.status == TrialStatus.SOLVED) & ~np.isfinite(estimates).all(axis=0)] = (
+            TrialStatus.OVERFLOW
         )
         numbers = {name: number for number, name in enumerate(variables)}
         culprits = np.array([numbers.get(name, -1) for name in guard.equation])
-        estimates[:, guard.status != Status.SOLVED] = np.nan
+        estimates[:, guard.status != TrialStatus.SOLVED] = np.nan
         return Paths(estimates[:, None], guard.status, samples.failed_period, culprits)
 
     def _batch_size(self) -> int:

@@ -11,9 +11,9 @@ from dsim.program.graph import Kind
 from dsim.sampling.streams import GROUP, Source, stream
 from dsim.solution.differences import difference
 from dsim.solver.careful import CarefulSolver
-from dsim.solver.fast import Baseline, FastSolver
+from dsim.solver.fast import FastSolver, Guide
 from dsim.solver.inputs import Draws
-from dsim.solver.status import Paths, Status
+from dsim.solver.status import Paths, TrialStatus
 from dsim.store.blocks import Arrays
 
 #: Of draws and paths in one call of the solver. Small models take many groups at once.
@@ -80,7 +80,7 @@ class Uncertainty:
 class Experiment:
     """All that the trials of one window share."""
 
-    baseline: Baseline
+    baseline: Guide
     uncertainties: Sequence[Uncertainty]
     seed: int
     window: int = 0
@@ -90,7 +90,7 @@ class Experiment:
     #: For control variates: each source's derivatives (variable, period, name, period of the draw).
     responses: Sequence[Array] = ()
     #: For differences: the baseline to solve on the same draws, and whether they are in percent.
-    reference: tuple[FastSolver, Baseline, bool] | None = None
+    reference: tuple[FastSolver, Guide, bool] | None = None
 
 
 class _Stalled(NamedTuple):
@@ -116,7 +116,7 @@ def run_trials(solver: FastSolver, experiment: Experiment, trials: range) -> Arr
         else:
             arrays = arrays or _room_for(part, len(trials))
             _put(arrays, slice(first, first + size), part)
-        if len(stalled := np.flatnonzero(part["status"] == Status.NOT_RUN)):
+        if len(stalled := np.flatnonzero(part["status"] == TrialStatus.NOT_RUN)):
             own = [replace(one, values=one.values[..., stalled]) for one in draws]
             waiting.append(_Stalled(first + stalled, own))
         count = sum(len(one.places) for one in waiting)
@@ -226,7 +226,7 @@ def _difference(paths: Paths, reference: Paths, percent: bool) -> dict[str, np.n
     }
     values = difference(paths.values, reference.values, percent)
     invalid = ~np.isfinite(values).all(axis=(0, 1))
-    arrays["status"][invalid & ~paths.failed & ~reference.failed] = Status.DIVISION
+    arrays["status"][invalid & ~paths.failed & ~reference.failed] = TrialStatus.DIVISION
     return arrays | {"paths": np.where(invalid | paths.failed | reference.failed, np.nan, values)}
 
 

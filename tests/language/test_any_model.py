@@ -14,7 +14,7 @@ from dsim.language.formats import read_model
 from dsim.language.printer import print_model
 from dsim.language.problems import parse_problem
 from dsim.model.expressions import Call, Coefficient, Number, Variable, binary
-from dsim.model.model import Equation, Hold, Model, Series, Settings, Value
+from dsim.model.model import Equation, Hold, ModelSpec, Series, Settings, Value
 from dsim.periods import Span
 from tests.expressions import AWKWARD_NAMES, expressions
 from tests.support import KLEIN_TEXT, ROOT, annual, damaged, wide
@@ -59,7 +59,7 @@ def models(draw):
     series = st.builds(Series, st.just("s"), EXPRESSIONS, st.none() | SPANS) | st.just(
         Series("s", Number(0.0), fills=True)
     )
-    return Model(
+    return ModelSpec(
         tuple(equations),
         tuple(draw(st.lists(series, max_size=2))),
         draw(st.sampled_from([(), ("my data.xlsx#Sheet 1", "b.csv#decimal=comma")])),

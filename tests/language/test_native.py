@@ -6,7 +6,7 @@ import dsim
 from dsim.language.formats import read_model
 from dsim.language.printer import print_model
 from dsim.model.expressions import Variable
-from dsim.model.model import Equation, Model
+from dsim.model.model import Equation, ModelSpec
 from tests.expressions import AWKWARD_NAMES, expressions
 from tests.support import annual, wide
 
@@ -51,7 +51,7 @@ def test_every_statement_survives_printing():
 
 @given(expressions(AWKWARD_NAMES))
 def test_printing_then_reading_gives_the_same_expression(expression):
-    model = Model((Equation("z", Variable("z"), expression),))
+    model = ModelSpec((Equation("z", Variable("z"), expression),))
     assert read_model(print_model(model)) == model
 
 

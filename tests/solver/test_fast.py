@@ -8,11 +8,11 @@ from dsim.language.formats import read_model
 from dsim.program.executors import ENGINES
 from dsim.program.graph import Kind
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import FastSolver
 from dsim.solver.inputs import Draws
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 
 INDEX = pd.period_range("2000", periods=10, freq="Y")
 
@@ -23,7 +23,7 @@ def solve_both_ways(text, errors, engine, static=False):
     names = model.endogenous
     values = np.random.default_rng(0).uniform(1, 2, (len(INDEX), len(names) + 1))
     dataset = Dataset.of(model, [("data", pd.DataFrame(values, INDEX, [*names, "X"]))])
-    scenario = Scenario(dataset, INDEX[-errors.shape[1] :], static)
+    scenario = ScenarioSpec(dataset, INDEX[-errors.shape[1] :], static)
     careful = CarefulSolver(scenario.system(names), static=static, engine=engine, tolerance=1e-11)
     shared = scenario.inputs(careful.system, {})
     fast = FastSolver(careful, [(Kind.ERROR, name) for name in names], names)
@@ -112,6 +112,11 @@ def test_trial_that_stalls_is_rescued_and_one_with_no_solution_fails(engine):
     paths, expected = solve_both_ways(text, errors, engine)
     np.testing.assert_allclose(paths.values, expected, rtol=1e-9, equal_nan=True)
     assert paths.values[0, 1, 1] == pytest.approx(np.exp(-8), rel=1e-6)
-    assert paths.status.tolist() == [Status.SOLVED, Status.SOLVED, Status.SQRT, Status.SOLVED]
+    assert paths.status.tolist() == [
+        TrialStatus.SOLVED,
+        TrialStatus.SOLVED,
+        TrialStatus.SQRT,
+        TrialStatus.SOLVED,
+    ]
     assert (paths.failed_period[2], paths.failed_equation[2]) == (2, 1)
     assert np.isnan(paths.values[..., 2]).all()

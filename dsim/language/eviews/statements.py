@@ -23,7 +23,7 @@ from dsim.model.expressions import (
     current_variables,
     rewrite,
 )
-from dsim.model.model import Equation, Model, Series
+from dsim.model.model import Equation, ModelSpec, Series
 from dsim.text import Names, bad_input, listing
 
 _COMMENT = re.compile(r'"[^"]*"|(\'.*)')
@@ -42,7 +42,7 @@ def is_eviews(text: str) -> bool:
     return "=" in text and (bool(_APPEND.search(text)) or not is_dsim(text))
 
 
-def read_eviews(text: str, source: str, folder: Path) -> Model:
+def read_eviews(text: str, source: str, folder: Path) -> ModelSpec:
     fragments = list(_fragments(text, source))
     bare = re.findall(r"(?<![@\w])\w+\b(?!\s*\()", " ".join(f.text for f in fragments))
     reader = _Reader(Vocabulary(frozenset(name.lower() for name in bare)))
@@ -109,7 +109,7 @@ class _Reader:
                 else:
                     self._add_factor(fragment, name, value, (directive[2] or "").lower() == "v")
 
-    def model(self, source: str) -> Model:
+    def model(self, source: str) -> ModelSpec:
         notes = list(self._vocabulary.notes)
         if self._skipped:
             notes.append(f"{source}: skipped {listing(self._skipped)}, which affects no result")
@@ -117,7 +117,7 @@ class _Reader:
         if self._innovations:  # then the file says which equations have errors
             equations = [e if e.coefficients else replace(e, stochastic=False) for e in equations]
         series = tuple(self._add_factors.values())
-        return Model(tuple(equations), series, source=source, notes=tuple(notes))
+        return ModelSpec(tuple(equations), series, source=source, notes=tuple(notes))
 
     def _equation(self, fragment: Fragment) -> None:
         identity = _IDENTITY.match(fragment.text)

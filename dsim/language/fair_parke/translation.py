@@ -23,7 +23,7 @@ from dsim.model.expressions import (
     variables_in,
 )
 from dsim.model.inlining import inline
-from dsim.model.model import Equation, Hold, Model, Series, Settings
+from dsim.model.model import Equation, Hold, ModelSpec, Series, Settings
 from dsim.periods import Span
 from dsim.text import listing
 
@@ -45,7 +45,7 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
 }
 
 
-def translate(program: Program, source: str) -> Model:
+def translate(program: Program, source: str) -> ModelSpec:
     real = {
         n: r for n, r in sorted(program.regressions.items()) if not r.dependent.startswith("NONE")
     }
@@ -69,7 +69,7 @@ def translate(program: Program, source: str) -> Model:
         notes.append(f"{source}: left out the placeholder equations {listing(placeholders)}")
     if program.skipped:
         notes.append(f"{source}: skipped these commands: {listing(list(program.skipped), most=80)}")
-    model = Model(
+    model = ModelSpec(
         tuple(equations),
         data_files=tuple(program.files),
         defaults=Settings(sample=sample, divisor=program.divisor),
@@ -191,7 +191,7 @@ def _number(expression: Expression, given: dict[str, float], lag: float = 0) -> 
     raise ValueError(expression)
 
 
-def _needed(steps: Sequence[Series], model: Model) -> tuple[Series, ...]:
+def _needed(steps: Sequence[Series], model: ModelSpec) -> tuple[Series, ...]:
     """The steps that the model's variables depend on."""
     wanted = set(variables_in(*(expression for expression, _ in model.expressions())))
     kept = []

@@ -10,14 +10,14 @@ import xarray as xr
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
 from dsim.estimation.specification import specify
-from dsim.methods.accuracy.table import ROWS, Reading, accuracy_table
+from dsim.methods.accuracy.table import ROWS, RowDOptions, accuracy_table
 from dsim.methods.accuracy.windows import AccuracyJob, Prepared, Window, WindowOptions
 from dsim.runs.run import Run
 from dsim.runtime.graphs import run_job
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.uncertainty.forecast import Forecast, Simulation, seconds_for
+from dsim.uncertainty.forecast import Forecast, SimulationSpec, seconds_for
 from dsim.uncertainty.trials import fast_solver
 
 #: A rough guess at the time to estimate one equation in one window.
@@ -25,15 +25,15 @@ _ESTIMATION_SECONDS = 0.005
 
 
 @dataclass(frozen=True)
-class Accuracy:
-    simulation: Simulation
+class AccuracySpec:
+    simulation: SimulationSpec
     windows: WindowOptions
     #: None to guess.
     trending: tuple[str, ...] | None
     d_trend: bool
 
 
-def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Dataset:
+def accuracy(plan: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.Dataset:
     simulation = plan.simulation
     forecast, windows = Forecast.of(simulation), plan.windows.windows(simulation)
     job = _job(simulation, forecast, windows, run.seed)
@@ -46,7 +46,7 @@ def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Data
     }
     constants = _constants(simulation, windows, job.horizon)
     paths = Field(("variable", "period"), (len(simulation.keep), job.horizon), "<f8", np.nan)
-    reading = Reading(trending_variables(plan), plan.trending is None, plan.d_trend)
+    reading = RowDOptions(trending_variables(plan), plan.trending is None, plan.d_trend)
     details = forecast.details | {"reading": vars(reading), "windows": {}}
     count = len(ROWS) + len(windows)
     seconds = seconds_for(*job.rows[1], count * run.trials)
@@ -69,7 +69,7 @@ def accuracy(plan: Accuracy, run: Run, adjusted: pd.DataFrame | None) -> xr.Data
 
 
 def _job(
-    simulation: Simulation, forecast: Forecast, windows: Sequence[Window], seed: int
+    simulation: SimulationSpec, forecast: Forecast, windows: Sequence[Window], seed: int
 ) -> AccuracyJob:
     """Row a draws errors, b coefficients too, and c exogenous variables too, from the same streams."""
     rows = [
@@ -77,14 +77,14 @@ def _job(
     ]
     # The windows have none of the forecast's changes, and share one program of their own.
     dataset, errors = simulation.scenario.dataset, forecast.uncertainties[0]
-    plain = simulation.numerics.solver(Scenario(dataset, windows[0].forecast), errors.names)
+    plain = simulation.numerics.solver(ScenarioSpec(dataset, windows[0].forecast), errors.names)
     solver = fast_solver(plain, forecast.uncertainties[:2], simulation.keep)
     specifications = specify(dataset.model, simulation.estimates.method)
     horizon = max(len(simulation.scenario.periods), len(windows[0].forecast))
     return AccuracyJob(rows, windows, simulation, specifications, solver, horizon, seed)
 
 
-def _constants(simulation: Simulation, windows: Sequence[Window], horizon: int) -> xr.Dataset:
+def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: int) -> xr.Dataset:
     """Each window's periods, its outcomes, and room for its deterministic path."""
     history, keep = simulation.scenario.dataset.history, simulation.keep
     forecasts = [simulation.scenario.periods] * len(ROWS) + [window.forecast for window in windows]
@@ -112,7 +112,7 @@ def _constants(simulation: Simulation, windows: Sequence[Window], horizon: int) 
 
 
 def _record(
-    store: Store, constants: xr.Dataset, prepared: Sequence[Prepared], reading: Reading
+    store: Store, constants: xr.Dataset, prepared: Sequence[Prepared], reading: RowDOptions
 ) -> Store:
     deterministic, windows = constants["deterministic"].copy(), {}
     for number, (name, one) in enumerate(
@@ -126,7 +126,7 @@ def _record(
     return replace(store, details=details).updated({"deterministic": deterministic.to_numpy()})
 
 
-def trending_variables(plan: Accuracy) -> list[str]:
+def trending_variables(plan: AccuracySpec) -> list[str]:
     keep, dataset = plan.simulation.keep, plan.simulation.scenario.dataset
     index = dataset.data.index
     if plan.trending is not None:

@@ -22,7 +22,7 @@ ROWS = ("a", "b", "c")
 
 
 @dataclass(frozen=True)
-class Reading:
+class RowDOptions:
     """How to turn the windows into row d. None of this affects a trial."""
 
     trending: list[str]
@@ -39,7 +39,7 @@ def accuracy_table(
     adjusted: pd.DataFrame | None = None,
 ) -> xr.Dataset:
     """By variable and horizon. The arrays whose names start with `window_` are by window too."""
-    reading = Reading(**store.details["reading"])
+    reading = RowDOptions(**store.details["reading"])
     every = _statistics(store, tallies, keep, cluster)
     rows, windows = every.isel(window=slice(len(ROWS))), every.isel(window=slice(len(ROWS), None))
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means of no windows
@@ -60,7 +60,7 @@ def accuracy_table(
 
 
 def _table(
-    rows: xr.Dataset, windows: xr.Dataset, reading: Reading, adjusted: pd.DataFrame | None
+    rows: xr.Dataset, windows: xr.Dataset, reading: RowDOptions, adjusted: pd.DataFrame | None
 ) -> xr.Dataset:
     trending = rows["variable"].isin(reading.trending)
     c = rows.sel(window="c", drop=True)

@@ -11,12 +11,12 @@ from dsim.errors import DsimError, InputError
 from dsim.estimation.estimates import estimate
 from dsim.estimation.specification import Specification
 from dsim.periods import Span
-from dsim.scenario.scenario import Scenario
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.solver import deterministic_path
 from dsim.solver.fast import FastSolver
-from dsim.solver.status import Status
+from dsim.solver.status import TrialStatus
 from dsim.store.blocks import Arrays
-from dsim.uncertainty.forecast import Simulation
+from dsim.uncertainty.forecast import SimulationSpec
 from dsim.uncertainty.trials import Experiment, run_trials
 
 #: As many as Fair (1980) had.
@@ -39,7 +39,7 @@ class WindowOptions:
     #: Whether the sample keeps the first window's length, or its start.
     rolling: bool = False
 
-    def windows(self, simulation: Simulation) -> list[Window]:
+    def windows(self, simulation: SimulationSpec) -> list[Window]:
         dataset = simulation.scenario.dataset
         last = dataset.complete_periods()[-1]
         start, last_end = _sample_start(simulation), last - 1 - self.gap
@@ -78,7 +78,7 @@ class AccuracyJob:
 
     rows: Sequence[tuple[FastSolver, Experiment]]
     windows: Sequence[Window]
-    simulation: Simulation
+    simulation: SimulationSpec
     specifications: Sequence[Specification]
     solver: FastSolver  # for errors and coefficients
     horizon: int  # the store's
@@ -99,7 +99,10 @@ class AccuracyJob:
     def run(self, prepared: tuple[FastSolver, Experiment] | None, trials: range) -> Arrays:
         paths = np.full((len(self.solver.keep), self.horizon, len(trials)), np.nan)
         if prepared is None:
-            nowhere, status = np.full(len(trials), -1), np.full(len(trials), Status.NO_BASELINE)
+            nowhere, status = (
+                np.full(len(trials), -1),
+                np.full(len(trials), TrialStatus.NO_BASELINE),
+            )
             return {
                 "paths": paths,
                 "status": status,
@@ -114,7 +117,7 @@ class AccuracyJob:
         """Errors and coefficients from the window's own sample, and the actual exogenous values."""
         window, simulation = self.windows[number], self.simulation
         assert simulation.errors is not None and simulation.coefficients is not None
-        scenario = Scenario(simulation.scenario.dataset, window.forecast)
+        scenario = ScenarioSpec(simulation.scenario.dataset, window.forecast)
         method = replace(simulation.estimates.method, sample=window.sample)
         estimates = estimate(self.specifications, scenario.dataset, method)
         errors = replace(simulation.errors, residual_sample=None)
@@ -129,7 +132,7 @@ class AccuracyJob:
         return Experiment(baseline, uncertainties, self.seed, number + 1), estimates.notes
 
 
-def _sample_start(simulation: Simulation) -> pd.Period:
+def _sample_start(simulation: SimulationSpec) -> pd.Period:
     dataset, estimates = simulation.scenario.dataset, simulation.estimates
     if span := estimates.method.sample or dataset.model.defaults.sample:
         return dataset.within_data(span, "sample")[0]
