@@ -91,7 +91,8 @@ def accuracy(
     forecasts, which corrects row d for the forecaster's own judgement.
     """
     request = Request(locals())
-    limit, run = request.max_failed, request.run()
+    limit = request.max_failed
+    run = request.run()
     plan = _plan(request)
     record = None
     if adjusted is not None:
@@ -126,7 +127,8 @@ def _plan(request: Request) -> method.AccuracySpec:
         gap=options.whole(request["gap"], "gap", 0, 1000) or 0,
         rolling=bool(request["rolling"]),
     )
-    trending, endogenous = request["trending"], request.dataset.model.endogenous
+    trending = request["trending"]
+    endogenous = request.dataset.model.endogenous
     if trending is not None:
         none = options.words(trending) in ([], ["none"])
         trending = () if none else options.names(trending, endogenous, "trending")
@@ -149,16 +151,16 @@ def _rival(
     request: Request, plan: method.AccuracySpec, model: ModelLike, run: Run, number: int
 ) -> Request:
     """The same forecast, windows and data for another model, less what only the first one knows."""
-    simulation, windows = plan.simulation, plan.windows.windows(plan.simulation)
-    dataset, keep = request.dataset, simulation.keep
+    simulation = plan.simulation
+    windows = plan.windows.windows(plan.simulation)
+    dataset = request.dataset
+    keep = simulation.keep
     data = data_sources(request["data"])
     if model == NAIVE:
         index = dataset.data.index
         frame = pd.DataFrame({name: dataset.history.series(name, index) for name in keep}, index)
-        data, model = (
-            [frame],
-            f"{NAIVE}:{','.join(name for name in keep if frame[name].nunique() > 2)}",
-        )
+        data = [frame]
+        model = f"{NAIVE}:{','.join(name for name in keep if frame[name].nunique() > 2)}"
     elif not load_model(model).model.data_files:
         data = [*load_model(request["model"]).data_sources(), *data]
     rival = request.changed(

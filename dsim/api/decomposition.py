@@ -65,7 +65,8 @@ def decompose(
     greatest errors in percent, as in `"C=3, I=20"`, and adds rows in which those samples have them.
     """
     request = Request(locals())
-    limit, run = request.max_failed, request.run()
+    limit = request.max_failed
+    run = request.run()
     methods = request.methods(decomposition.METHODS)
     simulation = request.simulation("errors,coefficients")
     outcome = decomposition.decompose(
@@ -78,10 +79,8 @@ def decompose(
 
 def _measurement(request: Request) -> MeasurementOptions | None:
     percents = options.assignments(request["measurement"], "measurement")
-    scales, flags = (
-        request["measurement_scale"],
-        (request["measurement_identities"], request["measurement_forecast"]),
-    )
+    scales = request["measurement_scale"]
+    flags = (request["measurement_identities"], request["measurement_forecast"])
     if not percents:
         if scales is not None or any(flags):
             raise InputError("say which variables have errors of `measurement`, as in 'C=3, I=20'")

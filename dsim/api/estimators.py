@@ -84,7 +84,8 @@ def compare(
         dict.fromkeys(Estimator.parse(w, "estimator") for w in options.words(estimator or ""))
     )
     request = Request(locals() | {"estimator": None})
-    limit, run = request.max_failed, request.run()
+    limit = request.max_failed
+    run = request.run()
     if not estimators or not request.estimates.names:
         raise InputError(
             "there is nothing to compare without an estimator and coefficients to estimate"
@@ -118,10 +119,13 @@ def validate(
 
     With a `horizon`, the errors are those of forecasts 1, 2, … periods ahead from every period.
     """
-    request, steps = Request(locals()), options.whole(horizon, "horizon", 1, 1000)
+    request = Request(locals())
+    steps = options.whole(horizon, "horizon", 1, 1000)
     if static and steps:
         raise InputError("a static solution is the horizon 1: give `static` or `horizon`, not both")
-    numerics, scenario, kept = request.numerics, request.scenario, request.keep
+    numerics = request.numerics
+    scenario = request.scenario
+    kept = request.keep
     fitted = whole_sample(request.estimates, request.dataset, scenario.periods[0])
     result = validation.validate(scenario, request.estimates, fitted, steps, numerics, kept)
     kind = (

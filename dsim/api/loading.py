@@ -47,7 +47,8 @@ class ModelFile:
 
     def frames(self, data: DataLike) -> list[tuple[str, pd.DataFrame]]:
         """The model's own data, then the user's. One error names every file that is bad."""
-        given, sources = data_sources(data), list[tuple[str, Source]]()
+        given = data_sources(data)
+        sources = list[tuple[str, Source]]()
         for name, hinted in zip(self.model.data_files, self.data_sources(), strict=True):
             if given and not Path(split_name(hinted)[0]).exists():
                 warn(f"{self.model.source} names the data file {name}, which is not there")
@@ -58,7 +59,8 @@ class ModelFile:
             sources.append(("the data frame" if is_frame else str(source), source))
         if not sources:
             raise InputError(f"{self.model.source} names no data. Give some with --data FILE.")
-        frames, problems = [], []
+        frames = []
+        problems = []
         for name, source in sources:
             try:
                 frames.append((name, read_data(source)))

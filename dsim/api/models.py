@@ -39,7 +39,8 @@ def check(
 
     The result's `problems` lists what would stop estimation, or `solve` with these options.
     """
-    request, file = Request(locals()), load_model(model)
+    request = Request(locals())
+    file = load_model(model)
     if not (file.model.data_files or data_sources(data)):
         warn(*file.model.notes)
         return Check(inspect_structure(file.model))
@@ -101,8 +102,11 @@ def solve(
     `"add(R)"`. `difference`, level or percent, gives the result against the unchanged baseline.
     """
     request = Request(locals())
-    numerics, scenario, kept = request.numerics, request.scenario, request.keep
-    values, formulas = request.estimates.values, request.formulas(request.dataset.model.endogenous)
+    numerics = request.numerics
+    scenario = request.scenario
+    kept = request.keep
+    values = request.estimates.values
+    formulas = request.formulas(request.dataset.model.endogenous)
     result = deterministic.solve(scenario, values, numerics, kept, formulas, request.contrast)
     if add_factors_out is not None:
         none = {kept[0]: np.zeros(len(scenario.periods))}

@@ -24,7 +24,8 @@ def warn(*notes: str) -> None:
 def judge_run(outcome: xr.Dataset, result: object, max_failed: float) -> None:
     """Warn of failed or missing trials. Too many, or damage, is an error that holds the result."""
     trials, failed, planned = (outcome.attrs[name] for name in ("trials", "failed", "planned"))
-    done, errors = trials + failed, []
+    done = trials + failed
+    errors = []
     planned -= outcome.attrs.get("left", 0)
     if damage := outcome.attrs["damage"]:
         errors.append(
@@ -70,7 +71,8 @@ def judge_damage(outcome: xr.Dataset, result: object) -> None:
 
 
 def judge_windows(outcome: xr.Dataset, result: object) -> None:
-    notes, count = outcome.attrs["window_notes"], outcome.sizes["window"]
+    notes = outcome.attrs["window_notes"]
+    count = outcome.sizes["window"]
     if failed := [end for end, window in notes.items() if window["failed"]]:
         message = (
             f"{outcome.attrs['source']}: left out {len(failed)} of {counted(count, 'window')}, ending in "

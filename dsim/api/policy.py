@@ -63,7 +63,9 @@ def multipliers(
     periods of its shocks, as in `"G @ 2012Q1"`. The methods are those of `decompose`.
     """
     request = Request(locals())
-    limit, run, methods = request.max_failed, request.run(), request.methods(METHODS)
+    limit = request.max_failed
+    run = request.run()
+    methods = request.methods(METHODS)
     texts = [part for text in options.texts(instrument) for part in text.split(",") if part.strip()]
     if not texts:
         raise InputError("name an `instrument`, as in --instrument G")
@@ -114,17 +116,18 @@ def control(
     ending .toml. The methods are those of `decompose`, and `expected`, which minimises the mean loss
     over `trials` draws of the sources in `draw`.
     """
-    request, file = Request(locals()), load_model(model)
-    task, arguments = _problem(problem, file), request.arguments
+    request = Request(locals())
+    file = load_model(model)
+    task = _problem(problem, file)
+    arguments = request.arguments
     request = request.changed(
         model=replace(file, model=task.added_to(file.model)), periods=periods or task.periods
     )
-    limit, run, methods = (
-        request.max_failed,
-        replace(request.run(), arguments=arguments),
-        request.methods((*METHODS, optimal.EXPECTED)),
-    )
-    simulation, drawn = request.for_coefficients(methods), None
+    limit = request.max_failed
+    run = replace(request.run(), arguments=arguments)
+    methods = request.methods((*METHODS, optimal.EXPECTED))
+    simulation = request.for_coefficients(methods)
+    drawn = None
     if optimal.EXPECTED in methods:
         sources = options.words(
             draw or ("errors,coefficients" if request.estimates.names else "errors")

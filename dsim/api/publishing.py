@@ -101,7 +101,8 @@ def report(
         result = stored_result(request, for_charts=True)
     notes = [str(one.message) for one in caught if one.category is DsimWarning]
     warn(*notes)
-    failures, details = failure_sections(result._dataset), opened.details
+    failures = failure_sections(result._dataset)
+    details = opened.details
     text = page(
         title=title,
         sections=[section for section in result._sections() if section not in failures],
@@ -126,7 +127,8 @@ def _galleries(result: Result) -> Iterator[Gallery]:
 
 
 def _origin(store: Store) -> Origin:
-    method, recipe = store.recipe.method, store.recipe
+    method = store.recipe.method
+    recipe = store.recipe
     function = next(one for one in _METHODS if one.__name__ == method)
     defaults = {name: one.default for name, one in inspect.signature(function).parameters.items()}
     given = {k: v for k, v in store.details["arguments"].items() if v != defaults.get(k, v)}

@@ -70,7 +70,8 @@ class Request:
         )
         rules = [Extension.parse(text) for text in options.texts(self["extend"])]
         scenario = plain.changed(self._changes("set"), self._changes("adjust"), rules)
-        targets, free = self._changes("target"), options.texts(self["free"])
+        targets = self._changes("target")
+        free = options.texts(self["free"])
         return (
             conditioned(scenario, self.estimates, self.numerics, targets, free)
             if targets or free
@@ -154,15 +155,14 @@ class Request:
 
     @property
     def placement(self) -> Placement:
-        scheduler, dry_run = self["scheduler"], bool(self["dry_run"])
+        scheduler = self["scheduler"]
+        dry_run = bool(self["dry_run"])
         if self["workers"] is not None and scheduler not in (None, *QUEUES):
             raise InputError(
                 "give `workers` for local cores or `scheduler` for a cluster, not both"
             )
-        workers, part = (
-            options.whole(self["workers"], "workers", 1, 4096),
-            options.part(self["part"]),
-        )
+        workers = options.whole(self["workers"], "workers", 1, 4096)
+        part = options.part(self["part"])
         if part and any(self[name] is None for name in ("store", "seed", "trials")):
             raise InputError("all `part`s of a run must name the same `store`, `seed` and `trials`")
         if dry_run:
@@ -188,7 +188,8 @@ class Request:
 
     def simulation(self, draw: Any) -> SimulationSpec:
         sources = [options.choice(word, SOURCES, "draw") for word in options.words(draw or "")]
-        numerics, coefficients = self.numerics, self._coefficients()
+        numerics = self.numerics
+        coefficients = self._coefficients()
         exogenous = self._exogenous() if "exogenous" in self._given else ExogenousOptions()
         if "exogenous" not in sources and exogenous != ExogenousOptions():
             raise InputError("the options for exogenous variables need `exogenous` in `draw`")
@@ -264,7 +265,8 @@ class Request:
         """An empty cell, or a period that the file lacks, is zero."""
         if self["add_factors"] is None:
             return {}
-        frame, names = read_data(self["add_factors"]), Names(self.dataset.model.endogenous)
+        frame = read_data(self["add_factors"])
+        names = Names(self.dataset.model.endogenous)
         if per_year(frame.index) != per_year(periods) or not periods.isin(frame.index).any():
             raise InputError(
                 f"add_factors: they cover {span_of(frame.index)}, and none of {span_of(periods)}"

@@ -94,14 +94,16 @@ def simulate(
     Raises `ComputationError`, which holds the `result`, if more than `max_failed` of them fail.
     """
     request = Request(locals())
-    limit, run = request.max_failed, request.run()
+    limit = request.max_failed
+    run = request.run()
     wanted = None if precision is None else options.share(precision, "precision")
     if wanted is not None and (part is not None or dry_run):
         raise InputError("a `part` or a `dry_run` needs a number of `trials`, not a `precision`")
     if wanted == 0:
         raise InputError("precision: no number of trials reaches 0")
     efficiency = simulation.Efficiency(bool(antithetic), bool(control_variates), wanted)
-    planned, reading = request.simulation(draw), request.reading(request.keep)
+    planned = request.simulation(draw)
+    reading = request.reading(request.keep)
     outcome = simulation.simulate(planned, efficiency, run, reading, request.contrast)
     shown = options.quantiles(quantiles)[0]
     later = request.placement.local
@@ -134,8 +136,10 @@ def summary(
 
 def stored_result(request: Request, *, for_charts: bool = False) -> Result:
     """A result `for_charts` has a fan's quantiles too, and is used while its cluster is there."""
-    limit, opened = request.max_failed, Store.open(request.location.url)
-    reading, later = request.reading(opened.recipe.options["keep"]), request.placement.local
+    limit = request.max_failed
+    opened = Store.open(request.location.url)
+    reading = request.reading(opened.recipe.options["keep"])
+    later = request.placement.local
     if for_charts:
         reading = replace(reading, probabilities=tuple(sorted({*reading.probabilities, *FAN})))
         later = request.placement
@@ -153,7 +157,8 @@ def stored_result(request: Request, *, for_charts: bool = False) -> Result:
         case "control":
             result = Control(outcome, request.location)
         case _:
-            shown, detail = options.quantiles(request["quantiles"])[0], bool(request["detail"])
+            shown = options.quantiles(request["quantiles"])[0]
+            detail = bool(request["detail"])
             result = Simulation(outcome, request.location, reading, shown, later, detail=detail)
     judge_run(outcome, result, limit)
     return result

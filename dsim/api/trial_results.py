@@ -105,7 +105,9 @@ class Simulation(_Trials):
         detail: bool,
     ) -> None:
         super().__init__(dataset, location)
-        self._reading, self._shown, self._detail = reading, shown, detail
+        self._reading = reading
+        self._shown = shown
+        self._detail = detail
         self._placement = placement
 
     def to_pandas(self) -> pd.DataFrame:
@@ -122,7 +124,8 @@ class Simulation(_Trials):
 
         The bins leave out the farthest tails, so the densities may add up to a little under one.
         """
-        store, count = Store.open(self.store), options.whole(bins, "bins", 1, 100_000) or 100
+        store = Store.open(self.store)
+        count = options.whole(bins, "bins", 1, 100_000) or 100
         kept = store.recipe.options["keep"]
         return stored.densities(
             store, options.names(keep, kept, "keep") or kept, count, self._placement
@@ -137,7 +140,9 @@ class Simulation(_Trials):
     def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
         from dsim.presentation import forecast_charts
 
-        result, store, count = self._dataset, Store.open(self.store), self._dataset.sizes["period"]
+        result = self._dataset
+        store = Store.open(self.store)
+        count = self._dataset.sizes["period"]
         period = result["period"][(options.whole(horizon, "horizon", 1, count) or count) - 1].item()
         if kind == "density":
             bins = self.densities(names, bins=min(max(int(self.trials**0.4), 10), 100))
@@ -175,7 +180,8 @@ class Accuracy(_Trials):
         self, models: Mapping[str, xr.Dataset], location: Location, *, by_window: bool
     ) -> None:
         super().__init__(next(iter(models.values())), location)
-        self._models, self._by_window = models, by_window
+        self._models = models
+        self._by_window = by_window
 
     @property
     def windows(self) -> pd.DataFrame:

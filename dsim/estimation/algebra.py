@@ -30,7 +30,8 @@ class LastBasis:
 
     def __call__(self, a: Array) -> Array:
         if not np.array_equal(a, self._given):
-            self._given, self._found = a, basis(a)
+            self._given = a
+            self._found = basis(a)
         return self._found
 
 

@@ -39,11 +39,13 @@ def autoregression(
     table: Table, name: str, periods: pd.PeriodIndex, lags: int
 ) -> Autoregression | None:
     """Over those of the periods that have data; None if they are too few."""
-    y, origin = table.series(name, periods), int(periods.asi8[-1])
+    y = table.series(name, periods)
+    origin = int(periods.asi8[-1])
     lagged = [table.series(name, periods - lag) for lag in range(1, lags + 1)]
     x = np.column_stack([np.ones(len(y)), periods.asi8 - origin, *lagged])
     complete = np.isfinite(y) & np.isfinite(x).all(axis=1)
-    x, y = x[complete], y[complete]
+    x = x[complete]
+    y = y[complete]
     if len(y) <= x.shape[1]:
         return None
     kept = independent_columns(x)

@@ -39,7 +39,8 @@ def coefficient_covariance(
     samples = [regression.periods for regression in regressions]
     whole = spanned_periods(samples)
     shared = shared_periods(samples)
-    rows, residuals = [], []
+    rows = []
+    residuals = []
     for regression, fit in zip(regressions, fits, strict=True):
         scaled = np.zeros((len(fit.coefficients), len(whole)))
         sigma = regression.sigma(fit.scores)

@@ -79,7 +79,8 @@ class KClass:
     size: Array
 
     def value(self, e: Array) -> Array:
-        inside, whole = length(coordinates(self.z, e)), length(e)
+        inside = length(coordinates(self.z, e))
+        whole = length(e)
         if self.k is None:
             return np.nan_to_num(inside / whole) * self.size
         squares = self.k * inside**2 + (1 - self.k) * whole**2

@@ -10,7 +10,8 @@ from dsim.arrays import Array, Mask
 MAX_ITERATIONS = 1000
 _HALVINGS = 30
 #: Steps keep their own length at first, while the curvature still changes from one to the next.
-_PLAIN_STEPS, _SHORTEST = 4, 0.1
+_PLAIN_STEPS = 4
+_SHORTEST = 0.1
 
 
 class Proposal(NamedTuple):
@@ -35,7 +36,8 @@ def descend(
     """The last point, at which `propose` was last called, and whether it converged."""
     converged = stuck = np.zeros(a.shape[:-1], dtype=bool)
     iterations = iterations or MAX_ITERATIONS
-    before, share = None, np.ones(a.shape[:-1])
+    before = None
+    share = np.ones(a.shape[:-1])
     for iteration in range(iterations):
         step, valid, negligible, bound, effect, longest = propose(a)
         converged = converged | (valid & negligible)
@@ -49,11 +51,13 @@ def descend(
         for _ in range(_HALVINGS):
             moved = a + share[..., None] * step
             better = searching & (value(moved) <= bound)
-            a, searching = np.where(better[..., None], moved, a), searching & ~better
+            a = np.where(better[..., None], moved, a)
+            searching = searching & ~better
             if not searching.any():
                 break
             share = np.where(searching, share / 2, share)
-        before, stuck = effect, stuck | searching
+        before = effect
+        stuck = stuck | searching
     return a, converged
 
 

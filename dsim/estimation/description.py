@@ -20,18 +20,18 @@ def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
     """By `coefficient`, named as in `C.a1`, and by `equation`, both in the model's order."""
     assert estimates.working is not None
     plan, outcome = estimates.working
-    model, variances = (
-        plan.dataset.model,
-        dict(zip(estimates.names, np.diagonal(estimates.covariance), strict=True)),
-    )
+    model = plan.dataset.model
+    variances = dict(zip(estimates.names, np.diagonal(estimates.covariance), strict=True))
     places = {name: number for number, name in enumerate(model.endogenous)}
     pairs = sorted(
         zip(plan.regressions, outcome.fits, strict=True),
         key=lambda p: places[p[0].design.variable],
     )
-    by_equation, by_coefficient = [], []
+    by_equation = []
+    by_coefficient = []
     for regression, fit in pairs:
-        design, written = regression.design, terms(regression.design.equation)
+        design = regression.design
+        written = terms(regression.design.equation)
         own = np.array([variances[name] for name in design.names])
         with np.errstate(all="ignore"):
             problem = EquationOnData(regression, plan.dataset.history, estimates.values)
@@ -78,7 +78,8 @@ def coefficient_rows(model: ModelSpec, estimates: ModelEstimates) -> list[dict[s
     errors = dict(zip(estimates.names, np.sqrt(np.diagonal(estimates.covariance)), strict=True))
     rows = []
     for equation in (e for e in model.equations if e.variable in estimates.samples):
-        written, sample = terms(equation), str(span_of(estimates.samples[equation.variable]))
+        written = terms(equation)
+        sample = str(span_of(estimates.samples[equation.variable]))
         for name in equation.estimated:
             full = qualified(equation.variable, name)
             se = float(errors.get(full, 0.0))

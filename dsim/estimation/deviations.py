@@ -52,7 +52,8 @@ def least_absolute(q: Array, y: Array) -> Array:
     fit = times(q, times(transposed(q), y))
     scale = np.abs(y - fit).mean(axis=-1, keepdims=True)
     r = (y - fit) / np.where(scale > 0, scale, 1.0)
-    u, v = np.maximum(r, 0) + 1, np.maximum(-r, 0) + 1
+    u = np.maximum(r, 0) + 1
+    v = np.maximum(-r, 0) + 1
     up, down, moved = np.ones_like(r), np.ones_like(r), np.zeros_like(r)  # 1 − d and 1 + d
     for _ in range(_INTERIOR_STEPS):
         gap = (u * up + v * down).mean(axis=-1, keepdims=True) / 2
@@ -64,9 +65,13 @@ def least_absolute(q: Array, y: Array) -> Array:
         weighted = basis(q * root[..., None])
         change = times(weighted, times(transposed(weighted), root * pull)) / root
         dual = root**2 * (pull - change)
-        du, dv = (target + u * dual) / up - u, (target - v * dual) / down - v
+        du = (target + u * dual) / up - u
+        dv = (target - v * dual) / down - v
         shrinking = np.maximum(np.maximum(-du / u, -dv / v), np.maximum(dual / up, -dual / down))
         share = going / np.maximum(shrinking.max(axis=-1, keepdims=True) / 0.995, 1.0)
-        u, v, moved = u + share * du, v + share * dv, moved + share * change
-        up, down = up - share * dual, down + share * dual
+        u = u + share * du
+        v = v + share * dv
+        moved = moved + share * change
+        up = up - share * dual
+        down = down + share * dual
     return fit + scale * moved

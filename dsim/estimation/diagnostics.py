@@ -16,12 +16,11 @@ def equation_statistics(
 
     `variances` are those of the equation's coefficients.
     """
-    regression, e = problem.regression, fit.residuals
-    y, x, z = (
-        problem.left(fit.coefficients),
-        problem.regressors(fit.coefficients),
-        problem.instruments(),
-    )
+    regression = problem.regression
+    e = fit.residuals
+    y = problem.left(fit.coefficients)
+    x = problem.regressors(fit.coefficients)
+    z = problem.instruments()
     statistics = {
         "observations": len(e),
         "instruments": 0 if z is None else z.shape[1],
@@ -37,7 +36,8 @@ def equation_statistics(
         return statistics, np.full(x.shape[1], np.nan)
     if (surplus := z.shape[1] - len(regression.freedom.free)) > 0:
         sargan = len(e) * np.sum((z.T @ e) ** 2) / (e @ e)
-        statistics["overidentification"], statistics["overidentification_df"] = sargan, surplus
+        statistics["overidentification"] = sargan
+        statistics["overidentification_df"] = surplus
         statistics["overidentification_p"] = special.chdtrc(surplus, sargan)
     if regression.specification.estimator.name == "liml":
         statistics["kappa"] = KClass(z, None, e).kappa(x @ regression.freedom.directions, e)
@@ -58,7 +58,8 @@ def _first_stage_f(x: Array, z: Array) -> Array:
     exogenous = unrestricted <= 1e-18 * np.sum(x**2, axis=0)
     included = basis(x[:, exogenous][:, independent_columns(x[:, exogenous])])
     restricted = np.sum((x - project(included, x)) ** 2, axis=0)
-    excluded, freedom = z.shape[1] - included.shape[1], len(x) - z.shape[1]
+    excluded = z.shape[1] - included.shape[1]
+    freedom = len(x) - z.shape[1]
     return np.where(
         exogenous, np.nan, (restricted - unrestricted) / excluded / (unrestricted / freedom)
     )

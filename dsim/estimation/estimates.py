@@ -71,7 +71,8 @@ def estimate(
     plan = Plan.of(specifications, dataset, method.sample)
     with np.errstate(all="ignore"):
         outcome = fitter(plan).fit(dataset.history, Strict())
-    regressions, notes = plan.regressions, list(plan.notes)
+    regressions = plan.regressions
+    notes = list(plan.notes)
     for regression in regressions:
         if regression.dropped:
             design = regression.design

@@ -102,7 +102,8 @@ def load_estimates(path: Path) -> xr.Dataset:
 
 def estimates_for(dataset: Dataset, saved: xr.Dataset, where: str) -> ModelEstimates:
     """Saved estimates for a model whose estimated equations are those that were saved."""
-    model, problems = dataset.model, []
+    model = dataset.model
+    problems = []
     texts = dict(zip(saved["equation"].to_numpy(), saved["text"].to_numpy(), strict=True))
     estimated = [equation for equation in model.equations if equation.estimated]
     names = tuple(qualified(e.variable, name) for e in estimated for name in e.estimated)

@@ -41,9 +41,11 @@ class _Entries(NamedTuple):
 
 class Fiml:
     def __init__(self, plan: Plan, engine: str) -> None:
-        self._plan, self._freedom = plan, joint_freedom(plan)
+        self._plan = plan
+        self._freedom = joint_freedom(plan)
         # A graph of our own, since windows on other threads share the designs'.
-        model, graph = plan.dataset.model, Graph()
+        model = plan.dataset.model
+        graph = Graph()
         self._graph = graph
         leaves = {
             graph.symbol(Symbol(Kind.VARIABLE, name)): i for i, name in enumerate(model.endogenous)
@@ -111,7 +113,8 @@ class Fiml:
 
     def gradient(self, stack: Stack, a: Array) -> Array:
         """Σₜ xₜ(Σ⁻¹eₜ)ᵢ − Σₜ Σⱼ (∂xₜ/∂yⱼ)(Jₜ⁻¹)ⱼᵢ for each regressor x of equation i."""
-        e, inverse = stack.residuals(a), self._inverse_jacobian(stack, a)[0]
+        e = stack.residuals(a)
+        inverse = self._inverse_jacobian(stack, a)[0]
         whitener = inverse_root(e)[0]
         scores = stack.regressors(a) * (e @ transposed(whitener) @ whitener)[..., stack.owner]
         scores = scores - self._along(stack, a, inverse)
@@ -119,7 +122,8 @@ class Fiml:
 
     def information_root(self, stack: Stack, a: Array) -> tuple[Array, Mask]:
         """W holds the regressors less their response to the errors: in a linear model, the solution's."""
-        e, inverse = stack.residuals(a), self._inverse_jacobian(stack, a)[0]
+        e = stack.residuals(a)
+        inverse = self._inverse_jacobian(stack, a)[0]
         response = np.broadcast_to(inverse @ e[..., None], inverse.shape)
         w = stack.regressors(a) - self._along(stack, a, response)
         return pseudo_inverse(stack.weighted(inverse_root(e)[0], w))
@@ -141,7 +145,8 @@ class Fiml:
         return columns(self._graph, entries.nodes, stack.table, self._plan.periods, coefficients)
 
     def _matrix(self, stack: Stack, a: Array) -> Array:
-        size, periods = len(self._names), len(self._plan.periods)
+        size = len(self._names)
+        periods = len(self._plan.periods)
         jacobian = np.zeros((*a.shape[:-1], periods, size, size))
         *own, rest = self._jacobian
         for problem, coefficients, entries in zip(stack.problems, stack.split(a), own, strict=True):
@@ -159,7 +164,8 @@ class Fiml:
         return inverse, np.asarray(regular.all(axis=-1))
 
     def _no_jacobian(self, stack: Stack) -> DsimError:
-        periods, read = self._plan.periods, stack.table.reader(self._plan.periods, stack.others)
+        periods = self._plan.periods
+        read = stack.table.reader(self._plan.periods, stack.others)
         roots = [
             (self._names[row], node)
             for e in self._jacobian
@@ -180,7 +186,8 @@ class _Search:
     """BFGS on the free coefficients, scaled so that the starting information matrix is I."""
 
     def __init__(self, fiml: Fiml, stack: Stack, a: Array) -> None:
-        self._fiml, self._stack = fiml, stack
+        self._fiml = fiml
+        self._stack = stack
         root = fiml.information_root(stack, a)[0]
         self._scale = transposed(np.linalg.qr(transposed(root)).R)
         size = self._scale.shape[-1]
@@ -198,7 +205,8 @@ class _Search:
             )
             self._update(share[..., None] * direction, old_gradient - gradient)
         direction = times(self._inverse, gradient)
-        self._last, self.step = (a, gradient, direction), times(self._scale, direction)
+        self._last = (a, gradient, direction)
+        self.step = times(self._scale, direction)
         gain = (direction * gradient).sum(axis=-1)
         value = -self._fiml.likelihood(self._stack, a)
         step = times(self._stack.freedom.directions, self.step)

@@ -114,7 +114,8 @@ def _own(kept: list[int], excluded: list[int], count: int, z: Array, own: Array)
 
 
 def _settle_polynomial(step: Step, z: Array, own: Array, needed: int) -> Transform:
-    columns, degree = _varying(z), int(step.number or 2)
+    columns = _varying(z)
+    degree = int(step.number or 2)
     if (terms := comb(len(columns) + degree, degree)) > _MOST_TERMS:
         raise TooManyTermsError(terms)
     return partial(_polynomial, columns, degree)

@@ -42,7 +42,8 @@ class Counting:
         self, fine: Mask, status: TrialStatus, equation: str, error: Callable[[], DsimError]
     ) -> None:
         first = ~fine & (self.status == TrialStatus.SOLVED)
-        self.status[first], self.equation[first] = status, equation
+        self.status[first] = status
+        self.equation[first] = equation
 
     def adopt(self, paths: Paths, variables: Sequence[str]) -> None:
         """Take over the failures of a solution."""
@@ -52,7 +53,8 @@ class Counting:
 
 
 def checked(fit: Fit, problem: EquationOnData, dataset: Dataset, guard: Guard) -> Fit:
-    regression, design = problem.regression, problem.design
+    regression = problem.regression
+    design = problem.design
 
     def unconverged() -> DsimError:
         return ComputationError(

@@ -20,7 +20,8 @@ def predetermined(
     varying: set[Node] = set()
     found = {graph.one: None}
     for node in graph.below(sides):
-        operands, symbol = graph.operands[node], graph.symbols.get(node)
+        operands = graph.operands[node]
+        symbol = graph.symbols.get(node)
         if symbol is not None:
             solved = symbol.kind is Kind.VARIABLE and symbol.name in model.by_variable
             if symbol.kind is Kind.COEFFICIENT or (solved and symbol.lag <= 0):

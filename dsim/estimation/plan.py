@@ -88,12 +88,11 @@ class Plan:
     def one_by_one(self, table: Table, guard: Guard, name: str | None = None) -> list[Fit]:
         """Each equation by its own estimator, or all by the one named."""
         fits: list[Fit] = []
-        values, basis = self.values([]), LastBasis()
+        values = self.values([])
+        basis = LastBasis()
         for regression in self.regressions:
-            problem, method = (
-                EquationOnData(regression, table, values, basis),
-                regression.specification.estimator.method,
-            )
+            problem = EquationOnData(regression, table, values, basis)
+            method = regression.specification.estimator.method
             fit = problem.fit(name) if name else problem.fit(method.name, method.number)
             fits.append(checked(fit, problem, self.dataset, guard))
             values = regression.design.values(fit.coefficients, values)

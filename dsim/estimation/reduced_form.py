@@ -29,7 +29,8 @@ _DAMPING = 0.5
 
 class ReducedForm:
     def __init__(self, plan: Plan, engine: str) -> None:
-        self._plan, self.solution = plan, StaticSolution(plan.dataset, plan.periods, engine)
+        self._plan = plan
+        self.solution = StaticSolution(plan.dataset, plan.periods, engine)
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
         method = self._plan.estimator.method
@@ -73,9 +74,11 @@ class ReducedForm:
         guard: Guard,
         damping: float,
     ) -> list[Fit]:
-        plan, following = self._plan, list(fits)
+        plan = self._plan
+        following = list(fits)
         for number, (regression, old) in enumerate(zip(plan.regressions, fits, strict=True)):
-            problem, a = EquationOnData(regression, table, plan.values(following)), old.coefficients
+            problem = EquationOnData(regression, table, plan.values(following))
+            a = old.coefficients
             directions = regression.freedom.directions
             w = np.nan_to_num(problem.regressors(a, solved) @ directions)
             inverse, full_rank = pseudo_inverse(w)
@@ -98,7 +101,8 @@ class ReducedForm:
 
     def _settled(self, table: Table, old: Sequence[Fit], new: Sequence[Fit]) -> Mask:
         """(equation, trial), or (equation, 1) on the real data."""
-        values, rows = self._plan.values(new), []
+        values = self._plan.values(new)
+        rows = []
         for regression, before, after in zip(self._plan.regressions, old, new, strict=True):
             noise = (
                 1e3

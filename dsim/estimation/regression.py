@@ -82,11 +82,13 @@ def columns(
 def set_up(
     specification: Specification, dataset: Dataset, periods: pd.PeriodIndex, others: Coefficients
 ) -> Regression:
-    design, table = specification.design, dataset.history
+    design = specification.design
+    table = dataset.history
     nodes, at_start = _needs(specification, others)
     regression = Regression(specification, periods, design.freedom)
     if not np.isfinite(regression.columns(nodes, table, at_start)).all():
-        roots, read = [(design.variable, node) for node in nodes], table.reader(periods, at_start)
+        roots = [(design.variable, node) for node in nodes]
+        read = table.reader(periods, at_start)
         purpose = f"to be estimated over {span_of(periods)}"
         raise explain_invalid(design.graph, roots, read, periods, purpose)
 
@@ -100,7 +102,8 @@ def set_up(
         )
     if not specification.instruments:
         return regression
-    steps, needed = specification.estimator.first_stage, len(regression.freedom.free)
+    steps = specification.estimator.first_stage
+    needed = len(regression.freedom.free)
     try:
         with np.errstate(all="ignore"):
             first_stage = FirstStage.settle(steps, *regression.candidates(table), needed)
@@ -121,9 +124,12 @@ def explain_rank(
     regression: Regression, dataset: Dataset, coefficients: Coefficients
 ) -> InputError:
     """Why the regressors, or their fit on the instruments, lack full rank."""
-    design, table, freedom = regression.design, dataset.history, regression.freedom
+    design = regression.design
+    table = dataset.history
+    freedom = regression.freedom
     x = regression.columns(design.regressors, table, coefficients) @ freedom.directions
-    where, span = describe(dataset, design), span_of(regression.periods)
+    where = describe(dataset, design)
+    span = span_of(regression.periods)
 
     def labels(positions: Sequence[int]) -> str:
         return listing([design.label(freedom.free[i]) for i in positions])
@@ -176,8 +182,10 @@ def sample_of(
     specification: Specification, dataset: Dataset, asked: Span | None, others: Coefficients
 ) -> pd.PeriodIndex:
     """`asked` replaces the model's default, and cuts the equation's own."""
-    design, (nodes, at) = specification.design, _needs(specification, others)
-    model, own = dataset.model, design.equation.settings.sample
+    design = specification.design
+    (nodes, at) = _needs(specification, others)
+    model = dataset.model
+    own = design.equation.settings.sample
     where = f"{model.where(design.equation.line)}: sample"
     if asked is not None:
         periods = dataset.within_data(asked, "sample")
@@ -194,7 +202,8 @@ def sample_of(
 
 
 def _without_zeros(regression: Regression, regressors: Array) -> Regression:
-    freedom, dropped = regression.freedom, []
+    freedom = regression.freedom
+    dropped = []
     for position, column in zip(freedom.free, (regressors @ freedom.directions).T, strict=True):
         if not column.any():
             freedom = freedom.restricted(np.eye(len(freedom.offset))[position], 0.0) or freedom

@@ -33,10 +33,8 @@ class Freedom:
     def joined(cls, parts: Sequence["Freedom"]) -> "Freedom":
         """Of several equations' coefficients, one after another."""
         offset = np.concatenate([part.offset for part in parts])
-        directions, free = (
-            np.zeros((len(offset), sum(len(part.free) for part in parts))),
-            list[int](),
-        )
+        directions = np.zeros((len(offset), sum(len(part.free) for part in parts)))
+        free = list[int]()
         first = 0
         for part in parts:
             directions[first : first + len(part.offset), len(free) : len(free) + len(part.free)] = (
@@ -48,7 +46,8 @@ class Freedom:
 
     def restricted(self, weights: Array, value: float) -> "Freedom | None":
         """With weights · a = value as well; None if that contradicts the rest."""
-        row, gap = weights @ self.directions, value - weights @ self.offset
+        row = weights @ self.directions
+        gap = value - weights @ self.offset
         row[np.abs(row) <= _NEGLIGIBLE * (np.abs(weights) @ np.abs(self.directions))] = 0.0
         if not row.any():
             size = abs(value) + np.abs(weights) @ np.abs(self.offset)

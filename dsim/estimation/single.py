@@ -56,8 +56,10 @@ class EquationOnData:
         basis: Callable[[Array], Array] = basis,
     ) -> None:
         self._basis = basis
-        self.regression, self.design = regression, regression.design
-        self.table, self.others = table, others
+        self.regression = regression
+        self.design = regression.design
+        self.table = table
+        self.others = others
 
     def columns(self, nodes: Sequence[Node], a: Array, table: Table | None = None) -> Array:
         return self.regression.columns(
@@ -110,13 +112,16 @@ class EquationOnData:
         return self._iterate(criterion, a)
 
     def _iterate(self, criterion: Criterion, a: Array) -> Fit:
-        directions, noise = self.regression.freedom.directions, ROUNDING * length(self.left(a))
+        directions = self.regression.freedom.directions
+        noise = ROUNDING * length(self.left(a))
         last: list[Linearised] = []
 
         def propose(a: Array) -> Proposal:
-            x, e = self.regressors(a) @ directions, self.residuals(a)
+            x = self.regressors(a) @ directions
+            e = self.residuals(a)
             last[:] = [solved := criterion.solve(x, e)]
-            moved, here = times(x, solved.step), criterion.value(e)
+            moved = times(x, solved.step)
+            here = criterion.value(e)
             negligible = length(moved) <= TOLERANCE * length(e) + noise
             effect = None
             if isinstance(criterion, AbsoluteDeviations):

@@ -41,7 +41,8 @@ class Specification:
 
 def specify(model: ModelSpec, method: EstimationOptions) -> list[Specification]:
     """Each equation with something to estimate, after those whose coefficients it borrows."""
-    graph, defaults = Graph(), model.defaults
+    graph = Graph()
+    defaults = model.defaults
     of_the_model = cache(lambda: predetermined(model, model.equations, graph))
     specifications = []
     for equation in _lenders_first(model):

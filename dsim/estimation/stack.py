@@ -29,7 +29,10 @@ class Stack:
     """`a` holds all coefficients. Borrowed ones stay at their first estimates, `start`."""
 
     def __init__(self, plan: Plan, freedom: Freedom, table: Table, start: Sequence[Fit]) -> None:
-        self.plan, self.freedom, self.table, self.others = plan, freedom, table, plan.values(start)
+        self.plan = plan
+        self.freedom = freedom
+        self.table = table
+        self.others = plan.values(start)
         self.problems = [
             EquationOnData(regression, table, self.others) for regression in plan.regressions
         ]

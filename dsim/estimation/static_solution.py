@@ -20,7 +20,8 @@ _TOLERANCE = 1e-10
 
 class StaticSolution:
     def __init__(self, dataset: Dataset, periods: pd.PeriodIndex, engine: str) -> None:
-        model, self._periods = dataset.model, periods
+        model = dataset.model
+        self._periods = periods
         self._solver = CarefulSolver(
             build_system(model), static=True, engine=engine, tolerance=_TOLERANCE
         )
@@ -32,9 +33,11 @@ class StaticSolution:
 
     def solve(self, table: Table, coefficients: Coefficients, guard: Guard) -> Table:
         """The table with the solution as its current values. Each period of each trial is a lane."""
-        system, read = self._solver.system, table.reader(self._periods, coefficients)
+        system = self._solver.system
+        read = table.reader(self._periods, coefficients)
         inputs = np.array(np.broadcast_arrays(*map(read, system.symbols)))
-        shape, every = inputs.shape[1:], np.arange(len(inputs))
+        shape = inputs.shape[1:]
+        every = np.arange(len(inputs))
         inputs = inputs.reshape(len(inputs), -1)
         paths = self._solver.solve_trials(
             np.zeros((len(inputs), 1)), every.tolist(), inputs, every[None]

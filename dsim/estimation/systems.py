@@ -25,7 +25,8 @@ class ThreeStage:
     """
 
     def __init__(self, plan: Plan, engine: str) -> None:
-        self._plan, self._freedom = plan, joint_freedom(plan)
+        self._plan = plan
+        self._freedom = joint_freedom(plan)
         self._kept: list[int] | None = None
         if plan.estimator.kind.instruments:
             self._kept = independent_columns(self._every_instrument(plan.dataset.history))
@@ -59,7 +60,9 @@ class FullInformationIV:
     """Solves W'(Σ⁻¹ ⊗ I)e = 0, with Σ and the solution behind W from LIVE."""
 
     def __init__(self, plan: Plan, engine: str) -> None:
-        self._plan, self._freedom, self._live = plan, joint_freedom(plan), ReducedForm(plan, engine)
+        self._plan = plan
+        self._freedom = joint_freedom(plan)
+        self._live = ReducedForm(plan, engine)
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
         first = self._live.iterate("live", LIVE_ROUNDS, table, guard)
@@ -75,7 +78,8 @@ def _minimise(
     stack: Stack, whitener: Array, z: Array | None, w: Array | None, guard: Guard
 ) -> Outcome:
     """Gauss-Newton, with instruments `z` for each equation, or `w` for the stacked ones."""
-    criterion, directions = LeastSquares(w), stack.freedom.directions
+    criterion = LeastSquares(w)
+    directions = stack.freedom.directions
 
     def projected(columns: Array) -> Array:
         return columns if z is None else transposed(z) @ columns
@@ -88,9 +92,11 @@ def _minimise(
     last: list[Linearised] = []
 
     def propose(a: Array) -> Proposal:
-        x, e = stack.weighted(whitener, projected(stack.regressors(a))), errors(a)
+        x = stack.weighted(whitener, projected(stack.regressors(a)))
+        e = errors(a)
         last[:] = [solved := criterion.solve(x, e)]
-        step, moved = times(directions, solved.step), times(x, solved.step)
+        step = times(directions, solved.step)
+        moved = times(x, solved.step)
         negligible = length(moved) <= TOLERANCE * size + noise
         effect = coordinates(w, moved)
         return Proposal(step, solved.full_rank, negligible, criterion.value(e) + noise, effect)

@@ -43,8 +43,11 @@ class ComparisonJob:
 def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Run) -> xr.Dataset:
     """`simulation` runs over the sample, and draws errors."""
     assert simulation.errors is not None
-    scenario, truth, forecast = simulation.scenario, simulation.estimates, Forecast.of(simulation)
-    dataset, periods = scenario.dataset, scenario.periods
+    scenario = simulation.scenario
+    truth = simulation.estimates
+    forecast = Forecast.of(simulation)
+    dataset = scenario.dataset
+    periods = scenario.periods
     maker = SampleMaker.of(dataset, simulation.errors, simulation.numerics, static=scenario.static)
     resamplers = [
         maker.resampler(truth, replace(truth.method, estimator=one)) for one in estimators
@@ -64,7 +67,8 @@ def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Ru
     }
     paths = Field(("variable", "period"), (len(truth.names), 1), "<f8", np.nan)
     details = forecast.details | {"periods": list(map(str, periods))}
-    fields, seconds = {"paths": paths}, sum(one.seconds(run.trials) for one in resamplers)
+    fields = {"paths": paths}
+    seconds = sum(one.seconds(run.trials) for one in resamplers)
     started = run.start(
         "compare", simulation, options, fields, constants, details, len(estimators), seconds
     )
@@ -88,7 +92,8 @@ def comparison_table(
     mean, sd, mean_se = (
         np.array([one[key][rows, 0] for one in moments]) for key in ("mean", "sd", "mean_se")
     )
-    true, trials = stored["true"].to_numpy()[rows], np.array([tally.succeeded for tally in tallies])
+    true = stored["true"].to_numpy()[rows]
+    trials = np.array([tally.succeeded for tally in tallies])
     with np.errstate(all="ignore"):
         rmse = np.sqrt((mean - true) ** 2 + sd**2 * (1 - 1 / trials[:, None]))
     columns = {"mean": mean, "bias": mean - true, "bias_se": mean_se, "sd": sd, "rmse": rmse}

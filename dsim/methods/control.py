@@ -31,7 +31,8 @@ def control(
     drawn: SimulationSpec | None,
 ) -> xr.Dataset:
     """The model has each target as a variable. `drawn` says what an expected loss is taken over."""
-    scenario, periods = simulation.scenario, simulation.scenario.periods
+    scenario = simulation.scenario
+    periods = simulation.scenario.periods
     instruments = [
         Instrument.parse(goal.text, scenario, goal.where) for goal in problem.instruments
     ]
@@ -142,9 +143,11 @@ def _expected(
 
     def mean(x: Array, measure: Callable[[Array, Response], Sequence[Array]]) -> list[Array]:
         """Over the usable draws, of arrays that have the trial axis first."""
-        sums, first = [], 0
+        sums = []
+        first = 0
         for arrays in each(x, measure):
-            keep, first = usable[first : first + len(arrays[0])], first + len(arrays[0])
+            keep = usable[first : first + len(arrays[0])]
+            first = first + len(arrays[0])
             sums.append([array[keep].sum(axis=0) for array in arrays])
         return [np.sum(parts, axis=0)[None] / usable.sum() for parts in zip(*sums, strict=True)]
 

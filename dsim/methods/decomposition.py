@@ -78,8 +78,10 @@ def _windows(
     methods: Sequence[str],
     measurement: MeasurementOptions | None,
 ) -> dict[str, list[Uncertainty]]:
-    simulation, (errors, drawn) = forecast.simulation, forecast.uncertainties
-    scenario, estimates = simulation.scenario, simulation.estimates
+    simulation = forecast.simulation
+    (errors, drawn) = forecast.uncertainties
+    scenario = simulation.scenario
+    estimates = simulation.estimates
     windows: dict[str, list[Uncertainty]] = {}
     for method in (method for method in methods if method != "analytic"):
         chosen = replace(simulation, coefficients=replace(options, source=method))
@@ -110,11 +112,13 @@ def decomposition_table(
 ) -> xr.Dataset:
     constants = store.constants()
     rows = constants.get_index("variable").get_indexer(list(reading.keep)).tolist()
-    names, periods = constants["window"].to_numpy().tolist(), constants["period"].to_numpy()
+    names = constants["window"].to_numpy().tolist()
+    periods = constants["period"].to_numpy()
     constants = constants.drop_dims(["series", "data_period", "window", "coefficient"]).isel(
         variable=rows
     )
-    simulated, warnings = {}, []
+    simulated = {}
+    warnings = []
     for name, tally in zip(names, tallies, strict=True):
         described = describe(store.files, tally, rows, reading, cluster).assign_coords(
             constants.coords
@@ -134,7 +138,8 @@ def _table(constants: xr.Dataset, simulated: dict[str, xr.Dataset]) -> xr.Datase
     """By variable, period and method. That dimension is `approach`, since `sel` takes `method` itself."""
     parts = {}
     if "analytic_errors" in constants:
-        errors, coefficients = constants["analytic_errors"], constants["analytic_coefficients"]
+        errors = constants["analytic_errors"]
+        coefficients = constants["analytic_coefficients"]
         parts["analytic"] = xr.Dataset(
             {"se_errors": errors, "se_coefficients": coefficients, "trials": 0, "failed": 0}
         )

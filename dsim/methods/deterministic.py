@@ -64,8 +64,10 @@ def residuals(
     scenario: ScenarioSpec, coefficients: Mapping[str, float], keep: tuple[str, ...]
 ) -> xr.Dataset:
     """NaN where the data give none."""
-    dataset, periods = scenario.dataset, scenario.periods
-    equations, table = Residuals(dataset.model, keep), dataset.table(periods)
+    dataset = scenario.dataset
+    periods = scenario.periods
+    equations = Residuals(dataset.model, keep)
+    table = dataset.table(periods)
     found = equations.available(table, periods, coefficients)
     if np.isnan(found).all():
         equations.complete(table, periods, coefficients, "for its residuals")

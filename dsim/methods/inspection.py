@@ -45,10 +45,13 @@ def inspect_structure(model: ModelSpec, known_problems: Sequence[str] = ()) -> x
         system = build_system(model_on_calendar(model, _any_start(model)))
         simultaneous = [block for block in system.blocks if block.feedback]
     except InputError as error:
-        simultaneous, problems = [], [*problems, str(error)]
-    numbers, feedback = frame["block"].to_numpy(copy=True), frame["feedback"].to_numpy(copy=True)
+        simultaneous = []
+        problems = [*problems, str(error)]
+    numbers = frame["block"].to_numpy(copy=True)
+    feedback = frame["feedback"].to_numpy(copy=True)
     for number, block in enumerate(simultaneous, start=1):
-        numbers[list(block.equations)], feedback[list(block.feedback)] = number, True
+        numbers[list(block.equations)] = number
+        feedback[list(block.feedback)] = True
     frame = frame.assign(block=numbers, feedback=feedback).rename_axis("variable")
     coefficients = sum(len(equation.estimated) for equation in model.equations)
     attributes = {"source": model.source, "coefficients": coefficients, "problems": problems}
@@ -69,8 +72,10 @@ def inspect_data(
 
     `columns` are those of the data files, and `unknown` is from `despite_unknown_names`.
     """
-    dataset, periods = scenario.dataset, scenario.periods
-    model, index = dataset.model, dataset.data.index
+    dataset = scenario.dataset
+    periods = scenario.periods
+    model = dataset.model
+    index = dataset.data.index
     result = inspect_structure(model)
     names = result["variable"].to_numpy().tolist()
     present = [index[~np.isnan(dataset.history.series(name, index))] for name in names]
@@ -81,7 +86,8 @@ def inspect_data(
         [p.asi8[-1] - p.asi8[0] + 1 - len(p) if len(p) else 0 for p in present],
     )
 
-    problems, lacking = [*unknown.values(), *result.attrs["problems"]], {}
+    problems = [*unknown.values(), *result.attrs["problems"]]
+    lacking = {}
     placeholders = {qualified(e.variable, c): 0.5 for e in model.equations for c in e.coefficients}
     coefficients = placeholders | fixed_coefficients(model)
     try:
@@ -93,7 +99,8 @@ def inspect_data(
     try:
         scenario.inputs(scenario.system(), coefficients)
     except MissingData as error:
-        problems, lacking = problems + problems_of(error), error.gaps.by_period()
+        problems = problems + problems_of(error)
+        lacking = error.gaps.by_period()
     except InputError as error:
         problems += problems_of(error)
     result = result.assign(_identity_errors(dataset, names, coefficients))
@@ -110,7 +117,8 @@ def inspect_data(
 def _unused(model: ModelSpec, columns: Sequence[str]) -> list[str]:
     """The series of the data, and those that the model derives, which nothing reads."""
     read = [*model.endogenous, *variables_in(*(part for part, _ in model.expressions()))]
-    used, series = Names(read), [*columns, *(one.name for one in model.series)]
+    used = Names(read)
+    series = [*columns, *(one.name for one in model.series)]
     return [name for name in dict.fromkeys(series) if used.find(name) is None]
 
 
@@ -118,7 +126,8 @@ def _identity_errors(
     dataset: Dataset, names: list[str], coefficients: dict[str, float]
 ) -> dict[str, tuple[str, list[object]]]:
     """Each identity's residual where it is largest against its left side, and that share."""
-    model, index = dataset.model, dataset.data.index
+    model = dataset.model
+    index = dataset.data.index
     identities = [equation.variable for equation in model.equations if not equation.stochastic]
     equations = Residuals(model, identities)
     residuals = equations.available(dataset.history, index, coefficients)

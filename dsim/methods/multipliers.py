@@ -32,21 +32,18 @@ class MultiplierStatistic:
         return self.levers.batch(3 * self.levers.base.size)
 
     def evaluate(self, coefficients: Array) -> Paths:
-        levers, trials = self.levers, coefficients.shape[-1]
+        levers = self.levers
+        trials = coefficients.shape[-1]
         response = levers.solve(np.zeros((*levers.base.shape, trials)), coefficients)
-        solved, directions = (
-            response.paths,
-            np.eye(levers.base.size).reshape(*levers.base.shape, -1),
-        )
+        solved = response.paths
+        directions = np.eye(levers.base.size).reshape(*levers.base.shape, -1)
         slopes = levers.derivatives(response, directions, self.rows)
         # As (variable, instrument, shock period, period, trial).
         slopes = slopes.reshape(*slopes.shape[:3], *levers.base.shape).transpose(0, 3, 4, 1, 2)
         lasting = slopes[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
         instrument, shock, period = self.cells.T
-        interim, levels = (
-            slopes[:, instrument, shock, period],
-            solved.values[list(self.rows)][:, period],
-        )
+        interim = slopes[:, instrument, shock, period]
+        levels = solved.values[list(self.rows)][:, period]
         with np.errstate(all="ignore"):
             elasticity = np.where(
                 levels == 0, 0.0, interim * levers.base[instrument, shock, None] / levels
@@ -68,7 +65,8 @@ def multipliers(
     simulation: SimulationSpec, instruments: Sequence[Instrument], methods: Sequence[str], run: Run
 ) -> xr.Dataset:
     """By variable and entry."""
-    scenario, periods = simulation.scenario, simulation.scenario.periods
+    scenario = simulation.scenario
+    periods = simulation.scenario.periods
     levers = Levers(scenario, simulation.estimates, simulation.numerics, instruments)
     lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
     cells = np.array(

@@ -24,7 +24,8 @@ from dsim.uncertainty.forecast import Forecast, SimulationSpec, seconds_for
 from dsim.uncertainty.trials import Experiment, run_trials
 
 #: A run to a precision starts with this many trials, and stops at this many unless told.
-_FIRST_TRIALS, _MOST_TRIALS = 4 * GROUP, 10**7
+_FIRST_TRIALS = 4 * GROUP
+_MOST_TRIALS = 10**7
 
 
 @dataclass(frozen=True)
@@ -60,17 +61,16 @@ def simulate(
     forecast = Forecast.of(simulation)
     reading.check(simulation.scenario, simulation.keep)
     solver, experiment = forecast.experiment(forecast.uncertainties, run.seed)
-    experiment, constants = (
-        replace(experiment, antithetic=efficiency.antithetic),
-        forecast.constants(),
-    )
+    experiment = replace(experiment, antithetic=efficiency.antithetic)
+    constants = forecast.constants()
     fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
     if contrast is not None:
         if efficiency.control_variates or reading.formulas:
             raise InputError(
                 "a `difference` takes no control variates, expressions, events, growth or annual figures"
             )
-        reference, percent = forecast.reference(), contrast == "percent"
+        reference = forecast.reference()
+        percent = contrast == "percent"
         other, plain = reference.experiment(forecast.uncertainties, run.seed)
         experiment = replace(experiment, reference=(other, plain.baseline, percent))
         constants["deterministic"][:] = contrasted(
@@ -132,7 +132,8 @@ def _first_trials(forecast: Forecast, efficiency: Efficiency, run: Run) -> int:
     if efficiency.precision is not None:
         start = max(_FIRST_TRIALS, run.existing.layout.trials if run.existing else 0)
         return min(start, run.trials) if run.trials_given else start
-    options, periods = forecast.options, forecast.simulation.scenario.periods
+    options = forecast.options
+    periods = forecast.simulation.scenario.periods
     enumerates = (
         options.get("errors") == "brown-mariano"
         and options["draw"] == ["errors"]
@@ -150,11 +151,9 @@ def _first_trials(forecast: Forecast, efficiency: Efficiency, run: Run) -> int:
 def _check(simulation: SimulationSpec, efficiency: Efficiency, run: Run) -> None:
     if not efficiency.antithetic:
         return
-    errors, coefficients, exogenous = (
-        simulation.errors,
-        simulation.coefficients,
-        simulation.exogenous,
-    )
+    errors = simulation.errors
+    coefficients = simulation.coefficients
+    exogenous = simulation.exogenous
     if errors and simulation.draw_errors and not find_generator(errors.generator)[0].symmetric:
         raise InputError(
             f"antithetic pairs would make {errors.generator} errors symmetric; use normal ones"

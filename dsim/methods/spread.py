@@ -72,7 +72,9 @@ def standard_errors(
 ) -> xr.Dataset:
     """`constants` holds the statistic's `value`. It gains `se`, with the methods along `approach`."""
     assert simulation.coefficients is not None
-    estimates, chosen, value = simulation.estimates, simulation.coefficients, constants["value"]
+    estimates = simulation.estimates
+    chosen = simulation.coefficients
+    value = constants["value"]
     options = (
         simulation_options(simulation) | options | {"methods": list(methods), **chosen.record()}
     )

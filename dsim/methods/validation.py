@@ -34,7 +34,8 @@ def validate(
 
     `sample` is that of the naive autoregressions.
     """
-    table, periods = scenario.dataset.table(scenario.periods), scenario.periods
+    table = scenario.dataset.table(scenario.periods)
+    periods = scenario.periods
     actual = np.array([table.series(name, periods) for name in keep])
     if np.isnan(actual).all():
         raise InputError(f"there are no data in {span_of(periods)} to compare the solution with")
@@ -99,7 +100,8 @@ def _naive(
     if equation is None:
         return [np.full(length, np.nan) for _, length in starts]
     history = table.series(name, pd.period_range(periods[0] - NAIVE_LAGS, periods[-1]))
-    coefficients, first = equation.coefficients[:, None], periods[0].ordinal
+    coefficients = equation.coefficients[:, None]
+    first = periods[0].ordinal
     return [
         equation.forecast(history[t : t + NAIVE_LAGS], first + t, np.zeros((n, 1)), coefficients)[
             :, 0
@@ -124,12 +126,15 @@ def _statistics(
     actual: Array, predicted: Array, naive: Array, no_change: Array
 ) -> dict[str, float]:
     known = np.isfinite(actual + predicted)
-    a, p, n = actual[known], predicted[known], np.float64(known.sum())
+    a = actual[known]
+    p = predicted[known]
+    n = np.float64(known.sum())
 
     def mean(x: Array) -> float:
         return x.sum() / n
 
-    mse, bias = mean((p - a) ** 2), mean(p - a)
+    mse = mean((p - a) ** 2)
+    bias = mean(p - a)
     spreads = [np.sqrt(mean((x - mean(x)) ** 2)) for x in (a, p)]
     shares = np.array([bias**2, (spreads[0] - spreads[1]) ** 2]) / mse
     (intercept, slope), _, ssr = _regression(a, np.ones_like(p), p)

@@ -67,7 +67,8 @@ def windows_sections(models: Models) -> list[Section]:
 
 
 def _heading(name: str, result: xr.Dataset) -> Section:
-    options, samples = result.attrs["options"], result["window_sample"].to_numpy()
+    options = result.attrs["options"]
+    samples = result["window_sample"].to_numpy()
     kind = "rolling" if options["rolling"] else "expanding"
     lines = [
         *drawn_lines(result),
@@ -134,7 +135,8 @@ def _record(part: pd.DataFrame) -> Lines:
 
 
 def _notes(result: xr.Dataset) -> list[Section]:
-    lines, variables = [], result["variable"].to_numpy()
+    lines = []
+    variables = result["variable"].to_numpy()
     for note in sorted(set(result["note"].to_numpy().ravel()) - {""}):
         names = variables[(result["note"] == note).any("horizon").to_numpy()]
         lines.append(f"Row d is missing where {note}: {listing(names.tolist())}.")

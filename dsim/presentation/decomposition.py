@@ -13,7 +13,8 @@ def decomposition_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def decomposition_sections(result: xr.Dataset) -> list[Section]:
-    options, methods = result.attrs["options"], result["approach"].to_numpy().tolist()
+    options = result.attrs["options"]
+    methods = result["approach"].to_numpy().tolist()
     kind = "static" if options["static"] else "dynamic"
     title = (
         f"{result.attrs['source']}: standard errors of the {kind} forecast for {options['periods']}"
@@ -38,7 +39,8 @@ def decomposition_sections(result: xr.Dataset) -> list[Section]:
         name: [] for name in ("variable", "period", "method", *levels, *parts, "total %", "failed")
     }
     for variable, rows in decomposition_table(result).groupby("variable", sort=False):
-        decimals, first = decimals_for(rows["se"], 3), (rows["method"] == methods[0]).to_numpy()
+        decimals = decimals_for(rows["se"], 3)
+        first = (rows["method"] == methods[0]).to_numpy()
         columns["variable"] += [variable] + [""] * (len(rows) - 1)
         columns["period"] += rows["period"].where(first, "").tolist()
         columns["method"] += rows["method"].tolist()

@@ -40,7 +40,8 @@ def four_sources(models: Models, ax: Axes, name: str) -> None:
 
 def two_sources(result: xr.Dataset, ax: Axes, name: str) -> None:
     parts = {"se": "total", "se_errors": "errors", "se_coefficients": "coefficients"}
-    x, methods = period_axis(ax, result["period"].to_numpy()), result["approach"].to_numpy()
+    x = period_axis(ax, result["period"].to_numpy())
+    methods = result["approach"].to_numpy()
     for j, method in enumerate(methods):
         own = result.sel(variable=name, approach=method)
         for i, (array, label) in enumerate(parts.items()):
@@ -54,7 +55,8 @@ def d_values(models: Models, horizon: int, ax: Axes, name: str) -> None:
     """The squared error less the variance that the model expected, for each window."""
     own = _having(models, name)[0][1].sel(horizon=horizon)
     own = own.isel(window=(own["window_period"] != "").to_numpy())
-    d, trending = own["window_d"], own["trending"].item()
+    d = own["window_d"]
+    trending = own["trending"].item()
     d = d * (100 / own["window_mean"]) ** 2 if trending else d
     if d.size:
         x = period_axis(ax, own["window_period"].to_numpy(), f"period forecast, {horizon} ahead")
@@ -79,7 +81,8 @@ def calibration(models: Models, horizon: int, ax: Axes, name: str) -> None:
 
 def estimator_bias(result: xr.Dataset, ax: Axes, name: str) -> None:
     own = result.sel(coefficient=name)
-    x, medians = np.arange(own.sizes["estimator"]), own["true"] + own["median_bias"]
+    x = np.arange(own.sizes["estimator"])
+    medians = own["true"] + own["median_bias"]
     ax.errorbar(
         x, medians, own["robust_sd"], fmt="o", color=BLUE, capsize=4, label="median ± robust sd"
     )

@@ -30,7 +30,8 @@ def estimates_sections(results: Mapping[str, xr.Dataset]) -> list[Section]:
     if len(results) > 1:
         return _side_by_side(results)
     (result,) = results.values()
-    table, sections = _coefficients(result), []
+    table = _coefficients(result)
+    sections = []
     for fit in _equations(result).to_dict("records"):
         rows = table[table["equation"] == fit["equation"]]
         title = f"{fit['left']}: {fit['estimator'].upper()}, {fit['sample']}"
@@ -125,10 +126,8 @@ def _statistics(fit: dict) -> list[str]:
 
 
 def _correlations(result: xr.Dataset) -> list[Section]:
-    names, covariance = (
-        result["equation"].to_numpy().tolist(),
-        result["error_covariance"].to_numpy(),
-    )
+    names = result["equation"].to_numpy().tolist()
+    covariance = result["error_covariance"].to_numpy()
     if len(names) < 2 or np.isnan(covariance).all():
         return []
     with np.errstate(all="ignore"):
@@ -158,10 +157,8 @@ def _objectives(results: Mapping[str, xr.Dataset]) -> list[Section]:
 def _side_by_side(results: Mapping[str, xr.Dataset]) -> list[Section]:
     tables = {name: _coefficients(result) for name, result in results.items()}
     fits = {name: _equations(result).set_index("equation") for name, result in results.items()}
-    first, shown = (
-        next(iter(tables.values())),
-        {"sigma": "standard error", "r2": "R-squared", "durbin_watson": "Durbin-Watson"},
-    )
+    first = next(iter(tables.values()))
+    shown = {"sigma": "standard error", "r2": "R-squared", "durbin_watson": "Durbin-Watson"}
     sections = [Section(lines=["Estimates, with standard errors in brackets."])]
     for equation, rows in first.groupby("equation", sort=False):
         columns = {
@@ -176,7 +173,8 @@ def _side_by_side(results: Mapping[str, xr.Dataset]) -> list[Section]:
             ],
         }
         for name, table in tables.items():
-            own, fit = table.loc[rows.index], fits[name].loc[equation]
+            own = table.loc[rows.index]
+            fit = fits[name].loc[equation]
             pairs = zip(significant(own["estimate"], 5), significant(own["se"], 3), strict=True)
             cells = [cell for estimate, se in pairs for cell in (estimate, f"({se or 'dropped'})")]
             columns[name] = [*cells, fit["sample"], *significant(fit[list(shown)], 4)]

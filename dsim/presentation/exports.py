@@ -45,7 +45,8 @@ def as_excel(table: pd.DataFrame, sections: Iterable[Section]) -> bytes:
     if len(table) > _EXCEL_ROWS:
         raise InputError(f"{len(table):,} rows do not fit in Excel. Use `keep`, or CSV.")
     book = Workbook(write_only=True)
-    sheet, notes = book.create_sheet("table"), book.create_sheet("notes")
+    sheet = book.create_sheet("table")
+    notes = book.create_sheet("notes")
 
     def cell(value: Any, *, bold: bool = False) -> Cell | Any:
         if not isinstance(value, str):

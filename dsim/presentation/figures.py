@@ -43,7 +43,8 @@ class Chart(Figure):
 
 
 def image(figure: Figure, form: str, dpi: int = 150) -> bytes:
-    file, metadata = io.BytesIO(), dict.fromkeys(["Date", "Creator"]) if form == "svg" else None
+    file = io.BytesIO()
+    metadata = dict.fromkeys(["Date", "Creator"]) if form == "svg" else None
     with rc_context(_SETTINGS):
         figure.savefig(file, format=form, dpi=dpi, metadata=metadata)
     return file.getvalue()
@@ -63,7 +64,8 @@ def panels(draw: Draw, names: Sequence[str], ax: Axes | Sequence[Axes] | None) -
             given[0].legend(fontsize="small", frameon=False)
             return given[0].figure
         columns = len(names) if len(names) < 4 else 2 if len(names) == 4 else 3
-        rows, scale = math.ceil(len(names) / columns), 1.5 if len(names) == 1 else 1
+        rows = math.ceil(len(names) / columns)
+        scale = 1.5 if len(names) == 1 else 1
         size = (scale * _PANEL[0] * columns, scale * _PANEL[1] * rows + 0.4)
         figure = Chart(figsize=size, layout="constrained")
         for number, name in enumerate(names, start=1):
@@ -88,8 +90,10 @@ def as_periods(labels: Iterable[object]) -> pd.PeriodIndex:
 def period_axis(ax: Axes, labels: Iterable[object], title: str = "period") -> np.ndarray:
     """Labels the x axis, and gives the position of each period on it."""
     periods = as_periods(labels)
-    frequency, places = per_year(periods), periods.asi8
-    first, last = places.min(), places.max()
+    frequency = per_year(periods)
+    places = periods.asi8
+    first = places.min()
+    last = places.max()
     if last - first >= 3 * frequency:
         locator = MaxNLocator(7, integer=True, steps=[1, 2, 5, 10])
         years = locator.tick_values(1970 + first / frequency, 1970 + last / frequency)
@@ -111,7 +115,9 @@ def horizon_axis(ax: Axes) -> None:
 def band(ax: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, **style: Any) -> None:
     """A shaded range, which is a bar where there is only one period."""
     if len(x) == 1:
-        x, low, high = x + np.array([-0.2, 0.2]), np.repeat(low, 2), np.repeat(high, 2)
+        x = x + np.array([-0.2, 0.2])
+        low = np.repeat(low, 2)
+        high = np.repeat(high, 2)
     ax.fill_between(x, low, high, linewidth=0, **style)
 
 

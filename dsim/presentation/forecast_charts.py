@@ -42,7 +42,8 @@ def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
 def total_fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
     """Normal bands from Fair's row d, or from row c where there is no d."""
     own = result.sel(variable=name)
-    mean, sd = own["mean"].to_numpy(), own["d"].fillna(own["c"]).to_numpy()
+    mean = own["mean"].to_numpy()
+    sd = own["d"].fillna(own["c"]).to_numpy()
     edges = {
         share: (mean - ndtri((1 + share) / 2) * sd, mean + ndtri((1 + share) / 2) * sd)
         for share in BANDS
@@ -55,7 +56,8 @@ def total_fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) ->
 
 def density(result: xr.Dataset, bins: xr.Dataset, period: str, ax: Axes, name: str) -> None:
     own, counted = (one.sel(variable=name, period=period) for one in (result, bins))
-    mean, sd = own["mean"].item(), own["sd"].item()
+    mean = own["mean"].item()
+    sd = own["sd"].item()
     ax.set(xlabel=f"{name} in {period}", ylabel="density")
     if not sd > 1e-12 * abs(mean):
         ax.axvline(mean, color=BLUE, label="no spread")
@@ -72,8 +74,10 @@ def density(result: xr.Dataset, bins: xr.Dataset, period: str, ax: Axes, name: s
 def convergence(
     result: xr.Dataset, running: xr.DataArray, period: str, ax: Axes, name: str
 ) -> None:
-    own, sd = result.sel(variable=name, period=period), running.sel(variable=name, period=period)
-    trials, final = sd["trials"].to_numpy(), sd[-1].item()
+    own = result.sel(variable=name, period=period)
+    sd = running.sel(variable=name, period=period)
+    trials = sd["trials"].to_numpy()
+    final = sd[-1].item()
     # That of plain trials, whatever variance reduction the run used.
     error = (own["sd_se"] * own.get("sd_gain", 1) ** 0.5).item() * np.sqrt(trials[-1] / trials)
     band(

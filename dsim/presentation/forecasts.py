@@ -70,12 +70,11 @@ def joint_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def solution_sections(result: xr.Dataset) -> list[Section]:
-    table, sections = solution_table(result), [Section(result.attrs["title"])]
+    table = solution_table(result)
+    sections = [Section(result.attrs["title"])]
     for _, rows in table.groupby(table["variable"].isin(result.attrs["annual"])):
-        paths, periods = (
-            list(rows.groupby("variable", sort=False)["value"]),
-            rows["period"].unique().tolist(),
-        )
+        paths = list(rows.groupby("variable", sort=False)["value"])
+        periods = rows["period"].unique().tolist()
         for first in range(0, len(paths), _VARIABLES_ACROSS):
             columns = {
                 name: fixed(x, decimals_for(x, 6))
@@ -88,7 +87,8 @@ def solution_sections(result: xr.Dataset) -> list[Section]:
 def simulation_sections(
     result: xr.Dataset, probabilities: Sequence[float], detail: bool
 ) -> list[Section]:
-    options, table = result.attrs["options"], simulation_table(result)
+    options = result.attrs["options"]
+    table = simulation_table(result)
     kind = "static" if options["static"] else "dynamic"
     title = f"{result.attrs['source']}: {kind} stochastic simulation, {options['periods']}"
     if contrast := options.get("difference"):
@@ -146,10 +146,8 @@ def _by_variable(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[st
     """Each variable's figures have the decimals that its spread deserves."""
     columns: dict[str, list[str]] = {name: [] for name in ("variable", "period", *names)}
     for variable, rows in table.groupby("variable", sort=False):
-        level, spread = (
-            rows["deterministic"],
-            rows["robust_sd"].where(rows["robust_sd"] > 0, rows["sd"]),
-        )
+        level = rows["deterministic"]
+        spread = rows["robust_sd"].where(rows["robust_sd"] > 0, rows["sd"])
         decimals = max(min(decimals_for(spread, 3), decimals_for(level, 7)), decimals_for(level, 3))
         own = {
             "sd %": 2,
@@ -169,7 +167,8 @@ def _by_variable(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[st
 def _joint_sections(result: xr.Dataset) -> list[Section]:
     if "covariance" not in result:
         return []
-    table, names = joint_table(result), result["joint_variable"].to_numpy().tolist()
+    table = joint_table(result)
+    names = result["joint_variable"].to_numpy().tolist()
     rows = table[:: len(names)]
     first = ~rows["period"].duplicated()
     columns = {
@@ -207,7 +206,8 @@ def dominance_sections(result: xr.Dataset) -> list[Section]:
 
 
 def drawn_lines(result: xr.Dataset) -> list[str]:
-    options, parts = result.attrs["options"], []
+    options = result.attrs["options"]
+    parts = []
     if "errors" in options["draw"]:
         sample = options["residual_sample"]
         whence = f", from the residuals of {sample}" if sample else ""
@@ -257,7 +257,8 @@ def failure_sections(result: xr.Dataset) -> list[Section]:
     failures = result.attrs["failures"]
     if not failures:
         return []
-    shown, rest = failures[:_FAILURES_SHOWN], failures[_FAILURES_SHOWN:]
+    shown = failures[:_FAILURES_SHOWN]
+    rest = failures[_FAILURES_SHOWN:]
     columns = {key: [str(row[key]) for row in shown] for key in shown[0]}
     sections = [
         Section("Failed trials, which no statistic counts", columns=dict(columns), labels=3)
@@ -269,7 +270,8 @@ def failure_sections(result: xr.Dataset) -> list[Section]:
 
 
 def _precision(result: xr.Dataset) -> list[str]:
-    sd, sd_se = result["sd"].to_numpy(), result["sd_se"].to_numpy()
+    sd = result["sd"].to_numpy()
+    sd_se = result["sd_se"].to_numpy()
     shares = sd_se[sd > 0] / sd[sd > 0]
     shares = 100 * shares[np.isfinite(shares)]
     if not shares.size:

@@ -91,7 +91,8 @@ def _gallery(gallery: Gallery) -> str:
         f'width="460" height="350" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
         for name, svg in gallery.charts.items()
     ]
-    first, rest = images[:_OPEN_CHARTS], images[_OPEN_CHARTS:]
+    first = images[:_OPEN_CHARTS]
+    rest = images[_OPEN_CHARTS:]
     text = f'<h3>{escape(gallery.caption)}</h3><div class="charts">{"".join(first)}</div>'
     if rest:
         text += (

@@ -87,7 +87,8 @@ def control_sections(result: xr.Dataset) -> list[Section]:
             f"The policy `expected` has {least:.6g}: a gain of {certain - least:.3g}, with a standard "
             f"error of {result['gain_se'].item():.2g}.",
         ]
-    sections, table = [Section(title, lines)], control_table(result)
+    sections = [Section(title, lines)]
+    table = control_table(result)
     shown = {"desired": "desired", "optimal": "value", "se": "se"}
     if result.attrs["planned"]:
         shown["robust se"] = "robust_se"

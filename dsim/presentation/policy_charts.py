@@ -37,10 +37,12 @@ def _with_bands(
     ax: Axes, own: xr.Dataset, periods: xr.DataArray, label: str, colour: str
 ) -> np.ndarray:
     """The first method's band is shaded, and the others' are outlined."""
-    x, value = period_axis(ax, periods.to_numpy()), own["value"].to_numpy()
+    x = period_axis(ax, periods.to_numpy())
+    value = own["value"].to_numpy()
     ax.plot(x, value, color=colour, marker="o", markersize=3, label=label)
     for j, method in enumerate(own["approach"].to_numpy()):
-        margin, words = _Z * own["se"].sel(approach=method).to_numpy(), f"± {_Z:.2f} se, {method}"
+        margin = _Z * own["se"].sel(approach=method).to_numpy()
+        words = f"± {_Z:.2f} se, {method}"
         if j == 0:
             band(ax, x, value - margin, value + margin, color=colour, alpha=0.22, label=words)
             continue

@@ -62,11 +62,15 @@ def as_text(sections: Iterable[Section]) -> str:
 
 def as_html(sections: Iterable[Section], *, in_page: bool = False) -> str:
     """For a notebook, with styles of its own, or for the report, whose style sheet has them."""
-    word, figure = ' style="text-align:left"', ' style="text-align:right"'
-    heading, frame = "h4", "{}"
+    word = ' style="text-align:left"'
+    figure = ' style="text-align:right"'
+    heading = "h4"
+    frame = "{}"
     if in_page:
-        word, figure = ' class="word"', ""
-        heading, frame = "h3", '<div class="scroll" tabindex="0">{}</div>'
+        word = ' class="word"'
+        figure = ""
+        heading = "h3"
+        frame = '<div class="scroll" tabindex="0">{}</div>'
     parts = []
     for section in sections:
         if section.title:

@@ -14,8 +14,10 @@ from dsim.arrays import Array, Integers
 from dsim.compiled.reductions import AT_LOW, BELOW, INSIDE, sift, tighten
 
 #: A bracket's half-width: so many standard errors, and then so many values, for the far tails.
-_ERRORS, _MARGIN = 4.5, 8
-_FIRST, _GROWTH = 512, 3
+_ERRORS = 4.5
+_MARGIN = 8
+_FIRST = 512
+_GROWTH = 3
 
 
 def room_for(count: int) -> int:
@@ -25,14 +27,17 @@ def room_for(count: int) -> int:
 
 def bracketed(blocks: Iterable[Array], cells: int, count: int, ranks: Integers) -> Array:
     """The values at `ranks` (bracket, 2) as (cell, bracket, 2); NaN where a bracket missed."""
-    brackets, seen, pause = _Brackets(cells, len(ranks), room_for(count)), 0, _FIRST
+    brackets = _Brackets(cells, len(ranks), room_for(count))
+    seen = 0
+    pause = _FIRST
     shares = ranks[:, 0] / max(count - 1, 1)
     for block in blocks:
         start = 0
         while start < block.shape[1]:
             stop = min(start + pause - seen, block.shape[1])
             brackets.add(block, range(start, stop))
-            seen, start = seen + stop - start, stop
+            seen = seen + stop - start
+            start = stop
             if seen == pause < count:
                 errors = np.sqrt(shares * (1 - shares) * seen * (1 - seen / count))
                 sides = np.outer(_ERRORS * errors + _MARGIN, [-1, 1])
@@ -64,10 +69,12 @@ class _Brackets:
         self._sort()
         low, high = np.moveaxis(self._values(ranks), -1, 0).copy()
         tighten(self._low, self._high, low, high, self._counts, self._kept)
-        self._low, self._high = low, high
+        self._low = low
+        self._high = high
 
     def _sort(self) -> None:
-        inside, room = self._counts[..., INSIDE], self._kept.shape[-1]
+        inside = self._counts[..., INSIDE]
+        room = self._kept.shape[-1]
         self._lost |= inside > room
         np.minimum(inside, room, out=inside)
         for k, sizes in enumerate(inside.T):

@@ -14,7 +14,8 @@ _SAMPLE = 10_000
 
 def bin_edges(files: BlockFiles, tally: Tally, rows: list[int], bins: int) -> Array:
     """(variable, period, edge): even bins over all but the far tails of the first trials."""
-    first, edges = tally.done[: -(-_SAMPLE // files.layout.block_trials)], []
+    first = tally.done[: -(-_SAMPLE // files.layout.block_trials)]
+    edges = []
     for row in rows:
         sample = np.hstack([x.copy() for x in stream_paths(files, first, range(row, row + 1))])
         low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=1)

@@ -56,7 +56,9 @@ def sharpened(sums: Array, linear_variance: Array, deterministic: Array) -> dict
             g = np.stack(gradient, axis=-1) / w[..., None]
             return np.maximum(np.einsum("...i,...ij,...j", g, left, g), 0.0)
 
-        mean, square, one = first / w, second / w, np.ones_like(w)
+        mean = first / w
+        square = second / w
+        one = np.ones_like(w)
         of_mean = variance_along(-mean, one, 0 * one)
         sd = np.sqrt(np.maximum(square - mean**2 + of_mean, 0.0))
         of_variance = variance_along(2 * mean**2 - square, -2 * mean, one)

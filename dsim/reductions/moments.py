@@ -39,7 +39,8 @@ class Moments:
         if not (self.count and other.count):
             return self if self.count else other
         count = self.count + other.count
-        p, q = self.count / count, other.count / count
+        p = self.count / count
+        q = other.count / count
         with np.errstate(all="ignore"):
             delta = other.mean - self.mean
             between = count * p * q * delta**2

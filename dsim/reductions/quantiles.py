@@ -30,7 +30,8 @@ def exact_quantiles(
     if not count:
         return np.full((cells, len(probabilities)), np.nan)
     positions = (count - 1) * np.asarray(probabilities)
-    below, above = np.floor(positions).astype(int), np.ceil(positions).astype(int)
+    below = np.floor(positions).astype(int)
+    above = np.ceil(positions).astype(int)
     ranks = np.stack([below, above], axis=1)
     if count <= _FEW and cells * count <= capacity:
         everything = np.concatenate([block.copy() for block in blocks()], axis=1)
@@ -49,7 +50,8 @@ def exact_quantiles(
             distinct = np.unique(ranks)
             again = _order_statistics(lambda: (b[missed] for b in blocks()), distinct, capacity)
             found[missed] = again[:, np.searchsorted(distinct, ranks)]
-    low, high = found[..., 0], found[..., 1]
+    low = found[..., 0]
+    high = found[..., 1]
     return low + (high - low) * (positions - below)
 
 
@@ -90,7 +92,8 @@ def _first_edges(blocks: Blocks) -> Array:
 
 def _even_edges(low: Array, high: Array) -> Array:
     """Edges with equally many floats between them, so that no tail can need more than 8 passes."""
-    first, last = _to_order(low)[..., None], _to_order(high)[..., None]
+    first = _to_order(low)[..., None]
+    last = _to_order(high)[..., None]
     width = (last - first) // np.uint64(_BINS) + np.uint64(1)
     offsets = np.minimum(np.arange(_BINS + 1, dtype=np.uint64) * width, last - first)
     return _from_order(first + offsets)

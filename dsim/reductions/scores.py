@@ -35,12 +35,14 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     pairs = 0
     for x in stream_paths(files, tally.done, variables, periods):
         x.sort(axis=1)
-        count, deviations = x.shape[1], x - median[:, None]
+        count = x.shape[1]
+        deviations = x - median[:, None]
         gaps += deviations @ (2.0 * np.arange(count) - count + 1)
         pairs += count * (count - 1) // 2
         exploded += (np.abs(deviations) > limit[:, None]).sum(axis=1)
         x -= outcome
-        below, at_most = below + (x < 0).sum(axis=1), at_most + (x <= 0).sum(axis=1)
+        below = below + (x < 0).sum(axis=1)
+        at_most = at_most + (x <= 0).sum(axis=1)
         distance += np.abs(x).sum(axis=1)
     with np.errstate(all="ignore"):
         known = np.where(np.isnan(outcome[:, 0]), np.nan, 1.0) / np.float64(tally.succeeded)

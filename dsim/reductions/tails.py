@@ -11,11 +11,14 @@ from dsim.store.blocks import BlockFiles
 
 def running_sd(files: BlockFiles, tally: Tally, variables: range, counts: list[int]) -> Array:
     """(variable, period, count): the standard deviation of the first so many trials."""
-    so_far, found, marks = None, [], list(counts)
+    so_far = None
+    found = []
+    marks = list(counts)
     for block in stream_paths(files, tally.done, variables):
         while block.shape[1] and marks:
             take = marks[0] - (so_far.count if so_far else 0)
-            part, block = Moments.of(block[None, :, :take]), block[:, take:]
+            part = Moments.of(block[None, :, :take])
+            block = block[:, take:]
             so_far = so_far.combine(part) if so_far else part
             if so_far.count == marks[0]:
                 found.append(so_far.finish()["sd"][0])
@@ -36,7 +39,8 @@ def trimmed_moments(files: BlockFiles, tally: Tally, variables: range, share: fl
     for block in stream_paths(files, tally.done, variables):
         inside = (block >= low) & (block <= high)
         deviations = np.where(inside, block - median, 0.0)
-        count, total = count + inside.sum(axis=1), total + deviations.sum(axis=1)
+        count = count + inside.sum(axis=1)
+        total = total + deviations.sum(axis=1)
         squares += (deviations**2).sum(axis=1)
     with np.errstate(all="ignore"):
         sd = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))

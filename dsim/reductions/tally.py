@@ -39,11 +39,13 @@ class Tally:
         """Checks every array. Paths come a few variables at a time, which then stay in cache."""
         if not files.is_done(block):
             return cls()
-        fields, trials = files.layout.fields, files.layout.block_trials
+        fields = files.layout.fields
+        trials = files.layout.block_trials
         arrays = {name: files.read(name, block) for name in fields if name != "paths"}
         variables = range(fields["paths"].chunks)
         step = max(_CACHED_BYTES * len(variables) // (fields["paths"].bytes_per_trial * trials), 1)
-        buffer, parts = files.buffer("paths", min(step, len(variables))), []
+        buffer = files.buffer("paths", min(step, len(variables)))
+        parts = []
         for first in variables[::step]:
             paths = files.read("paths", block, variables[first : first + step], buffer)
             parts.append(Moments.of(_succeeded(paths, arrays["status"])))
@@ -82,7 +84,8 @@ def variable_groups(files: BlockFiles, variables: Sequence[int]) -> list[range]:
     """The variables in runs of neighbours, each small enough for one task to find its quantiles."""
     from dsim.reductions.brackets import room_for
 
-    layout, periods = files.layout, files.layout.fields["paths"].shape[1]
+    layout = files.layout
+    periods = files.layout.fields["paths"].shape[1]
     # Long reads repay the opening of a file, as far as they and their brackets fit.
     by_reading = 2 * _CACHED_BYTES // (8 * periods * layout.block_trials)
     by_brackets = CAPACITY // (_USUAL_BRACKETS * periods * room_for(layout.trials))

@@ -38,7 +38,8 @@ def joint_statistics(
             np.nan_to_num(covariance * scale[:, None] * scale[..., None])
         )
         real = roots > _RANK_TOLERANCE
-        rank, along = real.sum(axis=1), np.einsum("pij,pi->pj", vectors, (actual - mean) * scale)
+        rank = real.sum(axis=1)
+        along = np.einsum("pij,pi->pj", vectors, (actual - mean) * scale)
         statistic = np.where(real, along**2 / roots, 0.0).sum(axis=1)
         reach = np.sqrt(special.chdtri(rank, 1 - LEVEL))[:, None] * sd
     by_variable = ("period", "joint_variable")

@@ -84,7 +84,9 @@ class Formulas:
 def _quantities(
     scenario: ScenarioSpec, stored: Sequence[str], expressions: Sequence[str], events: Sequence[str]
 ) -> Iterator[Quantity]:
-    model, table, periods = scenario.dataset.model, scenario.table(), scenario.periods
+    model = scenario.dataset.model
+    table = scenario.table()
+    periods = scenario.periods
     defined: dict[str, Expression] = {}
     for number, text in enumerate([*expressions, *events]):
         option = "event" if number >= len(expressions) else "expression"
@@ -164,7 +166,8 @@ class QuantityFiles(BlockFiles):
             v: self.source.read("paths", block, range(i, i + 1))[0].T
             for v, i in self.quantity.rows.items()
         }
-        values, status = self.quantity.values(read).T, self.source.read("status", block)
+        values = self.quantity.values(read).T
+        status = self.source.read("status", block)
         status[(status == SUCCEEDED) & ~np.isfinite(values).all(axis=0)] = (
             TrialStatus.INVALID_EXPRESSION
         )

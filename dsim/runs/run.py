@@ -54,7 +54,8 @@ class Run:
         arguments: Mapping[str, Any],
     ) -> "Run":
         """What the user leaves open comes from the store, if there is one already."""
-        store, trials_given = Store.find(url), trials is not None
+        store = Store.find(url)
+        trials_given = trials is not None
         if trials is None:
             trials = store.layout.trials if store else DEFAULT_TRIALS
         if seed is None:
@@ -112,7 +113,8 @@ def stored_dataset(store: Store, constants: xr.Dataset) -> Dataset:
 
 
 def stored_scenario(store: Store, constants: xr.Dataset) -> ScenarioSpec:
-    options, dataset = store.recipe.options, stored_dataset(store, constants)
+    options = store.recipe.options
+    dataset = stored_dataset(store, constants)
     periods = dataset.periods(Span.parse(options["periods"], store.url), store.url)
     sets = [Change.parse(text, "set") for text in options["set"]]
     extensions = [Extension.parse(text) for text in options["extend"]]
@@ -129,7 +131,8 @@ def _checksums(dataset: Dataset) -> dict[str, str]:
 
 
 def _data(dataset: Dataset) -> xr.DataArray:
-    index, columns = dataset.data.index, dataset.data.columns
+    index = dataset.data.index
+    columns = dataset.data.columns
     values = np.array(list(columns.values())).reshape(len(columns), len(index))
     return xr.DataArray(
         values, coords={"series": coordinate(list(columns)), "data_period": coordinate(index)}

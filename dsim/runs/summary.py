@@ -29,7 +29,8 @@ NO_TRIALS = {"planned": 0, "trials": 0, "failed": 0, "failures": [], "seed": Non
 _DIMS = ("variable", "period")
 #: A few trials dominate a variance if it rests on fewer than this share of them, and than this
 #: many. For normal draws the share is a third.
-_FEW_SHARE, _FEW = 0.02, 100
+_FEW_SHARE = 0.02
+_FEW = 100
 _RUNNING_STEPS = 6
 
 
@@ -54,16 +55,20 @@ def statistics(store: Store, tally: Tally, reading: SummaryOptions, cluster: Clu
     """By variable and period, with expressions after the variables. Attributes tell how the run went."""
     if reading.formulas and store.recipe.options.get("difference"):
         raise InputError("this store holds differences, on which formulas would mislead")
-    constants, moments = store.constants(), moments_of(store, tally, cluster)
+    constants = store.constants()
+    moments = moments_of(store, tally, cluster)
     stored = constants[["deterministic", "actual"]].assign(moments)
     rows = stored.get_index("variable").get_indexer(list(reading.keep)).tolist()
     result = describe(store.files, tally, rows, reading, cluster).assign(stored.isel(variable=rows))
-    parts, warnings, events = [result], dominated(store.files, tally, rows, result, cluster), []
+    parts = [result]
+    warnings = dominated(store.files, tally, rows, result, cluster)
+    events = []
     if reading.formulas:
         for quantity in reading.check(
             stored_scenario(store, constants), stored["variable"].to_numpy().tolist()
         ):
-            files, own = QuantityFiles.of(store.files, quantity), _known_values(quantity, stored)
+            files = QuantityFiles.of(store.files, quantity)
+            own = _known_values(quantity, stored)
             (counted,) = tally_store(files, cluster)
             own = own.assign(
                 _moments(
@@ -192,7 +197,8 @@ def _known_values(quantity: Quantity, stored: xr.Dataset) -> xr.Dataset:
 
 def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> dict[str, Any]:
     """How the run went, over some windows, each with the labels of its periods."""
-    causes, equations = store.details["causes"], store.details["equations"]
+    causes = store.details["causes"]
+    equations = store.details["equations"]
     counts: Counter[tuple[str, str, str]] = Counter()
     for tally, names in zip(tallies, periods, strict=True):
         for (status, period, equation), count in sorted(tally.failures.items()):

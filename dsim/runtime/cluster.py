@@ -115,7 +115,8 @@ class Cluster:
                 continue
             time.sleep(_POLL_SECONDS)
             if (now := time.monotonic()) > asked + 1:
-                asked, manned = now, now if self.client.nthreads() else manned
+                asked = now
+                manned = now if self.client.nthreads() else manned
                 if now > manned + patience():
                     raise no_workers()
 

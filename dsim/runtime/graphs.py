@@ -37,7 +37,9 @@ class _Tasks:
     """Makes tasks with readable names, which no other graph on the cluster has."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self._run, self._token, self._count = cluster.run, uuid.uuid4().hex, 0
+        self._run = cluster.run
+        self._token = uuid.uuid4().hex
+        self._count = 0
 
     def share(self, name: str, value: Any) -> Delayed:
         return delayed(value, name=f"{name}-{self._token}", traverse=False)
@@ -60,7 +62,8 @@ def run_job(job: Job, files: BlockFiles, cluster: Cluster) -> tuple[list[Tally],
     tasks = _Tasks(cluster)
     shared = tasks.share("model", job)
     windows = [tasks.call("prepare", _prepare, shared, w) for w in range(files.layout.windows or 1)]
-    placement, arguments = cluster.placement, [(shared, w, __version__) for w in windows]
+    placement = cluster.placement
+    arguments = [(shared, w, __version__) for w in windows]
     fill = _time_block if placement.dry_run else _fill_block
     roots, milestones = _over_blocks(tasks, "trials", fill, files, arguments, placement)
     messages = [tasks.call("describe", itemgetter(1), window) for window in windows]
@@ -86,13 +89,13 @@ def over_variables(
     cluster: Cluster,
 ) -> list[Array]:
     """For each tally and its argument, the function's results for the variables, joined in order."""
-    tasks, groups = _Tasks(cluster), variable_groups(files, variables)
-    shared_files, milestones = tasks.share("store", files), []
+    tasks = _Tasks(cluster)
+    groups = variable_groups(files, variables)
+    shared_files = tasks.share("store", files)
+    milestones = []
     for number, (tally, argument) in enumerate(windows):
-        blocks, extra = (
-            tasks.share(f"tally-{number}", tally),
-            tasks.share(f"argument-{number}", argument),
-        )
+        blocks = tasks.share(f"tally-{number}", tally)
+        extra = tasks.share(f"argument-{number}", argument)
         milestones += [
             (tasks.call(name, function, shared_files, blocks, rows, extra), len(rows))
             for rows in groups
@@ -114,7 +117,8 @@ def sum_over_blocks(
 ) -> Array:
     """The sum of the function's results over the blocks that the tally counted."""
     tasks = _Tasks(cluster)
-    shared_files, extra = tasks.share("store", files), tasks.share("argument", argument)
+    shared_files = tasks.share("store", files)
+    extra = tasks.share("argument", argument)
     leaves = [tasks.call(name, function, shared_files, block, extra) for block in tally.done]
     milestones = [(leaf, len(block.trials)) for leaf, block in zip(leaves, tally.done, strict=True)]
     return cluster.compute([tasks.tree(leaves, _sum)], milestones, name.capitalize())[0]
@@ -134,7 +138,8 @@ def _over_blocks(
 ) -> tuple[list[Delayed], Milestones]:
     """A task for each block, with its window's arguments, and a tree for each window."""
     shared_files = tasks.share("store", files)
-    roots, milestones = [], []
+    roots = []
+    milestones = []
     for window, extra in enumerate(arguments):
         blocks = [one for one in files.layout.blocks(window) if placement.takes(one, files.layout)]
         leaves = [tasks.call(name, function, shared_files, block, *extra) for block in blocks]

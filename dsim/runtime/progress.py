@@ -42,7 +42,9 @@ def _in_terminal(label: str, total: int) -> Iterator[Advance]:
 @contextmanager
 def _in_notebook(label: str, total: int) -> Iterator[Advance]:
     """Plain HTML, so that it needs no widgets."""
-    handle, done, shown = sys.modules["IPython"].display.DisplayHandle(), 0, -math.inf
+    handle = sys.modules["IPython"].display.DisplayHandle()
+    done = 0
+    shown = -math.inf
 
     def advance(amount: int) -> None:
         nonlocal done, shown

@@ -111,7 +111,8 @@ def _queue_cluster(queue: str, workers: int | None, stack: ExitStack) -> Any:
     """Dask's own settings for the queue hold. Where they are silent, a job is one core and 2 GB."""
     if workers is None:
         raise InputError(f"scheduler: {queue} needs the most `workers` that it may start")
-    make, settings = getattr(_optional("dask_jobqueue", queue), QUEUES[queue]), f"jobqueue.{queue}"
+    make = getattr(_optional("dask_jobqueue", queue), QUEUES[queue])
+    settings = f"jobqueue.{queue}"
     defaults = {"cores": 1, "memory": "2GB", "interface": dask.config.get("dsim.interface", None)}
     options = {key: dask.config.get(f"{settings}.{key}", None) or x for key, x in defaults.items()}
     scheduler = {"dashboard_address": _DASHBOARD} | dask.config.get(f"{settings}.scheduler-options")

@@ -21,7 +21,8 @@ def from_residuals(
     track: bool,
 ) -> dict[str, Array]:
     """A rule carries on the residuals from before the solution, or when tracking, the last there are."""
-    model, table = dataset.model, dataset.table(periods)
+    model = dataset.model
+    table = dataset.table(periods)
     found: dict[str, Array] = {}
     if track and (plain := [name for name in model.endogenous if name not in rules]):
         residuals = Residuals(model, plain).complete(

@@ -41,7 +41,8 @@ def bind(
     names = Names([*defined, *(variable.name for variable in _variables(model))])
     merged: dict[str, Array] = {}
     for source, frame in frames:
-        own, taken = Names(frame.columns), []
+        own = Names(frame.columns)
+        taken = []
         for column, values in zip(frame.columns, frame.reindex(index).to_numpy().T, strict=True):
             name = names.find(column)
             if name is not None and own.find(name) == column:
@@ -58,7 +59,8 @@ def unknown_names(model: ModelSpec, columns: Sequence[str]) -> dict[str, str]:
 
 
 def _require_one_frequency(frames: Sequence[tuple[str, pd.DataFrame]]) -> None:
-    first, frequency = frames[0][0], per_year(frames[0][1].index)
+    first = frames[0][0]
+    frequency = per_year(frames[0][1].index)
     for source, frame in frames:
         if per_year(frame.index) != frequency:
             raise InputError(
@@ -77,10 +79,8 @@ def _spellings(model: ModelSpec, columns: Sequence[str]) -> tuple[dict[str, str]
     defined = [*model.endogenous, *(one.name for one in model.series)]
     written = {variable.name: variable.line for variable in reversed(list(_variables(model)))}
     exact = {*defined, *columns}
-    in_model, in_data = (
-        Names([*defined, *(name for name in written if name in exact)]),
-        Names(columns),
-    )
+    in_model = Names([*defined, *(name for name in written if name in exact)])
+    in_data = Names(columns)
     first_spelling: dict[str, str] = {}
     spellings: dict[str, str] = {}
     unknown: dict[str, str] = {}

@@ -49,14 +49,16 @@ class Dataset:
         return self.derivation.apply(self.data, periods, amend)
 
     def periods(self, span: Span, where: str) -> pd.PeriodIndex:
-        periods, index = span.on(self.data.frequency, where), self.data.index
+        periods = span.on(self.data.frequency, where)
+        index = self.data.index
         outside = max(index.asi8[0] - periods.asi8[0], periods.asi8[-1] - index.asi8[-1])
         if outside > _MOST_PERIODS_OUTSIDE:
             raise InputError(f"{where}: {span} lies far outside the data, {span_of(index)}")
         return periods
 
     def within_data(self, span: Span, where: str) -> pd.PeriodIndex:
-        periods, index = self.periods(span, where), self.data.index
+        periods = self.periods(span, where)
+        index = self.data.index
         if periods[0] < index[0] or periods[-1] > index[-1]:
             raise InputError(f"{where}: {span} runs outside the data, which cover {span_of(index)}")
         return periods

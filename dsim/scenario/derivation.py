@@ -34,7 +34,8 @@ class Derivation:
 
     def __init__(self, model: ModelSpec, columns: frozenset[str], frequency: int) -> None:
         self._graph = Graph()
-        known, declared = set(columns), {series.name for series in model.series}
+        known = set(columns)
+        declared = {series.name for series in model.series}
         identities = self._identities(model, columns | declared)
         self._steps: list[_Step] = []
         #: The columns that a `series` line overwrites without reading them.
@@ -67,7 +68,8 @@ class Derivation:
         Each series is amended once it is complete, so the steps after that see the change.
         """
         spans = [data.index, cover, *(s.periods for s in self._steps if s.periods is not None)]
-        first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
+        first = min(span[0] for span in spans)
+        last = max(span[-1] for span in spans)
         index = pd.period_range(first - self._margin, last + self._margin)
         columns = dict(data.on(index).columns)
         table = Table(index, columns)
@@ -85,7 +87,8 @@ class Derivation:
     def _take(self, step: _Step, table: Table, columns: dict[str, Array]) -> None:
         """A step that reads its own lags goes period by period, and backwards for its own leads."""
         periods = table.index if step.periods is None else step.periods
-        start, count = int(periods.asi8[0]) - table.origin, len(periods)
+        start = int(periods.asi8[0]) - table.origin
+        count = len(periods)
         column = columns[step.name] = np.array(table.series(step.name, table.index))
         own_lags = [s.lag for s in step.reads if s.name == step.name and s.lag and s.anchor is None]
         if not own_lags:

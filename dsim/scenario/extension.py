@@ -56,7 +56,8 @@ class Extension:
         if not len(present):
             return values
         end = present[-1] + 1
-        steps, last = np.arange(1, len(values) - end + 1), values[end - 1]
+        steps = np.arange(1, len(values) - end + 1)
+        last = values[end - 1]
         year = np.concatenate([np.full(frequency + 1, np.nan), values[:end]])[-frequency - 1 :]
         with np.errstate(all="ignore"):
             if self.rule == "season":

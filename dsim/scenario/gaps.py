@@ -99,7 +99,8 @@ class MissingData(InputError):
 
     def __init__(self, problems: Sequence[str], gaps: Gaps) -> None:
         super().__init__(*bad_input(problems).args)
-        self.problems, self.gaps = tuple(problems), gaps
+        self.problems = tuple(problems)
+        self.gaps = gaps
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return InputError, self.args  # from a worker, only the message travels

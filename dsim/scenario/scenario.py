@@ -59,7 +59,8 @@ class ScenarioSpec:
         return replace(self, sets=(), adjustments=(), implied={})
 
     def add_factors(self, coefficients: Mapping[str, float]) -> dict[str, Array]:
-        periods, rules = self.periods, self._rules(add_factors=True)
+        periods = self.periods
+        rules = self._rules(add_factors=True)
         found = from_residuals(self.dataset, periods, coefficients, rules, track=self.track)
         for name, values in self.given.items():
             found[name] = found.get(name, 0.0) + values
@@ -90,7 +91,8 @@ class ScenarioSpec:
 
     def table(self) -> Table:
         """The data, with the changes to exogenous variables and to all that is derived from them."""
-        model, frequency = self.dataset.model, self.dataset.data.frequency
+        model = self.dataset.model
+        frequency = self.dataset.data.frequency
         rules = self._rules(add_factors=False)
         # A series such as X = Y - C - G is measured from outcomes. If it followed a change in G
         # while Y and C kept their data, it would undo that change.
@@ -122,8 +124,10 @@ class ScenarioSpec:
 
     def inputs(self, system: System, coefficients: Mapping[str, float]) -> Array:
         """The values that all trials share, as (symbol, period)."""
-        table, periods = self.table(), self.periods
-        read, add_factors = table.reader(periods, coefficients), self.add_factors(coefficients)
+        table = self.table()
+        periods = self.periods
+        read = table.reader(periods, coefficients)
+        add_factors = self.add_factors(coefficients)
         holds = self._holds(table)
         shared = np.zeros((len(system.leaves), len(periods)))
         for row, symbol in enumerate(system.symbols):
@@ -146,7 +150,8 @@ class ScenarioSpec:
         )
         exogenous = change.name not in self.dataset.model.by_variable
         reach = self.dataset.derivation.reach if exogenous else 0
-        first, last = self.periods[0], self.periods[-1]
+        first = self.periods[0]
+        last = self.periods[-1]
         if change.span is None:
             # A lasting change also reaches the periods that a lead reads.
             beyond = reach if len(change.values) == 1 else 0
@@ -183,7 +188,8 @@ class ScenarioSpec:
 
     def _at_data(self) -> list[DatedChange]:
         """The periods in which variables keep their data."""
-        dataset, model = self.dataset, self.dataset.model
+        dataset = self.dataset
+        model = self.dataset.model
         spans = [
             (hold.variable, dataset.periods(hold.span, model.where(hold.line)))
             for hold in model.holds
@@ -197,12 +203,14 @@ class ScenarioSpec:
 
     def _holds(self, table: Table) -> dict[str, Array]:
         """The value of each held variable, and NaN in the periods in which it is free."""
-        periods, gaps = self.periods, Gaps(self.periods)
+        periods = self.periods
+        gaps = Gaps(self.periods)
         holds: dict[str, Array] = {}
         for dated in (*self._at_data(), *self.sets):
             name = dated.change.name
             if name in self.dataset.model.by_variable:
-                so_far, inside = holds.get(name, np.nan), periods.isin(dated.periods)
+                so_far = holds.get(name, np.nan)
+                inside = periods.isin(dated.periods)
                 base = np.where(np.isnan(so_far), table.series(name, periods), so_far)
                 holds[name] = np.where(inside, dated.apply(periods, base), so_far)
                 gaps.add(name, Symbol(Kind.VARIABLE, name), inside & np.isnan(holds[name]))
@@ -211,7 +219,8 @@ class ScenarioSpec:
         return holds
 
     def _require_data(self, system: System, shared: Array) -> None:
-        graph, periods = system.graph, self.periods
+        graph = system.graph
+        periods = self.periods
         values = dict(zip(system.symbols, shared, strict=True))
 
         def from_data(symbol: Symbol) -> Any:
@@ -232,7 +241,8 @@ class ScenarioSpec:
             if suspects and not suspects.isdisjoint(graph.leaves([formula])):
                 gaps.look(name, graph, formula, values.__getitem__, from_data)
         if gaps:
-            index, problems = self.dataset.data.index, gaps.problems(f"to solve {span_of(periods)}")
+            index = self.dataset.data.index
+            problems = gaps.problems(f"to solve {span_of(periods)}")
             if periods[0] <= index[0] or periods[-1] > index[-1]:
                 edge = f"the periods {span_of(periods)} reach outside the data, {span_of(index)}"
                 problems.insert(0, edge)

@@ -44,7 +44,8 @@ class Table:
 
     def overlaid(self, other: "Table") -> "Table":
         """With the other's values in its periods, which lie within ours."""
-        start, columns = other.origin - self.origin, {}
+        start = other.origin - self.origin
+        columns = {}
         for name, values in other.columns.items():
             own = self.series(name, self.index)
             columns[name] = np.array(np.broadcast_to(own, (*values.shape[:-1], own.shape[-1])))
@@ -89,7 +90,8 @@ class Table:
         if start >= 0 and start + count <= column.shape[-1]:
             return column[..., start : start + count]
         window = np.full((*column.shape[:-1], count), np.nan)
-        low, high = max(start, 0), min(start + count, column.shape[-1])
+        low = max(start, 0)
+        high = min(start + count, column.shape[-1])
         if low < high:
             window[..., low - start : high - start] = column[..., low:high]
         return window

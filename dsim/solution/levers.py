@@ -36,7 +36,8 @@ class Instrument:
     def parse(cls, text: str, scenario: ScenarioSpec, where: str) -> "Instrument":
         """`G`, `add(R)`, or either with periods, as in `G @ 2012Q1:2012Q4`."""
         written, _, periods = text.partition("@")
-        (name, add_factor), model = split_add_factor(written), scenario.dataset.model
+        (name, add_factor) = split_add_factor(written)
+        model = scenario.dataset.model
         known = [*model.endogenous, *model.exogenous, *scenario.dataset.history.columns]
         name = Names(known).require(name, where, "variable")
         if add_factor != (name in model.by_variable):
@@ -78,11 +79,9 @@ class Levers:
         instruments: Sequence[Instrument],
         disturbed: Sequence[str] = (),
     ) -> None:
-        self.instruments, self._names, self.periods = (
-            instruments,
-            estimates.names,
-            len(scenario.periods),
-        )
+        self.instruments = instruments
+        self._names = estimates.names
+        self.periods = len(scenario.periods)
         if len(set(map(str, instruments))) < len(instruments):
             raise InputError("an instrument is named twice")
         self._shocked = tuple(one.name for one in instruments if not one.add_factor)
@@ -92,10 +91,8 @@ class Levers:
         )
         fine = replace(numerics, tolerance=min(numerics.tolerance, FINE_TOLERANCE))
         careful = fine.solver(scenario, self._errors, self._shocked)
-        self.variables, shared = (
-            careful.system.variables,
-            scenario.inputs(careful.system, estimates.values),
-        )
+        self.variables = careful.system.variables
+        shared = scenario.inputs(careful.system, estimates.values)
         moved = [(Kind.SHOCK, name) for name in self._shocked] + [
             (Kind.ERROR, name) for name in self._errors
         ]
@@ -109,7 +106,8 @@ class Levers:
         self.coefficients = np.array([estimates.values[name] for name in self._names]).reshape(
             -1, 1, 1
         )
-        table, add_factors = scenario.table(), scenario.add_factors(estimates.values)
+        table = scenario.table()
+        add_factors = scenario.add_factors(estimates.values)
         #: The instruments' own values, as (instrument, period).
         self.base = np.array(
             [

@@ -40,7 +40,8 @@ class Objective:
     """The unknowns x (trial, unknown) are the moves of the instruments in their free periods."""
 
     def __init__(self, levers: Levers, loss: Loss) -> None:
-        self.levers, self.loss = levers, loss
+        self.levers = levers
+        self.loss = loss
         self.free = np.array([one.free for one in levers.instruments])
         self._directions = np.eye(self.free.size)[:, self.free.ravel()].reshape(
             *self.free.shape, -1
@@ -79,7 +80,8 @@ class Objective:
         a = (self.jacobian(response) * np.sqrt(self.loss.weights)[..., None]).reshape(
             len(x), -1, x.shape[1]
         )
-        r, sizes = self.misses(x, response), np.maximum(np.abs(self.values(x, response)), 1.0)
+        r = self.misses(x, response)
+        sizes = np.maximum(np.abs(self.values(x, response)), 1.0)
         noise = (
             10
             * FINE_TOLERANCE
@@ -124,11 +126,10 @@ def _bounded_step(curvature: Array, slope: Array, lower: Array, upper: Array) ->
     """The d within its bounds that minimises d'Hd/2 + g'd, by the primal active-set method."""
     size = slope.shape[1]
     valid = np.isfinite(np.linalg.slogdet(curvature).logabsdet) & np.isfinite(slope).all(axis=1)
-    curvature, slope = (
-        np.where(valid[:, None, None], curvature, np.eye(size)),
-        np.where(valid[:, None], slope, 0.0),
-    )
-    step, going = np.zeros_like(slope), valid.copy()
+    curvature = np.where(valid[:, None, None], curvature, np.eye(size))
+    slope = np.where(valid[:, None], slope, 0.0)
+    step = np.zeros_like(slope)
+    going = valid.copy()
     held = ((lower >= 0) & (slope > 0)) | ((upper <= 0) & (slope < 0))
     trials = np.arange(len(slope))
     for _ in range(4 * size + 1):
@@ -136,7 +137,8 @@ def _bounded_step(curvature: Array, slope: Array, lower: Array, upper: Array) ->
         gradient = np.where(held | ~going[:, None], 0.0, slope + times(curvature, step))
         move = -np.linalg.solve(reduced, gradient[..., None])[..., 0]
         room = np.where(move == 0, np.inf, (np.where(move > 0, upper, lower) - step) / move)
-        first, share = room.argmin(axis=1), np.clip(room.min(axis=1), 0.0, 1.0)
+        first = room.argmin(axis=1)
+        share = np.clip(room.min(axis=1), 0.0, 1.0)
         step += share[:, None] * move
         blocked = going & (share < 1)
         held[trials[blocked], first[blocked]] = True

@@ -16,7 +16,8 @@ from dsim.text import listing
 
 def require_unique(objective: Objective, targets: Sequence[str], periods: pd.PeriodIndex) -> None:
     """Judged by the derivatives at the baseline."""
-    levers, weights = objective.levers, objective.loss.weights
+    levers = objective.levers
+    weights = objective.loss.weights
     response = levers.solve(objective.moves(objective.start[None]), levers.coefficients)
     jacobian = objective.jacobian(response)[0] * np.sqrt(weights)[..., None]
     if not np.isfinite(jacobian).all():

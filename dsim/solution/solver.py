@@ -30,11 +30,9 @@ def deterministic_path(solver: CarefulSolver, scenario: ScenarioSpec, shared: Ar
     paths = solver.solve(shared)
     if not paths.failed[0]:
         return paths.values[..., 0]
-    model, status, number = (
-        scenario.dataset.model,
-        TrialStatus(paths.status[0]),
-        paths.failed_equation[0],
-    )
+    model = scenario.dataset.model
+    status = TrialStatus(paths.status[0])
+    number = paths.failed_equation[0]
     equation = model.equations[number]
     message = (
         f"{model.where(equation.line)}: the solution failed in "

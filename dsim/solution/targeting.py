@@ -28,7 +28,8 @@ def conditioned(
     """The scenario with the changes that reach the targets. `+=` is relative to its own solution."""
     if not (targets and free):
         raise InputError("each `target` needs something to be `free`, and the other way round")
-    periods, dated = scenario.periods, [scenario.dated(change, "target") for change in targets]
+    periods = scenario.periods
+    dated = [scenario.dated(change, "target") for change in targets]
     names = list(dict.fromkeys(one.change.name for one in dated))
     masks = [
         np.any([periods.isin(one.periods) for one in dated if one.change.name == name], axis=0)
@@ -41,7 +42,8 @@ def conditioned(
         instruments = [
             one if "@" in text else replace(one, free=mask) for one, text, mask in paired
         ]
-    wanted, given = int(np.sum(masks)), sum(int(one.free.sum()) for one in instruments)
+    wanted = int(np.sum(masks))
+    given = sum(int(one.free.sum()) for one in instruments)
     if wanted != given:
         raise InputError(
             f"there are {counted(wanted, 'target value')} to reach with {counted(given, 'free value')}"
@@ -54,7 +56,8 @@ def conditioned(
         row = names.index(one.change.name)
         desired[row] = one.apply(periods, desired[row])
     weights = np.array(masks) / np.maximum(np.abs(desired), 1.0) ** 2
-    none, unbounded = 0 * levers.base, np.full_like(levers.base, np.inf)
+    none = 0 * levers.base
+    unbounded = np.full_like(levers.base, np.inf)
     objective = Objective(
         levers,
         Loss(rows, np.vstack([desired, none]), np.vstack([weights, none]), -unbounded, unbounded),
@@ -73,7 +76,9 @@ def conditioned(
 def _moved(
     scenario: ScenarioSpec, instruments: Sequence[Instrument], moves: Array, base: Array
 ) -> ScenarioSpec:
-    periods, sets, adjustments = scenario.periods, list(scenario.sets), list(scenario.adjustments)
+    periods = scenario.periods
+    sets = list(scenario.sets)
+    adjustments = list(scenario.adjustments)
     for one, move in zip(instruments, moves, strict=True):
         change = DatedChange(
             Change(one.name, "+=", tuple(move.tolist()), span_of(periods)), periods

@@ -32,7 +32,8 @@ def admitted(
     with ExitStack() as stack:
         with changing(url):
             running = stack.enter_context(closing(Lock(url, "run")))
-            alone, store = running.take(), Store.find(url)
+            alone = running.take()
+            store = Store.find(url)
             joins = shared and store is not None and store.layout.trials == layout.trials
             if not alone and not (joins and running.take(shared=True)):
                 raise InputError(

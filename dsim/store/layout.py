@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-NOT_RUN, SUCCEEDED = 0, 1
+NOT_RUN = 0
+SUCCEEDED = 1
 _BLOCK_BYTES = 16 << 20
 _BLOCK_SECONDS = 4.0
-_FEWEST_BLOCKS, _FEWEST_TRIALS = 16, 64
+_FEWEST_BLOCKS = 16
+_FEWEST_TRIALS = 64
 
 
 class Field(NamedTuple):

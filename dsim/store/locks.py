@@ -86,14 +86,16 @@ def writing(url: str) -> Iterator[None]:
 @contextmanager
 def _claimed(url: str) -> Iterator[None]:
     filesystem, path = url_to_fs(f"{url}/{FOLDER}/claim")
-    owner, since = b"", time.monotonic()
+    owner = b""
+    since = time.monotonic()
     while True:
         with suppress(FileExistsError):
             filesystem.pipe_file(path, os.urandom(16), mode="create")
             break
         with suppress(FileNotFoundError):
             if (now := filesystem.cat_file(path)) != owner:
-                owner, since = now, time.monotonic()
+                owner = now
+                since = time.monotonic()
             elif time.monotonic() - since > _STALE_SECONDS:
                 filesystem.rm_file(path)
         time.sleep(0.2)

@@ -20,17 +20,20 @@ class Recipe:
             return [f"it comes from `{stored.method}`"]
         found = []
         if self.model != stored.model:
-            lines, stored_lines = self.model.splitlines(), stored.model.splitlines()
+            lines = self.model.splitlines()
+            stored_lines = stored.model.splitlines()
             changed = [line for line in lines if line not in stored_lines]
             changed += [line for line in stored_lines if line not in lines]
             found.append(f"the model differs, at `{(changed or lines)[0].strip()}`")
         if series := [n for n in self.data | stored.data if self.data.get(n) != stored.data.get(n)]:
             more = f" and {len(series) - 5} more" if len(series) > 5 else ""
             found.append(f"the data differ for {', '.join(series[:5])}{more}")
-        options, before = self.options | {"seed": self.seed}, stored.options | {"seed": stored.seed}
+        options = self.options | {"seed": self.seed}
+        before = stored.options | {"seed": stored.seed}
         # An option that one side does not name is at rest there, as it is in all older stores.
         for name in options | before:
-            old, new = before.get(name), options.get(name)
+            old = before.get(name)
+            new = options.get(name)
             if old != new and (old or new or (name in options and name in before)):
                 found.append(f"{name} was {_shown(old)} and is now {_shown(new)}")
         return found

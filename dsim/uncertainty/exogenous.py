@@ -50,7 +50,8 @@ class ExogenousErrors:
     def estimate(
         cls, options: ExogenousOptions, scenario: ScenarioSpec, sample: pd.PeriodIndex
     ) -> "ExogenousErrors":
-        table, chosen = scenario.dataset.history, [*(options.names or ()), *options.deviations]
+        table = scenario.dataset.history
+        chosen = [*(options.names or ()), *options.deviations]
         candidates = scenario.in_terms_of_sources(kept=chosen).exogenous
         if unread := [name for name in chosen if name not in candidates]:
             raise InputError(
@@ -62,7 +63,8 @@ class ExogenousErrors:
                 for n in candidates
                 if not _is_predictable(table.series(n, sample), table.frequency)
             ]
-        deviations, equations = {}, {}
+        deviations = {}
+        equations = {}
         for name in (name for name in candidates if name in chosen):
             if options.form == "equations" or name not in options.deviations:
                 equations[name] = _autoregression(table, name, sample, options.lags)
@@ -94,13 +96,15 @@ class ExogenousErrors:
         return replace(scenario, sets=(*sets, *scenario.sets))
 
     def uncertainty(self, scenario: ScenarioSpec, *, with_coefficients: bool) -> Uncertainty:
-        periods, deviations = _reach(scenario), np.array(list(self.deviations.values()))
+        periods = _reach(scenario)
+        deviations = np.array(list(self.deviations.values()))
         sampler: IndependentShocks | AutoregressiveShocks
         sampler = IndependentShocks(deviations, cumulate=self.options.form == "changes")
         if self.options.form == "equations":
             equations = list(self.equations.values())
             roots = [factor(equation.covariance) * with_coefficients for equation in equations]
-            pasts, forecasts = self._pasts(scenario), self._forecasts(scenario)
+            pasts = self._pasts(scenario)
+            forecasts = self._forecasts(scenario)
             sampler = AutoregressiveShocks(
                 sampler, equations, roots, pasts, forecasts, periods[0].ordinal
             )
@@ -110,7 +114,8 @@ class ExogenousErrors:
         )
 
     def _pasts(self, scenario: ScenarioSpec) -> Sequence[Array]:
-        table, start = scenario.dataset.table(scenario.periods), scenario.periods[0]
+        table = scenario.dataset.table(scenario.periods)
+        start = scenario.periods[0]
         pasts = []
         for name, equation in self.equations.items():
             periods = pd.period_range(end=start - 1, periods=max(len(equation.coefficients) - 2, 1))

@@ -69,9 +69,11 @@ class Forecast:
     @classmethod
     def of(cls, simulation: SimulationSpec, shocked: Sequence[str] = ()) -> "Forecast":
         """`shocked` names exogenous variables that the caller will draw itself."""
-        scenario, estimates = simulation.scenario, simulation.estimates
+        scenario = simulation.scenario
+        estimates = simulation.estimates
         errors = simulation.errors if simulation.draw_errors else None
-        options, unchanged = simulation_options(simulation), scenario.unchanged()
+        options = simulation_options(simulation)
+        unchanged = scenario.unchanged()
         details: dict[str, Any] = {"notes": [*scenario.dataset.notes, *estimates.notes]}
         details["implied"] = {name: values.tolist() for name, values in scenario.implied.items()}
         uncertainties = []
@@ -91,7 +93,8 @@ class Forecast:
             if shocked := list(exogenous.deviations):
                 drawn = simulation.coefficients is not None
                 uncertainties.append(exogenous.uncertainty(scenario, with_coefficients=drawn))
-                scenario, options = exogenous.applied_to(scenario), options | exogenous.record()
+                scenario = exogenous.applied_to(scenario)
+                options = options | exogenous.record()
                 unchanged = exogenous.applied_to(unchanged)
         if not uncertainties:
             raise InputError(
@@ -111,7 +114,8 @@ class Forecast:
 
     def constants(self) -> xr.Dataset:
         """The deterministic path, and the data beside it."""
-        scenario, keep = self.simulation.scenario, self.simulation.keep
+        scenario = self.simulation.scenario
+        keep = self.simulation.keep
         deterministic = by_variable_and_period(self.path[self.rows], keep, scenario.periods)
         actual = [scenario.dataset.history.series(name, scenario.periods) for name in keep]
         return xr.Dataset(

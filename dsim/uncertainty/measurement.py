@@ -46,11 +46,9 @@ class MeasurementOptions:
         return tuple(name for name in model.exogenous if name in self.percents and self.forecast)
 
     def in_forecast(self, scenario: ScenarioSpec, scale: float) -> Uncertainty:
-        names, table, periods = (
-            self.shocked(scenario.dataset.model),
-            scenario.table(),
-            scenario.periods,
-        )
+        names = self.shocked(scenario.dataset.model)
+        table = scenario.table()
+        periods = scenario.periods
         sizes = [
             np.nan_to_num(table.series(n, periods)) * scale * self.percents[n] / 300 for n in names
         ]
@@ -72,11 +70,10 @@ class Measurement:
         periods: pd.PeriodIndex,
         numerics: Numerics,
     ) -> None:
-        self._periods, self._variables = periods, model.endogenous
-        names, sizes = (
-            tuple(options.percents),
-            scale * np.array(list(options.percents.values())) / 300,
-        )
+        self._periods = periods
+        self._variables = model.endogenous
+        names = tuple(options.percents)
+        sizes = scale * np.array(list(options.percents.values())) / 300
         sampler = ProportionalShocks(np.repeat(sizes[:, None], len(periods), axis=1))
         self.errors = Uncertainty(Source.MEASUREMENT, Kind.VARIABLE, names, len(periods), sampler)
         self._solvers = []
@@ -114,11 +111,9 @@ class Measurement:
         coefficients: Mapping[str, float],
         guard: Counting,
     ) -> Table:
-        read, symbols, count = (
-            table.reader(self._periods, coefficients),
-            solver.system.symbols,
-            len(self._periods),
-        )
+        read = table.reader(self._periods, coefficients)
+        symbols = solver.system.symbols
+        count = len(self._periods)
         shape = (len(guard.status), count)
         inputs = np.array([np.broadcast_to(read(symbol), shape).T for symbol in symbols])
         rows = np.arange(len(symbols) * count).reshape(len(symbols), count).T

@@ -57,7 +57,8 @@ class SampleMaker:
         self, truth: ModelEstimates, method: EstimationOptions | None = None
     ) -> "Resampler":
         """For the estimator behind `truth`, or for another method."""
-        dataset, careful = self.dataset, self.solver.careful
+        dataset = self.dataset
+        careful = self.solver.careful
         if method is None and truth.working is not None:
             plan = truth.working[0]
         else:
@@ -90,8 +91,10 @@ class Resampler:
 
     def estimates(self, seed: int, window: int, trials: range) -> Paths:
         # Whole batches, so that a trial's bits do not depend on how many there are.
-        size, parts = self._batch_size(), []
-        start, stop = trials.start // size * size, -(-trials.stop // size) * size
+        size = self._batch_size()
+        parts = []
+        start = trials.start // size * size
+        stop = -(-trials.stop // size) * size
         for first in range(start, stop, GROUP):
             group = range(first, min(first + GROUP, stop))
             errors = self.experiment.uncertainties[0].draws(seed, window, group)[0]
@@ -106,7 +109,8 @@ class Resampler:
         return as_paths({name: values[..., own] for name, values in joined(parts).items()})
 
     def _estimate(self, samples: Paths, noise: Array | None) -> Paths:
-        variables, history = self.solver.careful.system.variables, self.plan.dataset.history
+        variables = self.solver.careful.system.variables
+        history = self.plan.dataset.history
         guard = Counting(len(samples.status))
         guard.adopt(samples, variables)
         # The deterministic path stands in for a failed sample, whose estimates are then discarded.
@@ -139,7 +143,8 @@ class Resampler:
 
     def _batch_size(self) -> int:
         """A power of two, so that it divides a group."""
-        system, estimator = self.solver.careful.system, self.plan.estimator
+        system = self.solver.careful.system
+        estimator = self.plan.estimator
         columns = 3 * len(system.variables) + 2 * len(self.names)
         if estimator.kind.family is not Family.SINGLE or self.measurement:
             columns += 3 * len(system.leaves)

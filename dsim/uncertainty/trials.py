@@ -19,10 +19,12 @@ from dsim.store.blocks import Arrays
 #: Of draws and paths in one call of the solver. Small models take many groups at once.
 _BATCH_BYTES = 2 << 20
 #: NumPy needs long rows to repay the cost of a call, as far as its registers fit in these bytes.
-_NUMPY_GROUPS, _NUMPY_BYTES = 4, 128 << 20
+_NUMPY_GROUPS = 4
+_NUMPY_BYTES = 128 << 20
 #: Rough seconds for one instruction of one trial, loops and draws included.
 _INSTRUCTION_SECONDS = {"numba": 6e-10, "numpy": 2e-9}
-_STORED_BYTE_SECONDS, _READ_BYTE_SECONDS = 4e-9, 5e-10
+_STORED_BYTE_SECONDS = 4e-9
+_READ_BYTE_SECONDS = 5e-10
 
 
 class Sampler(Protocol):
@@ -106,7 +108,8 @@ def fast_solver(
 
 def run_trials(solver: FastSolver, experiment: Experiment, trials: range) -> Arrays:
     """The store's arrays for whole groups of trials, or for a part of one."""
-    size, arrays = _batch_size(solver, experiment), dict[str, np.ndarray]()
+    size = _batch_size(solver, experiment)
+    arrays = dict[str, np.ndarray]()
     # The careful solver costs nearly as much for one trial as for hundreds, so those that stall wait.
     waiting: list[_Stalled] = []
     for first in range(0, len(trials), size):
@@ -188,7 +191,9 @@ def _batch(
     solver: FastSolver, experiment: Experiment, trials: range
 ) -> tuple[dict[str, np.ndarray], list[Draws]]:
     """The trials' arrays, in which those that stall are not yet run, and their draws."""
-    seed, window, sources = experiment.seed, experiment.window, experiment.uncertainties
+    seed = experiment.seed
+    window = experiment.window
+    sources = experiment.uncertainties
     drawn = [source.draws(seed, window, trials, experiment.antithetic) for source in sources]
     arrays = _solved(solver, experiment, [draws for draws, _ in drawn], patient=False)
     for draws, estimated in drawn:
@@ -211,7 +216,8 @@ def with_estimation(
     """Add the coefficients, and fail the trials whose coefficients could not be estimated."""
     if estimated is not None:
         lost = estimated.failed
-        arrays["paths"][..., lost], arrays["status"][lost] = np.nan, estimated.status[lost]
+        arrays["paths"][..., lost] = np.nan
+        arrays["status"][lost] = estimated.status[lost]
         # Its period, if it has one, is in the sample and not in the forecast.
         arrays["failed_period"][lost] = -1
         arrays["failed_equation"][lost] = estimated.failed_equation[lost]
@@ -220,7 +226,8 @@ def with_estimation(
 
 def _difference(paths: Paths, reference: Paths, percent: bool) -> dict[str, np.ndarray]:
     """A trial fails if either of its two solutions does."""
-    own, other = as_arrays(paths), as_arrays(reference)
+    own = as_arrays(paths)
+    other = as_arrays(reference)
     arrays = {
         name: np.where(paths.failed, own[name], other[name]) for name in own if name != "paths"
     }

@@ -12,7 +12,8 @@ from dsim.text import Names
 
 def with_outcomes(record: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     """A record of past forecasts, with the model's names and the actual values."""
-    names, periods = Names(dataset.model.endogenous), pd.PeriodIndex(record["period"])
+    names = Names(dataset.model.endogenous)
+    periods = pd.PeriodIndex(record["period"])
     if per_year(periods) != dataset.data.frequency:
         raise InputError(
             f"{record['place'].iloc[0]}: the data are {ADJECTIVES[dataset.data.frequency]}"

@@ -35,7 +35,8 @@ class AccuracySpec:
 
 def accuracy(plan: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.Dataset:
     simulation = plan.simulation
-    forecast, windows = Forecast.of(simulation), plan.windows.windows(simulation)
+    forecast = Forecast.of(simulation)
+    windows = plan.windows.windows(simulation)
     job = _job(simulation, forecast, windows, run.seed)
     options = forecast.options | {
         "first_end": str(windows[0].sample.last),
@@ -76,7 +77,8 @@ def _job(
         forecast.experiment(forecast.uncertainties[: row + 1], seed) for row in range(len(ROWS))
     ]
     # The windows have none of the forecast's changes, and share one program of their own.
-    dataset, errors = simulation.scenario.dataset, forecast.uncertainties[0]
+    dataset = simulation.scenario.dataset
+    errors = forecast.uncertainties[0]
     plain = simulation.numerics.solver(ScenarioSpec(dataset, windows[0].forecast), errors.names)
     solver = fast_solver(plain, forecast.uncertainties[:2], simulation.keep)
     specifications = specify(dataset.model, simulation.estimates.method)
@@ -86,7 +88,8 @@ def _job(
 
 def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: int) -> xr.Dataset:
     """Each window's periods, its outcomes, and room for its deterministic path."""
-    history, keep = simulation.scenario.dataset.history, simulation.keep
+    history = simulation.scenario.dataset.history
+    keep = simulation.keep
     forecasts = [simulation.scenario.periods] * len(ROWS) + [window.forecast for window in windows]
     actual = np.full((len(forecasts), len(keep), horizon), np.nan)
     for number, periods in enumerate(forecasts):
@@ -114,7 +117,8 @@ def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: i
 def _record(
     store: Store, constants: xr.Dataset, prepared: Sequence[Prepared], reading: RowDOptions
 ) -> Store:
-    deterministic, windows = constants["deterministic"].copy(), {}
+    deterministic = constants["deterministic"].copy()
+    windows = {}
     for number, (name, one) in enumerate(
         zip(constants["window"].to_numpy(), prepared, strict=True)
     ):
@@ -127,7 +131,8 @@ def _record(
 
 
 def trending_variables(plan: AccuracySpec) -> list[str]:
-    keep, dataset = plan.simulation.keep, plan.simulation.scenario.dataset
+    keep = plan.simulation.keep
+    dataset = plan.simulation.scenario.dataset
     index = dataset.data.index
     if plan.trending is not None:
         return [name for name in keep if name in plan.trending]

@@ -54,7 +54,8 @@ def _overlapping(d: Array, horizon: int) -> Array:
 
 def calibration(windows: xr.Dataset) -> xr.Dataset:
     """How often the central bands held the outcome, the mean PIT value, and the mean CRPS."""
-    below, at_most = windows["below"], windows["at_most"]
+    below = windows["below"]
+    at_most = windows["at_most"]
     held = {
         f"cover{band}": ((below <= 0.5 + band / 200) & (at_most >= 0.5 - band / 200)).where(
             below.notnull()

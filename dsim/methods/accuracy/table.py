@@ -41,7 +41,8 @@ def accuracy_table(
     """By variable and horizon. The arrays whose names start with `window_` are by window too."""
     reading = RowDOptions(**store.details["reading"])
     every = _statistics(store, tallies, keep, cluster)
-    rows, windows = every.isel(window=slice(len(ROWS))), every.isel(window=slice(len(ROWS), None))
+    rows = every.isel(window=slice(len(ROWS)))
+    windows = every.isel(window=slice(len(ROWS), None))
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means of no windows
         table = _table(rows, windows, reading, adjusted)
     record = windows[
@@ -79,7 +80,9 @@ def _table(
     table["d_mean"] = d.mean("window")
     table["rmse"] = (error**2).mean("window") ** 0.5
     table["windows"] = d.count("window")
-    table["period"], table["mean"], table["trending"] = c["period"], c["mean"], trending
+    table["period"] = c["period"]
+    table["mean"] = c["mean"]
+    table["trending"] = trending
     table["d_mean_se"] = fair.standard_error_of_mean(d)
     table["d_share"] = shares.mean("window").where(trending)
     table["d_share_se"] = fair.standard_error_of_mean(shares).where(trending)
@@ -107,7 +110,8 @@ def _statistics(
     """Moments and scores by window, variable and horizon."""
     stored = store.constants().drop_dims(["series", "data_period"]).rename(period="horizon")
     variables = stored.get_index("variable").get_indexer(list(keep)).tolist()
-    lengths, actual = stored["periods"].to_numpy(), stored["actual"].to_numpy()
+    lengths = stored["periods"].to_numpy()
+    actual = stored["actual"].to_numpy()
     work = [(tally, actual[w, :, : lengths[w]]) for w, tally in enumerate(tallies)]
     scores = over_variables("scores", scores_of, store.files, work, variables, cluster)
 

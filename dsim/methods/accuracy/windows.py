@@ -42,7 +42,8 @@ class WindowOptions:
     def windows(self, simulation: SimulationSpec) -> list[Window]:
         dataset = simulation.scenario.dataset
         last = dataset.complete_periods()[-1]
-        start, last_end = _sample_start(simulation), last - 1 - self.gap
+        start = _sample_start(simulation)
+        last_end = last - 1 - self.gap
         if self.first_end is not None:
             first_end = dataset.periods(self.first_end, "first_end")[-1]
         else:
@@ -99,10 +100,8 @@ class AccuracyJob:
     def run(self, prepared: tuple[FastSolver, Experiment] | None, trials: range) -> Arrays:
         paths = np.full((len(self.solver.keep), self.horizon, len(trials)), np.nan)
         if prepared is None:
-            nowhere, status = (
-                np.full(len(trials), -1),
-                np.full(len(trials), TrialStatus.NO_BASELINE),
-            )
+            nowhere = np.full(len(trials), -1)
+            status = np.full(len(trials), TrialStatus.NO_BASELINE)
             return {
                 "paths": paths,
                 "status": status,
@@ -115,7 +114,8 @@ class AccuracyJob:
 
     def _estimated(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
         """Errors and coefficients from the window's own sample, and the actual exogenous values."""
-        window, simulation = self.windows[number], self.simulation
+        window = self.windows[number]
+        simulation = self.simulation
         assert simulation.errors is not None and simulation.coefficients is not None
         scenario = ScenarioSpec(simulation.scenario.dataset, window.forecast)
         method = replace(simulation.estimates.method, sample=window.sample)
@@ -133,7 +133,8 @@ class AccuracyJob:
 
 
 def _sample_start(simulation: SimulationSpec) -> pd.Period:
-    dataset, estimates = simulation.scenario.dataset, simulation.estimates
+    dataset = simulation.scenario.dataset
+    estimates = simulation.estimates
     if span := estimates.method.sample or dataset.model.defaults.sample:
         return dataset.within_data(span, "sample")[0]
     free = [
