@@ -13,9 +13,9 @@ from dsim.api.request import EstimatesLike, Request
 from dsim.api.results import Estimates, Validation
 from dsim.api.trial_results import Comparison
 from dsim.errors import InputError
-from dsim.estimation.choices import Estimator
 from dsim.estimation.description import describe_estimates
 from dsim.estimation.estimates_file import is_estimates_file, load_estimates, save_estimates
+from dsim.estimation.estimators import parse_estimator
 from dsim.methods import comparison, validation
 from dsim.periods import span_of
 from dsim.uncertainty.forecast import whole_sample
@@ -81,7 +81,7 @@ def compare(
     sample keeps the real lags.
     """
     estimators = list(
-        dict.fromkeys(Estimator.parse(w, "estimator") for w in options.words(estimator or ""))
+        dict.fromkeys(parse_estimator(w, "estimator") for w in options.words(estimator or ""))
     )
     request = Request(locals() | {"estimator": None})
     limit = request.max_failed

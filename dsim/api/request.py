@@ -16,10 +16,11 @@ from dsim.api.notes import warn
 from dsim.arrays import Array
 from dsim.data.sources import read_data
 from dsim.errors import InputError
-from dsim.estimation.choices import Estimator
 from dsim.estimation.estimates import ModelEstimates, estimate
 from dsim.estimation.estimates_file import estimates_for, load_estimates
-from dsim.estimation.specification import EstimationOptions, specify
+from dsim.estimation.estimators import parse_estimator
+from dsim.estimation.specification import EstimationOptions
+from dsim.estimation.specifying import specify
 from dsim.periods import per_year, span_of
 from dsim.program.executors import ENGINES
 from dsim.runs.quantities import Formulas
@@ -131,7 +132,7 @@ class Request:
         return estimates_for(self.dataset, load_estimates(Path(saved).expanduser()), str(saved))
 
     def estimated(self, estimator: str | None, *, needed: bool = False) -> ModelEstimates:
-        chosen = None if estimator is None else Estimator.parse(str(estimator), "estimator")
+        chosen = None if estimator is None else parse_estimator(str(estimator), "estimator")
         method = EstimationOptions(chosen, options.span(self["sample"], "sample"))
         estimates = estimate(specify(self.dataset.model, method), self.dataset, method)
         if needed and not estimates.names:

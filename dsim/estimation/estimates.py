@@ -1,50 +1,38 @@
 """Estimating a model, and what comes of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array
+from dsim.estimation.choices import ModelKind
 from dsim.estimation.covariance import coefficient_covariance, shared_periods, spanned_periods
-from dsim.estimation.fiml import Fiml
 from dsim.estimation.guards import Guard, Strict
-from dsim.estimation.plan import Outcome, Plan
-from dsim.estimation.reduced_form import ReducedForm
+from dsim.estimation.plan import Fitter, Outcome, Plan
+from dsim.estimation.reuse import standing_fits
 from dsim.estimation.specification import EstimationOptions, Specification
-from dsim.estimation.systems import FullInformationIV, ThreeStage
+from dsim.estimation.specifying import specify
 from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.table import Table
 from dsim.text import listing
 
 
-class Fitter(Protocol):
-    def fit(self, table: Table, guard: Guard) -> Outcome:
-        """On the real data, or on data with a leading trial axis."""
-
-
+@dataclass(frozen=True)
 class _OneByOne:
-    def __init__(self, plan: Plan, engine: str) -> None:
-        self._plan = plan
+    plan: Plan
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
-        return Outcome(self._plan.one_by_one(table, guard))
-
-
-#: The estimators of whole models. Each is made from a plan, and the engine for any solving.
-_FITTERS: dict[str, Callable[[Plan, str], Fitter]] = {
-    **dict.fromkeys(("live", "iiv", "rrf2sls"), ReducedForm),
-    **dict.fromkeys(("sur", "3sls", "3sols"), ThreeStage),
-    "five": FullInformationIV,
-    "fiml": Fiml,
-}
+        return Outcome(self.plan.one_by_one(table, guard))
 
 
 def fitter(plan: Plan, engine: str = "numpy") -> Fitter:
-    return _FITTERS.get(plan.estimator.name if plan.regressions else "", _OneByOne)(plan, engine)
+    """What fits a plan to any data. `engine` serves the estimators that solve the model."""
+    if plan.regressions and isinstance(plan.estimator.kind, ModelKind):
+        return plan.estimator.kind.fitter(plan, engine)
+    return _OneByOne(plan)
 
 
 @dataclass(frozen=True)
@@ -57,7 +45,7 @@ class ModelEstimates:
     covariance: Array
     samples: dict[str, pd.PeriodIndex]
     notes: tuple[str, ...] = ()
-    #: How they came about; None if they were read from a file.
+    #: How they came about; None if they were read from a file, or changed by hand.
     working: tuple[Plan, Outcome] | None = None
 
     @property
@@ -71,6 +59,30 @@ def estimate(
     plan = Plan.of(specifications, dataset, method.sample)
     with np.errstate(all="ignore"):
         outcome = fitter(plan).fit(dataset.history, Strict())
+    return _collected(plan, outcome, method)
+
+
+def estimate_again(
+    earlier: ModelEstimates | None, dataset: Dataset, method: EstimationOptions
+) -> ModelEstimates:
+    """Estimate a changed model, and fit only the equations whose earlier fits no longer stand."""
+    if earlier is None or earlier.working is None or earlier.method != method:
+        return estimate(specify(dataset.model, method), dataset, method)
+    old_plan, old_outcome = earlier.working
+    designs = [regression.design for regression in old_plan.regressions]
+    specifications = specify(dataset.model, method, designs)
+    standing = standing_fits(old_plan, old_outcome, specifications, dataset)
+    if not standing:
+        return estimate(specifications, dataset, method)
+    regressions = {name: regression for name, (regression, _) in standing.items()}
+    known = {name: fit for name, (_, fit) in standing.items()}
+    plan = Plan.of(specifications, dataset, method.sample, regressions)
+    with np.errstate(all="ignore"):
+        fits = plan.one_by_one(dataset.history, Strict(), known=known)
+    return _collected(plan, Outcome(fits), method)
+
+
+def _collected(plan: Plan, outcome: Outcome, method: EstimationOptions) -> ModelEstimates:
     regressions = plan.regressions
     notes = list(plan.notes)
     for regression in regressions:

@@ -10,10 +10,10 @@ import xarray as xr
 
 from dsim._version import __version__
 from dsim.errors import InputError
-from dsim.estimation.choices import Estimator
 from dsim.estimation.description import estimates_dataset
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.estimates import ModelEstimates
+from dsim.estimation.estimators import parse_estimator
 from dsim.estimation.specification import EstimationOptions
 from dsim.language.printer import print_equation
 from dsim.model.model import qualified
@@ -130,7 +130,7 @@ def estimates_for(dataset: Dataset, saved: xr.Dataset, where: str) -> ModelEstim
     samples = {name: dataset.periods(span, where) for name, span in spans.items()}
     estimator, sample = (saved.attrs["method"].get(key) for key in ("estimator", "sample"))
     method = EstimationOptions(
-        estimator and Estimator.parse(estimator, where), sample and Span.parse(sample, where)
+        estimator and parse_estimator(estimator, where), sample and Span.parse(sample, where)
     )
     return ModelEstimates(method, values, names, saved["covariance"].to_numpy(), samples)
 

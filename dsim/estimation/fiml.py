@@ -16,6 +16,7 @@ from dsim.estimation.design import compile_design
 from dsim.estimation.guards import Guard
 from dsim.estimation.plan import Outcome, Plan
 from dsim.estimation.regression import Coefficients, columns
+from dsim.estimation.single_estimators import ols
 from dsim.estimation.stack import Stack, inverse_root, joint_freedom
 from dsim.estimation.systems import require_convergence
 from dsim.model.ordering import order_equations
@@ -87,7 +88,7 @@ class Fiml:
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
         """BFGS from OLS, starting from the inverse of the information matrix W'(Σ⁻¹ ⊗ I)W."""
-        stack = Stack(self._plan, self._freedom, table, self._plan.one_by_one(table, guard, "ols"))
+        stack = Stack(self._plan, self._freedom, table, self._plan.one_by_one(table, guard, ols))
         whitener = stack.whitener(stack.residuals(stack.start), guard)
         a = np.broadcast_to(stack.start, (*whitener.shape[:-2], stack.start.shape[-1]))
         regular = self._inverse_jacobian(stack, a)[1]

@@ -1,9 +1,9 @@
 """An estimation made ready on the real data, so that it can be repeated on any trial's."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.estimation.algebra import LastBasis
-from dsim.estimation.choices import Estimator, Family
+from dsim.estimation.choices import EquationKind, Estimator, Family
 from dsim.estimation.covariance import shared_periods, spanned_periods
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.guards import Guard, checked
 from dsim.estimation.regression import Regression, sample_of, set_up
-from dsim.estimation.single import EquationOnData, Fit
+from dsim.estimation.single import EquationEstimator, EquationOnData, Fit
 from dsim.estimation.specification import Specification
 from dsim.periods import Span
 from dsim.scenario.dataset import Dataset
@@ -31,6 +31,11 @@ class Outcome(NamedTuple):
     objective: tuple[str, Array] | None = None
 
 
+class Fitter(Protocol):
+    def fit(self, table: Table, guard: Guard) -> Outcome:
+        """On the real data, or on data with a leading trial axis."""
+
+
 @dataclass(frozen=True)
 class Plan:
     dataset: Dataset
@@ -39,14 +44,23 @@ class Plan:
 
     @classmethod
     def of(
-        cls, specifications: Sequence[Specification], dataset: Dataset, sample: Span | None
+        cls,
+        specifications: Sequence[Specification],
+        dataset: Dataset,
+        sample: Span | None,
+        ready: Mapping[str, Regression] | None = None,
     ) -> "Plan":
+        """The `ready` regressions, by variable, have been set up on these data before."""
+        ready = ready or {}
         # Borrowed coefficients are not known yet, and almost any value shows where the data are.
         names = [name for specification in specifications for name in specification.design.names]
         values = dict(zip(names, 0.3 + 1 / np.arange(7, len(names) + 7), strict=True))
         values |= fixed_coefficients(dataset.model)
         samples = [
-            sample_of(specification, dataset, sample, values) for specification in specifications
+            ready[one.design.variable].periods
+            if one.design.variable in ready
+            else sample_of(one, dataset, sample, values)
+            for one in specifications
         ]
         notes = []
         if specifications and specifications[0].estimator.kind.family is Family.SYSTEM:
@@ -62,12 +76,15 @@ class Plan:
                     f"cut the samples of {listing(cut)} to {shared[0]}:{shared[-1]}, which all share"
                 )
             samples = [shared] * len(samples)
-        pairs = zip(specifications, samples, strict=True)
-        return cls(
-            dataset,
-            tuple(set_up(one, dataset, periods, values) for one, periods in pairs),
-            tuple(notes),
-        )
+        regressions = []
+        for one, periods in zip(specifications, samples, strict=True):
+            if (old := ready.get(one.design.variable)) is not None:
+                # Its first stage knows the instruments by their places, so they keep their order.
+                specification = replace(old.specification, design=one.design)
+                regressions.append(replace(old, specification=specification))
+            else:
+                regressions.append(set_up(one, dataset, periods, values))
+        return cls(dataset, tuple(regressions), tuple(notes))
 
     @property
     def estimator(self) -> Estimator:
@@ -85,15 +102,29 @@ class Plan:
             values = regression.design.values(fit.coefficients, values)
         return values
 
-    def one_by_one(self, table: Table, guard: Guard, name: str | None = None) -> list[Fit]:
-        """Each equation by its own estimator, or all by the one named."""
+    def one_by_one(
+        self,
+        table: Table,
+        guard: Guard,
+        estimator: EquationEstimator | None = None,
+        known: Mapping[str, Fit] | None = None,
+    ) -> list[Fit]:
+        """Each equation by its own estimator, or all by the one given. The `known` fits stand."""
         fits: list[Fit] = []
         values = self.values([])
         basis = LastBasis()
         for regression in self.regressions:
-            problem = EquationOnData(regression, table, values, basis)
-            method = regression.specification.estimator.method
-            fit = problem.fit(name) if name else problem.fit(method.name, method.number)
-            fits.append(checked(fit, problem, self.dataset, guard))
+            fit = (known or {}).get(regression.design.variable)
+            if fit is None:
+                equation = EquationOnData(regression, table, values, basis)
+                fit = estimator(equation, None) if estimator else _own_fit(equation)
+                fit = checked(fit, equation, self.dataset, guard)
+            fits.append(fit)
             values = regression.design.values(fit.coefficients, values)
         return fits
+
+
+def _own_fit(equation: EquationOnData) -> Fit:
+    estimator = equation.regression.specification.estimator
+    assert isinstance(estimator.kind, EquationKind)
+    return estimator.kind.fit(equation, estimator.method.number)

@@ -5,6 +5,7 @@ They need no first-stage regression, so they work however few the observations (
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,36 +16,50 @@ from dsim.estimation.criteria import LeastSquares, length
 from dsim.estimation.guards import Guard, checked
 from dsim.estimation.plan import Outcome, Plan
 from dsim.estimation.single import ROUNDING, EquationOnData, Fit
+from dsim.estimation.single_estimators import ols
 from dsim.estimation.static_solution import StaticSolution
 from dsim.scenario.table import Table
 from dsim.solver.status import TrialStatus
 
-#: As in Bianchi, Calzolari and Weihs (1986).
-LIVE_ROUNDS = 2
 _MOST_ROUNDS = 300
 _SETTLED = 1e-9
 #: The fix-point iteration tends to overshoot.
 _DAMPING = 0.5
 
 
+class Variant(NamedTuple):
+    #: How many rounds to take by default. With none, they go on until the coefficients settle.
+    rounds: int = 0
+    #: Whether the solution replaces the regressors, and is not only their instruments.
+    regresses_on_solution: bool = False
+    #: Whether standard errors follow the 1986 tables: (W'W)⁻¹, and σ from the round before.
+    published_errors: bool = False
+
+
+#: As in Bianchi, Calzolari and Weihs (1986).
+LIVE = Variant(rounds=2, published_errors=True)
+IIV = Variant()
+RRF_2SLS = Variant(regresses_on_solution=True)
+
+
 class ReducedForm:
-    def __init__(self, plan: Plan, engine: str) -> None:
+    def __init__(self, plan: Plan, engine: str, variant: Variant) -> None:
+        self._variant = variant
         self._plan = plan
         self.solution = StaticSolution(plan.dataset, plan.periods, engine)
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
-        method = self._plan.estimator.method
-        rounds = int(method.number or (LIVE_ROUNDS if method.name == "live" else 0))
-        return Outcome(self.iterate(method.name, rounds, table, guard))
+        rounds = int(self._plan.estimator.method.number or self._variant.rounds)
+        return Outcome(self._iterate(rounds, table, guard))
 
-    def iterate(self, name: str, rounds: int, table: Table, guard: Guard) -> list[Fit]:
+    def _iterate(self, rounds: int, table: Table, guard: Guard) -> list[Fit]:
         """So many rounds, or with none given, until the coefficients settle."""
         plan = self._plan
-        fits = plan.one_by_one(table, guard, "ols")
+        fits = plan.one_by_one(table, guard, ols)
         settled = np.zeros((len(fits), 1), dtype=bool)
         for _ in range(rounds or _MOST_ROUNDS):
             solved = self.solution.solve(table, plan.values(fits), guard)
-            following = self._round(name, fits, table, solved, guard, 1.0 if rounds else _DAMPING)
+            following = self._round(fits, table, solved, guard, 1.0 if rounds else _DAMPING)
             if rounds:
                 fits = following
                 continue
@@ -61,13 +76,12 @@ class ReducedForm:
                 fine,
                 TrialStatus.UNCONVERGED,
                 regression.design.variable,
-                _unsettled(name, regression.design.variable),
+                _unsettled(plan.estimator.name, regression.design.variable),
             )
         return fits
 
     def _round(
         self,
-        name: str,
         fits: Sequence[Fit],
         table: Table,
         solved: Table,
@@ -82,7 +96,7 @@ class ReducedForm:
             directions = regression.freedom.directions
             w = np.nan_to_num(problem.regressors(a, solved) @ directions)
             inverse, full_rank = pseudo_inverse(w)
-            if name == "rrf2sls":
+            if self._variant.regresses_on_solution:
                 sides = problem.columns(
                     [regression.design.left, regression.design.residual], a, solved
                 )
@@ -93,8 +107,7 @@ class ReducedForm:
             else:
                 fit = problem.minimise(LeastSquares(basis(w)), a)
                 fit = fit._replace(full_rank=fit.full_rank & full_rank)
-            if name == "live":
-                # The convention of the 1986 tables: (W'W)⁻¹, and σ from the round before.
+            if self._variant.published_errors:
                 fit = fit._replace(influence=directions @ inverse, scores=old.residuals)
             following[number] = checked(fit, problem, plan.dataset, guard)
         return following

@@ -13,12 +13,9 @@ from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import basis, times
 from dsim.estimation.criteria import (
     Criterion,
-    KClass,
-    LeastSquares,
     Linearised,
     coordinates,
     length,
-    project,
 )
 from dsim.estimation.descent import Proposal, descend
 from dsim.estimation.deviations import AbsoluteDeviations
@@ -29,8 +26,6 @@ from dsim.scenario.table import Table
 #: Of a step's effect on the fit, as a share of the residuals' length.
 TOLERANCE = 1e-10
 ROUNDING = 16 * np.finfo(float).eps
-#: Amemiya's weight on the actual left side, as in the Fair-Parke program.
-_DEFAULT_Q = 0.5
 
 
 class Fit(NamedTuple):
@@ -81,20 +76,6 @@ class EquationOnData:
             return None
         return self._basis(self.regression.instruments(self.table))
 
-    def fit(self, name: str, number: float | None = None, start: Array | None = None) -> Fit:
-        """By the estimator of that name, whatever the regression was set up for."""
-        z = None if name in ("ols", "lad") else self.instruments()
-        fit = self.minimise(LeastSquares(z), start)
-        if name in ("ols", "2sls"):
-            return fit
-        criterion: Criterion
-        if z is not None and name in ("kclass", "liml"):
-            criterion = KClass(z, number, length(fit.residuals))
-        else:
-            y = self.left(fit.coefficients)[..., None]
-            criterion = AbsoluteDeviations(z, (number or _DEFAULT_Q) * (y - project(z, y))[..., 0])
-        return self.minimise(criterion, fit.coefficients)
-
     def minimise(self, criterion: Criterion, start: Array | None = None) -> Fit:
         freedom = self.regression.freedom
         a = freedom.nearest(self.design.start) if start is None else start
@@ -137,3 +118,7 @@ class EquationOnData:
         return Fit(
             a, e, directions @ last[0].influence, criterion.scores(e), last[0].full_rank, converged
         )
+
+
+#: Fits an equation, given the number that follows the estimator's name, if there is one.
+EquationEstimator = Callable[[EquationOnData, float | None], Fit]

@@ -49,7 +49,7 @@ class StaticSolution:
             return ComputationError(
                 f"this estimator solves the model over its sample, and that failed in "
                 f"{self._periods[lane]}, at the equation for {name}: "
-                f"{CAUSES[Status(paths.status[lane])]}. Shorten the sample, or use 2sls+pc."
+                f"{CAUSES[TrialStatus(paths.status[lane])]}. Shorten the sample, or use 2sls+pc."
             )
 
         guard.require(

@@ -11,8 +11,8 @@ from dsim.estimation.descent import Proposal, descend
 from dsim.estimation.first_stage import side_by_side
 from dsim.estimation.guards import Guard
 from dsim.estimation.plan import Outcome, Plan
-from dsim.estimation.reduced_form import LIVE_ROUNDS, ReducedForm
-from dsim.estimation.single import ROUNDING, TOLERANCE
+from dsim.estimation.reduced_form import LIVE, ReducedForm
+from dsim.estimation.single import ROUNDING, TOLERANCE, EquationEstimator
 from dsim.estimation.stack import Stack, joint_freedom, stacked
 from dsim.scenario.table import Table
 from dsim.solver.status import TrialStatus
@@ -21,10 +21,11 @@ from dsim.solver.status import TrialStatus
 class ThreeStage:
     """Minimises e'(Σ⁻¹ ⊗ P)e, where P projects on all equations' instruments. For SUR, P = I.
 
-    Σ comes from 2SLS for `3sls`, and from OLS for `sur` and `3sols`.
+    Σ comes from the residuals of the estimator `start`.
     """
 
-    def __init__(self, plan: Plan, engine: str) -> None:
+    def __init__(self, plan: Plan, engine: str, start: EquationEstimator) -> None:
+        self._start = start
         self._plan = plan
         self._freedom = joint_freedom(plan)
         self._kept: list[int] | None = None
@@ -38,9 +39,7 @@ class ThreeStage:
                 )
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
-        first = self._plan.one_by_one(
-            table, guard, "2sls" if self._plan.estimator.name == "3sls" else "ols"
-        )
+        first = self._plan.one_by_one(table, guard, self._start)
         stack = Stack(self._plan, self._freedom, table, first)
         whitener = stack.whitener(side_by_side(*(fit.residuals[..., None] for fit in first)), guard)
         z = (
@@ -62,10 +61,10 @@ class FullInformationIV:
     def __init__(self, plan: Plan, engine: str) -> None:
         self._plan = plan
         self._freedom = joint_freedom(plan)
-        self._live = ReducedForm(plan, engine)
+        self._live = ReducedForm(plan, engine, LIVE)
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
-        first = self._live.iterate("live", LIVE_ROUNDS, table, guard)
+        first = self._live.fit(table, guard).fits
         stack = Stack(self._plan, self._freedom, table, first)
         whitener = stack.whitener(side_by_side(*(fit.residuals[..., None] for fit in first)), guard)
         solved = self._live.solution.solve(table, stack.others, guard)

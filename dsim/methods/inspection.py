@@ -10,7 +10,8 @@ import xarray as xr
 from dsim.errors import DsimError, InputError
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.estimates import estimate
-from dsim.estimation.specification import EstimationOptions, specify
+from dsim.estimation.specification import EstimationOptions
+from dsim.estimation.specifying import specify
 from dsim.model.calendar import model_on_calendar
 from dsim.model.expressions import Date, variables_in, walk
 from dsim.model.model import ModelSpec, qualified

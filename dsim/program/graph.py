@@ -54,6 +54,16 @@ class Graph:
         self._known: dict[tuple[Op, Any], Node] = {}
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
+    def copy(self) -> "Graph":
+        """A graph with the same nodes, which can grow while other threads read this one."""
+        other = Graph()
+        other.ops = self.ops.copy()
+        other.operands = self.operands.copy()
+        other.constants = self.constants.copy()
+        other.symbols = self.symbols.copy()
+        other._known = self._known.copy()
+        return other
+
     def constant(self, value: float) -> Node:
         value = float(value) + 0.0
         node = self._intern(Op.CONSTANT, repr(value), ())

@@ -15,7 +15,8 @@ from dsim.estimation.choices import Family
 from dsim.estimation.estimates import Fitter, ModelEstimates, fitter
 from dsim.estimation.guards import Counting
 from dsim.estimation.plan import Plan
-from dsim.estimation.specification import EstimationOptions, specify
+from dsim.estimation.specification import EstimationOptions
+from dsim.estimation.specifying import specify
 from dsim.program.graph import Kind
 from dsim.sampling.streams import GROUP, Source
 from dsim.scenario.dataset import Dataset

@@ -7,11 +7,12 @@ from scipy.optimize import linprog, minimize
 
 import dsim
 from dsim.api.loading import load_model
-from dsim.estimation.choices import ESTIMATORS, Estimator
 from dsim.estimation.estimates import fitter
+from dsim.estimation.estimators import ESTIMATORS, parse_estimator
 from dsim.estimation.guards import Counting, Strict
 from dsim.estimation.plan import Plan
-from dsim.estimation.specification import EstimationOptions, specify
+from dsim.estimation.specification import EstimationOptions
+from dsim.estimation.specifying import specify
 from tests.support import (
     FAIR_IS,
     KLEIN,
@@ -401,7 +402,7 @@ def test_undersized_sample_estimators_converge_on_the_truth_as_noise_shrinks(est
 )
 def test_batch_of_trials_equals_one_estimation_each_and_a_bad_trial_is_counted(estimator):
     file = load_model(KLEIN_TEXT.replace("{c3}*trend", "{c3}*trend\n    restrict c1 + c2 = 0.6"))
-    dataset, method = file.dataset(KLEIN), EstimationOptions(Estimator.parse(estimator, ""))
+    dataset, method = file.dataset(KLEIN), EstimationOptions(parse_estimator(estimator, ""))
     fit, table = fitter(Plan.of(specify(dataset.model, method), dataset, None)), dataset.history
     noise = np.random.default_rng(1).normal(0, 0.1, (3, 3, len(table.index)))
     trials = {

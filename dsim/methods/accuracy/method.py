@@ -9,7 +9,7 @@ import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
-from dsim.estimation.specification import specify
+from dsim.estimation.specifying import specify
 from dsim.methods.accuracy.table import ROWS, RowDOptions, accuracy_table
 from dsim.methods.accuracy.windows import AccuracyJob, Prepared, Window, WindowOptions
 from dsim.runs.run import Run

@@ -1,0 +1,88 @@
+"""Estimators by name, such as `liml`, `kclass:0.5` and `3sls+pc:90%`.
+
+A new estimator is one file, and one line in `ESTIMATORS` that names its function or class.
+"""
+
+import math
+from functools import partial
+
+from dsim.errors import InputError
+from dsim.estimation.choices import EquationKind, Estimator, Family, ModelKind, NumberRange, Step
+from dsim.estimation.fiml import Fiml
+from dsim.estimation.reduced_form import IIV, LIVE, RRF_2SLS, ReducedForm
+from dsim.estimation.single_estimators import k_class, lad, ols, two_stage, two_stage_lad
+from dsim.estimation.systems import FullInformationIV, ThreeStage
+from dsim.text import Names, listing
+
+_K = NumberRange("k", 0, 10, whole=False, example=0.8)
+_Q = NumberRange("q", 1e-6, 1, whole=False)
+_ROUNDS = NumberRange("rounds", 1, 1000)
+_COMPONENTS = NumberRange("components", 1, 10_000)
+
+ESTIMATORS: dict[str, EquationKind | ModelKind] = {
+    "ols": EquationKind(ols),
+    "2sls": EquationKind(two_stage, instruments=True),
+    "kclass": EquationKind(k_class, instruments=True, number=_K),
+    "liml": EquationKind(k_class, instruments=True),
+    "lad": EquationKind(lad),
+    "2slad": EquationKind(two_stage_lad, instruments=True, number=_Q),
+    "live": ModelKind(partial(ReducedForm, variant=LIVE), Family.SOLUTION, number=_ROUNDS),
+    "iiv": ModelKind(partial(ReducedForm, variant=IIV), Family.SOLUTION, number=_ROUNDS),
+    "rrf2sls": ModelKind(partial(ReducedForm, variant=RRF_2SLS), Family.SOLUTION, number=_ROUNDS),
+    "five": ModelKind(FullInformationIV, Family.SYSTEM),
+    "sur": ModelKind(partial(ThreeStage, start=ols), Family.SYSTEM),
+    "3sls": ModelKind(partial(ThreeStage, start=two_stage), Family.SYSTEM, instruments=True),
+    "3sols": ModelKind(partial(ThreeStage, start=ols), Family.SYSTEM, instruments=True),
+    "fiml": ModelKind(Fiml, Family.SYSTEM),
+}
+#: The literature's other names. Every estimator here takes coefficients that enter nonlinearly.
+_SYNONYMS = {"nls": "ols", "nl2sls": "2sls", "iv": "2sls", "rrfiv": "iiv"}
+_FIRST_STAGES = {
+    "block": None,
+    "pc": _COMPONENTS,
+    "own-pc": _COMPONENTS,
+    "polynomial": NumberRange("degree", 1, 5),
+}
+
+
+def parse_estimator(text: str, where: str) -> Estimator:
+    first, *rest = "".join(text.lower().split()).split("+")
+    name, _, number = first.partition(":")
+    name = Names([*ESTIMATORS, *_SYNONYMS]).require(name, where, "estimator")
+    name = _SYNONYMS.get(name, name)
+    kind = ESTIMATORS[name]
+    method = _parse_step(name, number, kind.number, where)
+    if rest and not kind.instruments:
+        users = [other for other, its_kind in ESTIMATORS.items() if its_kind.instruments]
+        raise InputError(f"{where}: {name} has no first stage; {listing(users)} have")
+    steps: list[Step] = []
+    for part in rest:
+        name, _, number = part.partition(":")
+        name = Names(_FIRST_STAGES).require(name, where, "first stage")
+        if name == "block" and steps:
+            raise InputError(f"{where}: `block` chooses the instruments, so it comes first")
+        steps.append(_parse_step(name, number, _FIRST_STAGES[name], where))
+    return Estimator(method, kind, tuple(steps))
+
+
+def _parse_step(name: str, text: str, allowed: NumberRange | None, where: str) -> Step:
+    if not text:
+        if allowed and allowed.example is not None:
+            raise InputError(
+                f"{where}: give {name} its {allowed.meaning}, as in {name}:{allowed.example:g}"
+            )
+        return Step(name)
+    if allowed is None:
+        raise InputError(f"{where}: {name} takes no number")
+    percent = allowed is _COMPONENTS and text.endswith("%")
+    try:
+        number = float(text.removesuffix("%") if percent else text)
+    except ValueError:
+        number = math.nan
+    fits = number.is_integer() or percent or not allowed.whole
+    if not (fits and allowed.least <= number <= (100 if percent else allowed.most)):
+        raise InputError(
+            f"{where}: '{text}' will not do for the {allowed.meaning} of {name}, "
+            f"{allowed.least:g} to {allowed.most:g}"
+        )
+    return Step(name, number, percent)

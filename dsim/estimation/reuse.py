@@ -1,0 +1,68 @@
+"""Which fits of an earlier estimation still stand, once the model or its data have changed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsim.estimation.choices import Family
+from dsim.estimation.plan import Outcome, Plan
+from dsim.estimation.regression import Regression
+from dsim.estimation.single import Fit
+from dsim.estimation.specification import Specification
+from dsim.scenario.dataset import Dataset
+
+
+def standing_fits(
+    plan: Plan, outcome: Outcome, specifications: Sequence[Specification], dataset: Dataset
+) -> dict[str, tuple[Regression, Fit]]:
+    """By variable. The specifications must have been made on a copy of the plan's graph.
+
+    A fit stands if its equation, instruments, sample and data are the same, and so are the
+    coefficients that it borrows. Under an estimator of the whole model, none stands.
+    """
+    before = plan.dataset
+    same_sample = before.model.defaults.sample == dataset.model.defaults.sample
+    if not (same_sample and before.data.index.equals(dataset.data.index)):
+        return {}
+    pairs = zip(plan.regressions, outcome.fits, strict=True)
+    earlier = {regression.design.variable: (regression, fit) for regression, fit in pairs}
+    standing: dict[str, tuple[Regression, Fit]] = {}
+
+    def lends_the_same(name: str) -> bool:
+        lender = dataset.model.by_variable[name]
+        return (
+            name in standing if lender.estimated else lender == before.model.by_variable.get(name)
+        )
+
+    for specification in specifications:
+        name = specification.design.variable
+        if name not in earlier or specification.estimator.kind.family is not Family.SINGLE:
+            continue
+        lenders = {str(part.equation) for part in specification.design.equation.borrowed} - {name}
+        if (
+            _same_specification(specification, earlier[name][0].specification)
+            and all(map(lends_the_same, lenders))
+            and _same_data(specification, dataset, before)
+        ):
+            standing[name] = earlier[name]
+    return standing
+
+
+def _same_specification(new: Specification, old: Specification) -> bool:
+    return (
+        new.design.equation == old.design.equation
+        and (new.estimator, new.divisor) == (old.estimator, old.divisor)
+        and set(new.instruments) == set(old.instruments)
+        and set(new.own) == set(old.own)
+    )
+
+
+def _same_data(specification: Specification, new: Dataset, old: Dataset) -> bool:
+    graph = specification.design.graph
+    roots = [specification.design.residual, *specification.instruments, *specification.own]
+    names = {graph.symbols[leaf].name for leaf in graph.leaves(roots)}
+    index = new.history.index
+    return all(
+        np.array_equal(new.history.series(name, index), old.history.series(name, index), True)
+        for name in names
+    )
