@@ -18,7 +18,7 @@ import dsim
 
 #: A part inside another is taken out of it.
 PARTS = {
-    "draws": ["dsim.uncertainty.trials.Uncertainty.draws"],
+    "draws": ["dsim.uncertainty.sources.Uncertainty.draws"],
     "kernel": ["dsim.solver.fast.execute"],
     "careful solver": ["dsim.solver.careful.CarefulSolver.solve_trials"],
     "files": ["dsim.store.blocks.BlockFiles.write", "dsim.store.blocks.BlockFiles.read"],

@@ -16,9 +16,12 @@ from measure import FRBUS, FRBUS_BASELINE, FRBUS_BOOTSTRAP, ONE_THREAD, print_ma
 from speed import frbus_microseconds
 
 import dsim
-from dsim.api.request import Request
+from dsim.api.layering import top_layer
+from dsim.api.scenario_options import ModelOptions, ScenarioOptions
 from dsim.program.graph import Kind
 from dsim.program.operations import Op
+from dsim.solution.compiled import Numerics
+from dsim.solution.settling import settle
 
 TRIALS = 100
 FORMS = {
@@ -65,7 +68,9 @@ def translated(scenario):
 
 def main(python):
     print_machine()
-    text, data = translated(Request(FRBUS_BASELINE | {"model": FRBUS}).scenario)
+    options = ScenarioOptions(periods=FRBUS_BASELINE["periods"], track=True)
+    layer = top_layer(FRBUS, ModelOptions(data=FRBUS_BASELINE["data"]), options)
+    text, data = translated(settle(layer, Numerics()).spec)
     names = Path(FRBUS_BOOTSTRAP["stochastic"][1:]).read_text().split()
     past = dsim.residuals(FRBUS, data=FRBUS_BASELINE["data"], periods="1975Q1:2018Q4", keep=names)
     residuals = past.to_xarray()["value"].to_pandas().T

@@ -3,8 +3,11 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from dsim.api.request import Request
+from dsim.api.layering import top_layer
+from dsim.api.scenario_options import ModelOptions, ScenarioOptions
+from dsim.solution.compiled import Numerics
 from dsim.solution.levers import Instrument, Levers
+from dsim.solution.settling import settle
 
 DEMAND_SHOCK = {"periods": "2040Q1:2044Q4", "track": True, "adjust": "eco -= 0.01 @ 2040Q1:2040Q4"}
 GAPS = ["picxfe - pitarg", "lur - lurnat"]
@@ -17,17 +20,18 @@ def funds_rate_problem(instrument, smoothing):
     return {"target": targets, "instrument": [{"name": instrument}]}
 
 
-def black_box(model, instruments, **options):
+def black_box(model, instruments, data=None, **options):
     """A function from the instruments' moves to the solution, and the scenario's data."""
-    request = Request({"model": model, "tolerance": 1e-11, "engine": "numba", **options})
-    free = [Instrument.parse(text, request.scenario, "instrument") for text in instruments]
-    levers = Levers(request.scenario, request.estimates, request.numerics, free)
+    layer = top_layer(model, ModelOptions(data=data), ScenarioOptions(**options))
+    scenario = settle(layer, Numerics(tolerance=1e-11))
+    free = [Instrument.parse(text, scenario.spec, "instrument") for text in instruments]
+    levers = Levers(scenario.spec, scenario.estimates, scenario.numerics, free)
 
     def solve(moves, coefficients=levers.coefficients):
         paths = levers.solve(moves.reshape(len(free), -1, 1), coefficients).paths.values[..., 0]
         return dict(zip(levers.variables, paths, strict=True))
 
-    return solve, request.scenario.table(), request.scenario.periods
+    return solve, scenario.spec.table, scenario.spec.periods
 
 
 def funds_rate_loss(model, data, instrument, smoothing):

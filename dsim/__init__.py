@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from dsim.api.accuracy import accuracy
     from dsim.api.decomposition import decompose
     from dsim.api.estimators import compare, estimate, validate
-    from dsim.api.models import check, convert, residuals, solve
+    from dsim.api.models import check, convert
+    from dsim.api.objects import Model, Scenario, load
     from dsim.api.policy import control, multipliers
     from dsim.api.publishing import plot, report
     from dsim.api.results import Check, Estimates, Result, Solution, Validation
-    from dsim.api.simulations import simulate, status, summary
+    from dsim.api.simulations import simulate
+    from dsim.api.solutions import residuals, solve
+    from dsim.api.stores import status, summary
     from dsim.api.trial_results import (
         Accuracy,
         Comparison,
@@ -39,8 +42,10 @@ __all__ = [
     "DsimWarning",
     "Estimates",
     "InputError",
+    "Model",
     "Multipliers",
     "Result",
+    "Scenario",
     "Simulation",
     "Solution",
     "Status",
@@ -53,6 +58,7 @@ __all__ = [
     "convert",
     "decompose",
     "estimate",
+    "load",
     "multipliers",
     "plot",
     "report",
@@ -64,24 +70,28 @@ __all__ = [
     "validate",
 ]
 
-#: Each is imported on first use, so that `dsim --help` and `dsim solve` load no more than they need.
+#: The modules that hold the public names other than the commands.
 _MODULES = {
-    "models": ("check", "convert", "residuals", "solve"),
-    "estimators": ("estimate", "compare", "validate"),
-    "simulations": ("simulate", "status", "summary"),
-    "accuracy": ("accuracy",),
-    "decomposition": ("decompose",),
-    "policy": ("control", "multipliers"),
-    "publishing": ("plot", "report"),
+    "objects": ("Model", "Scenario", "load"),
     "results": ("Result", "Check", "Estimates", "Solution", "Validation"),
-}
+    "trial_results": (
+        "Accuracy", "Comparison", "Control", "Decomposition", "Multipliers", "Simulation", "Status",
+    ),
+}  # fmt: skip
 
+# A type checker must not see this, or it would take any misspelt name for one of ours.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> object:
-    if name not in __all__:
+    def __getattr__(name: str) -> object:
+        """Import each name on first use, so that a command loads no more than it needs."""
+        from dsim.api.commands import COMMANDS
+
+        if name in COMMANDS:
+            return COMMANDS[name].find(name)
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"dsim.api.{module}"), name)
         raise AttributeError(f"module 'dsim' has no attribute '{name}'")
-    module = next((key for key, names in _MODULES.items() if name in names), "trial_results")
-    return getattr(import_module(f"dsim.api.{module}"), name)
 
 
 def __dir__() -> list[str]:

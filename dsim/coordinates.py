@@ -11,6 +11,8 @@ from dsim.arrays import Array
 
 def coordinate(items: Sequence[object]) -> np.ndarray:
     """The items as strings, in the form that Zarr stores and xarray reads without a warning."""
+    if isinstance(items, pd.PeriodIndex):
+        return items.astype(str).to_numpy(dtype=object)
     return np.array([str(item) for item in items], dtype=object)
 
 

@@ -1,5 +1,11 @@
-"""The one family of exceptions. Each takes only its message, so each survives a trip from a worker."""
+"""The one family of exceptions and warnings.
 
+Each takes only its message, so each survives a trip from a worker.
+"""
+
+import sys
+import warnings
+from types import FrameType
 from typing import Any
 
 
@@ -23,3 +29,16 @@ class ComputationError(DsimError):
 
 class DsimWarning(UserWarning):
     """The result stands, but there is something that its reader should know."""
+
+
+def warn(*notes: str) -> None:
+    """Give each note as a warning that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    depth = outermost = 0
+    while notes and frame is not None:
+        depth += 1
+        if frame.f_globals.get("__name__", "").startswith("dsim."):
+            outermost = depth
+        frame = frame.f_back
+    for note in notes:
+        warnings.warn(note, DsimWarning, stacklevel=outermost + 1)

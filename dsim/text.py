@@ -99,17 +99,17 @@ class Names:
             raise InputError(f"{where}: {self.unknown(name, kind)}")
         return found
 
-    def unknown(self, name: str, kind: str = "name") -> str:
+    def unknown(self, name: str, kind: str = "name", aside: str = "") -> str:
         """The complaint about a name that matches none, with the nearest known one."""
         folded = name.casefold()
         if folded in self._by_case:
             return f"'{name}' could be {listing(self._by_case[folded], 'or')}; match its case"
         nearest = difflib.get_close_matches(folded, self._by_case, n=1, cutoff=0.5)
         if nearest:
-            return f"unknown {kind} '{name}'. Did you mean '{self._by_case[nearest[0]][0]}'?"
+            return f"unknown {kind} '{name}'{aside}. Did you mean '{self._by_case[nearest[0]][0]}'?"
         known = [spellings[0] for spellings in self._by_case.values()]
         hint = f" Known: {listing(known)}." if known else ""
-        return f"unknown {kind} '{name}'.{hint}"
+        return f"unknown {kind} '{name}'{aside}.{hint}"
 
 
 def listing(items: Sequence[object], conjunction: str = "and", most: int = 12) -> str:

@@ -1,22 +1,32 @@
 """A forecast's variance from errors and from coefficients."""
 
-import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from dsim.api import options
-from dsim.api.loading import DataLike, ModelLike
-from dsim.api.notes import judge_run
-from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
-from dsim.api.request import EstimatesLike, Request
+from dsim.api import parsing
+from dsim.api.changes import ChangesLike
+from dsim.api.door import command
+from dsim.api.draw_options import APPROACHES, DrawOptions, approaches_among, chosen_methods
+from dsim.api.layering import ModelLike, top_layer
+from dsim.api.loading import DataLike
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SharesLike, TextsLike
+from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.stored_run import StoredRun
+from dsim.api.table_options import TableOptions, kept_variables
 from dsim.api.trial_results import Decomposition
+from dsim.api.verdicts import judge_run
 from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import decomposition
-from dsim.text import Names
-from dsim.uncertainty.measurement import MeasurementOptions
+from dsim.scenario.dataset import Dataset
+from dsim.solution.settling import settle
+from dsim.uncertainty.coefficients import CovarianceForm, SampleForm
+from dsim.uncertainty.measurement import MeasurementSpec
 
 
+@command
 def decompose(
     model: ModelLike,
     *,
@@ -30,13 +40,13 @@ def decompose(
     set: ChangesLike = None,
     adjust: ChangesLike = None,
     use_actuals: bool = False,
-    extend: ChangesLike = None,
+    extend: TextsLike = None,
     add_factors: Source | None = None,
     target: ChangesLike = None,
-    free: ChangesLike = None,
+    free: TextsLike = None,
     method: NamesLike = "analytic",
-    resample: str | None = None,
-    covariance: str | None = None,
+    resample: SampleForm | None = None,
+    covariance: CovarianceForm | None = None,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
@@ -45,18 +55,18 @@ def decompose(
     measurement_identities: bool = False,
     measurement_forecast: bool = False,
     trim: float | str | None = None,
+    keep: NamesLike = None,
     trials: int | None = None,
     seed: int | None = None,
-    store: str | os.PathLike[str] | None = None,
+    store: PathLike | None = None,
     part: str | None = None,
     dry_run: bool = False,
-    keep: NamesLike = None,
     max_failed: float | str = 0.1,
-    tolerance: float = 1e-8,
-    engine: str = "numba",
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
 ) -> Decomposition:
     """Standard errors of the forecast from its error terms and from its coefficients.
 
@@ -64,36 +74,96 @@ def decompose(
     `parametric` and `bootstrap` re-estimate them on simulated samples. `measurement` gives variables'
     greatest errors in percent, as in `"C=3, I=20"`, and adds rows in which those samples have them.
     """
-    request = Request(locals())
-    limit = request.max_failed
-    run = request.run()
-    methods = request.methods(decomposition.METHODS)
-    simulation = request.simulation("errors,coefficients")
-    outcome = decomposition.decompose(
-        simulation, methods, _measurement(request), run, request.reading(request.keep)
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    options = ScenarioOptions(
+        periods=periods,
+        static=static,
+        track=track,
+        set=set,
+        adjust=adjust,
+        use_actuals=use_actuals,
+        extend=extend,
+        add_factors=add_factors,
+        target=target,
+        free=free,
     )
-    result = Decomposition(outcome, request.location)
-    judge_run(outcome, result, limit)
-    return result
+    draws = DrawOptions(
+        resample=resample,
+        covariance=covariance,
+        errors=errors,
+        residual_sample=residual_sample,
+        stochastic=stochastic,
+    )
+    measured = _MeasurementOptions(
+        measurement=measurement,
+        measurement_scale=measurement_scale,
+        measurement_identities=measurement_identities,
+        measurement_forecast=measurement_forecast,
+    )
+    table = TableOptions(keep=keep, trim=trim)
+    solver = SolverOptions(tolerance=tolerance, engine=engine)
+    run_options = RunOptions(
+        trials=trials,
+        seed=seed,
+        store=store,
+        part=part,
+        dry_run=dry_run,
+        max_failed=max_failed,
+        workers=workers,
+        scheduler=scheduler,
+        quiet=quiet,
+    )
+    groups = (model_options, options, draws, measured, table, solver)
+    run = run_options.prepare(*groups, model=model, method=method)
+    methods = chosen_methods(
+        method,
+        APPROACHES,
+        needs_trials=store is not None or trim is not None,
+        needs_samples=bool(parsing.texts(measurement) or resample),
+    )
+
+    scenario = settle(top_layer(model, model_options, options), solver.numerics())
+    kept = kept_variables(keep, scenario.spec).names
+    found = decomposition.decompose(
+        draws.simulation(scenario, ["errors", "coefficients"], kept),
+        approaches=approaches_among(methods),
+        measurement=measured.spec(scenario.spec.dataset),
+        run=run,
+        summary=table.summary(kept, kept),
+    )
+    return judge_run(Decomposition(found, run_options.location), run_options.failure_limit)
 
 
-def _measurement(request: Request) -> MeasurementOptions | None:
-    percents = options.assignments(request["measurement"], "measurement")
-    scales = request["measurement_scale"]
-    flags = (request["measurement_identities"], request["measurement_forecast"])
-    if not percents:
-        if scales is not None or any(flags):
-            raise InputError("say which variables have errors of `measurement`, as in 'C=3, I=20'")
-        return None
-    known = Names([*request.dataset.model.endogenous, *request.dataset.history.columns])
-    sizes = [
-        options.number(word, "measurement_scale", 0, 100)
-        for word in options.words(1 if scales is None else scales)
-    ]
-    named = {
-        known.require(name, "measurement", "variable"): percent
-        for name, percent in percents.items()
-    }
-    return MeasurementOptions(
-        dict(sorted(named.items())), tuple(dict.fromkeys(sizes)), *map(bool, flags)
-    )
+def read_decomposition(run: StoredRun) -> Decomposition:
+    found = run.table(decomposition.decomposition_table)
+    return judge_run(Decomposition(found, run.location), run.failure_limit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _MeasurementOptions:
+    measurement: NamesLike | Mapping[str, float]
+    measurement_scale: SharesLike
+    measurement_identities: bool
+    measurement_forecast: bool
+
+    def spec(self, dataset: Dataset) -> MeasurementSpec | None:
+        percents = parsing.assignments(self.measurement, "measurement")
+        scale = self.measurement_scale
+        if not percents:
+            if scale is not None or self.measurement_identities or self.measurement_forecast:
+                raise InputError(
+                    "say which variables have errors of `measurement`, as in 'C=3, I=20'"
+                )
+            return None
+        words = parsing.words(1 if scale is None else scale)
+        scales = [parsing.number(word, "measurement_scale", 0, 100) for word in words]
+        named = {
+            dataset.names.require(name, "measurement", "variable"): percent
+            for name, percent in percents.items()
+        }
+        return MeasurementSpec(
+            percents=dict(sorted(named.items())),
+            scales=tuple(dict.fromkeys(scales)),
+            identities=bool(self.measurement_identities),
+            forecast=bool(self.measurement_forecast),
+        )

@@ -1,57 +1,82 @@
 """Estimating a model, comparing estimators on it, and validating it."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dsim.api import options
-from dsim.api.loading import DataLike, ModelLike
-from dsim.api.notes import judge_run
-from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
-from dsim.api.request import EstimatesLike, Request
+import xarray as xr
+
+from dsim.api import parsing
+from dsim.api.changes import ChangesLike
+from dsim.api.door import command
+from dsim.api.draw_options import DrawOptions
+from dsim.api.layering import ModelLike, open_model, top_layer
+from dsim.api.loading import DataLike, is_text
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike
 from dsim.api.results import Estimates, Validation
+from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.stored_run import StoredRun
+from dsim.api.table_options import kept_endogenous
 from dsim.api.trial_results import Comparison
-from dsim.errors import InputError
+from dsim.api.verdicts import judge_run
+from dsim.errors import InputError, warn
 from dsim.estimation.description import describe_estimates
 from dsim.estimation.estimates_file import is_estimates_file, load_estimates, save_estimates
 from dsim.estimation.estimators import parse_estimator
+from dsim.estimation.held import HeldModel
 from dsim.methods import comparison, validation
 from dsim.periods import span_of
+from dsim.runs.records import labels_of, names_for_people
+from dsim.scenario.scenario import ScenarioSpec
+from dsim.solution.settled import SettledScenario
+from dsim.solution.settling import settle
+from dsim.text import listing
 from dsim.uncertainty.forecast import whole_sample
 
+#: Longer text is no file's name.
+_LONGEST_PATH = 1000
 
+
+@command
 def estimate(
     model: ModelLike,
     *,
     data: DataLike = None,
     estimator: NamesLike = None,
     sample: PeriodsLike = None,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
 ) -> Estimates:
     """Estimate the stochastic equations, or show the saved estimates that `model` names.
 
     `estimator` overrides the model's choices, and several stand side by side. `sample` replaces
     the model's default sample, and cuts an equation's own. `out` saves the estimates.
     """
-    request = Request(locals())
-    names = list(dict.fromkeys(options.words(estimator or ())))
+    names = list(dict.fromkeys(parsing.words(estimator)))
     if out is not None and len(names) > 1:
         raise InputError("out: a file holds the estimates of one estimator")
-    if "\n" not in str(model) and len(str(model)) < 1000 and is_estimates_file(Path(model)):
+    labels = {}
+    if (saved := _estimates_file(model)) is not None:
         if names or sample is not None or data is not None:
             raise InputError(f"{model} holds saved estimates. To estimate again, name the model.")
-        results = {"": load_estimates(Path(model))}
+        tables = {"": load_estimates(saved)}
     else:
-        results = {
-            name: describe_estimates(request.estimated(name or None, needed=True))
+        held = open_model(model, ModelOptions(data=data, sample=sample))._model
+        tables = {
+            name: _table_of(ModelOptions(estimator=name or None).applied_to(held))
             for name in names or [""]
         }
+        labels = labels_of(held.dataset.model)
+        if held.by_hand:
+            warn(
+                f"these are the estimates, and not the values given to {listing(list(held.by_hand))}"
+            )
     if out is not None:
-        save_estimates(next(iter(results.values())), Path(out).expanduser())
-    return Estimates(results)
+        save_estimates(next(iter(tables.values())), Path(out).expanduser())
+    return Estimates(tables, labels)
 
 
+@command
 def compare(
     model: ModelLike,
     *,
@@ -65,40 +90,58 @@ def compare(
     stochastic: NamesLike = None,
     trials: int | None = None,
     seed: int | None = None,
-    store: str | os.PathLike[str] | None = None,
+    store: PathLike | None = None,
     part: str | None = None,
     dry_run: bool = False,
     max_failed: float | str = 0.1,
-    tolerance: float = 1e-8,
-    engine: str = "numba",
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
 ) -> Comparison:
     """The bias, spread and RMSE of estimators, on samples that the model itself generates.
 
     The true coefficients are `estimates`, or else those of the model's own estimator. A `static`
-    sample keeps the real lags.
+    sample keeps the real lags. Of a scenario, only its model counts.
     """
-    estimators = list(
-        dict.fromkeys(parse_estimator(w, "estimator") for w in options.words(estimator or ""))
+    model_options = ModelOptions(data=data, sample=sample, estimates=estimates)
+    draws = DrawOptions(errors=errors, residual_sample=residual_sample, stochastic=stochastic)
+    solver = SolverOptions(tolerance=tolerance, engine=engine)
+    run_options = RunOptions(
+        trials=trials,
+        seed=seed,
+        store=store,
+        part=part,
+        dry_run=dry_run,
+        max_failed=max_failed,
+        workers=workers,
+        scheduler=scheduler,
+        quiet=quiet,
     )
-    request = Request(locals() | {"estimator": None})
-    limit = request.max_failed
-    run = request.run()
-    if not estimators or not request.estimates.names:
+    run = run_options.prepare(
+        model_options, draws, solver, model=model, estimator=estimator, static=static
+    )
+
+    estimators = [parse_estimator(word, "estimator") for word in parsing.words(estimator)]
+    held = open_model(model, model_options)._model
+    if not estimators or not held.estimates.names:
         raise InputError(
             "there is nothing to compare without an estimator and coefficients to estimate"
         )
-    periods = request.estimates.periods
-    simulation = request.simulation("errors")
-    simulation = replace(simulation, scenario=replace(simulation.scenario, periods=periods))
-    outcome = comparison.compare(simulation, estimators, run)
-    result = Comparison(outcome, request.location)
-    judge_run(outcome, result, limit)
-    return result
+    over_sample = ScenarioSpec(held.dataset, held.estimates.periods, static=bool(static))
+    scenario = SettledScenario(over_sample, held, solver.numerics())
+    simulation = draws.simulation(scenario, ["errors"], held.dataset.model.endogenous)
+    table = comparison.compare(simulation, list(dict.fromkeys(estimators)), run)
+    return judge_run(Comparison(table, run_options.location), run_options.failure_limit)
 
 
+def read_comparison(run: StoredRun) -> Comparison:
+    table = run.table(comparison.comparison_table)
+    return judge_run(Comparison(table, run.location), run.failure_limit)
+
+
+@command
 def validate(
     model: ModelLike,
     *,
@@ -113,25 +156,45 @@ def validate(
     adjust: ChangesLike = None,
     keep: NamesLike = None,
     tolerance: float = 1e-8,
-    engine: str = "numba",
+    engine: Engine = "numba",
 ) -> Validation:
     """How well the solution over `periods` tracks the data, beside a naive autoregression.
 
     With a `horizon`, the errors are those of forecasts 1, 2, … periods ahead from every period.
     """
-    request = Request(locals())
-    steps = options.whole(horizon, "horizon", 1, 1000)
-    if static and steps:
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    options = ScenarioOptions(periods=periods, static=static, set=set, adjust=adjust)
+    numerics = SolverOptions(tolerance=tolerance, engine=engine).numerics()
+    steps = parsing.whole(horizon, "horizon", 1, 1000)
+
+    scenario = settle(top_layer(model, model_options, options), numerics)
+    spec = scenario.spec
+    if spec.static and steps:
         raise InputError("a static solution is the horizon 1: give `static` or `horizon`, not both")
-    numerics = request.numerics
-    scenario = request.scenario
-    kept = request.keep
-    fitted = whole_sample(request.estimates, request.dataset, scenario.periods[0])
-    result = validation.validate(scenario, request.estimates, fitted, steps, numerics, kept)
-    kind = (
-        f"forecasts up to {steps} ahead"
-        if steps
-        else f"the {'static' if static else 'dynamic'} solution"
+    kept = kept_endogenous(keep, spec)
+    fitted = whole_sample(scenario.estimates, spec.dataset, spec.periods[0])
+    result = validation.validate(spec, scenario.estimates, fitted, steps, numerics, kept)
+    what = f"the {'static' if spec.static else 'dynamic'} solution"
+    if steps:
+        what = f"forecasts up to {steps} ahead"
+    title = f"{spec.title}: errors of {what}, {span_of(spec.periods)}"
+    return Validation(
+        result.assign_attrs(names_for_people(spec), title=title, by_horizon=steps is not None)
     )
-    title = f"{request.dataset.model.source}: errors of {kind}, {span_of(scenario.periods)}"
-    return Validation(result.assign_attrs(title=title, by_horizon=steps is not None))
+
+
+def _estimates_file(model: ModelLike) -> Path | None:
+    if (
+        not isinstance(model, str | os.PathLike)
+        or is_text(model)
+        or len(str(model)) > _LONGEST_PATH
+    ):
+        return None
+    path = Path(model).expanduser()
+    return path if is_estimates_file(path) else None
+
+
+def _table_of(model: HeldModel) -> xr.Dataset:
+    if not model.fitted.names:
+        raise InputError(f"{model.spec.source} has no coefficients to estimate")
+    return model.saved.table if model.saved else describe_estimates(model.fitted)

@@ -6,80 +6,149 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dsim.api import options
-from dsim.api.loading import DataLike, ModelFile, ModelLike, load_model
-from dsim.api.notes import judge_run
-from dsim.api.options import ChangesLike, NamesLike, PeriodsLike
-from dsim.api.request import EstimatesLike, Request
+from dsim.api import parsing
+from dsim.api.changes import ChangesLike
+from dsim.api.door import command
+from dsim.api.draw_options import (
+    APPROACHES,
+    DrawOptions,
+    approaches_among,
+    chosen_methods,
+    drawn_sources,
+)
+from dsim.api.layering import ModelLike, in_every_layer, open_model, top_layer
+from dsim.api.loading import DataLike
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, TextsLike
+from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.scenario_files import names_a_model
+from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.stored_run import StoredRun
+from dsim.api.table_options import kept_variables
 from dsim.api.trial_results import Control, Multipliers
+from dsim.api.verdicts import judge_run
 from dsim.data.sources import Source
 from dsim.errors import InputError
+from dsim.estimation.held import HeldModel
 from dsim.language.problems import ControlProblem, parse_problem, read_problem
-from dsim.methods import control as optimal
 from dsim.methods import multipliers as derivatives
-from dsim.methods.decomposition import METHODS
+from dsim.methods.control import method as optimal
+from dsim.runs.spread import spread_table
 from dsim.solution.levers import Instrument
+from dsim.solution.settling import settle
 from dsim.text import read_text
+from dsim.uncertainty.coefficients import CovarianceForm, SampleForm
+
+_EXPECTED = "expected"
 
 
+@command
 def multipliers(
     model: ModelLike,
     *,
-    instrument: ChangesLike = None,
+    instrument: TextsLike = None,
     method: NamesLike = "analytic",
     data: DataLike = None,
     estimator: str | None = None,
     sample: PeriodsLike = None,
     estimates: EstimatesLike = None,
     periods: PeriodsLike = None,
+    static: bool = False,
     track: bool = False,
     set: ChangesLike = None,
     adjust: ChangesLike = None,
     use_actuals: bool = False,
-    extend: ChangesLike = None,
+    extend: TextsLike = None,
     add_factors: Source | None = None,
-    resample: str | None = None,
-    covariance: str | None = None,
+    resample: SampleForm | None = None,
+    covariance: CovarianceForm | None = None,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    keep: NamesLike = None,
     trials: int | None = None,
     seed: int | None = None,
-    store: str | os.PathLike[str] | None = None,
+    store: PathLike | None = None,
     part: str | None = None,
     dry_run: bool = False,
     max_failed: float | str = 0.1,
-    tolerance: float = 1e-8,
-    engine: str = "numba",
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
-    static: bool = False,
-    keep: NamesLike = None,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
 ) -> Multipliers:
     """Impact, interim and cumulated multipliers and elasticities, with standard errors.
 
     An `instrument` is an exogenous variable, or an add-factor as in `"add(R)"`, and perhaps the
     periods of its shocks, as in `"G @ 2012Q1"`. The methods are those of `decompose`.
     """
-    request = Request(locals())
-    limit = request.max_failed
-    run = request.run()
-    methods = request.methods(METHODS)
-    texts = [part for text in options.texts(instrument) for part in text.split(",") if part.strip()]
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    options = ScenarioOptions(
+        periods=periods,
+        static=static,
+        track=track,
+        set=set,
+        adjust=adjust,
+        use_actuals=use_actuals,
+        extend=extend,
+        add_factors=add_factors,
+    )
+    draws = DrawOptions(
+        resample=resample,
+        covariance=covariance,
+        errors=errors,
+        residual_sample=residual_sample,
+        stochastic=stochastic,
+    )
+    solver = SolverOptions(tolerance=tolerance, engine=engine)
+    run_options = RunOptions(
+        trials=trials,
+        seed=seed,
+        store=store,
+        part=part,
+        dry_run=dry_run,
+        max_failed=max_failed,
+        workers=workers,
+        scheduler=scheduler,
+        quiet=quiet,
+    )
+    run = run_options.prepare(
+        model_options,
+        options,
+        draws,
+        solver,
+        model=model,
+        instrument=instrument,
+        method=method,
+        keep=keep,
+    )
+    methods = chosen_methods(
+        method, APPROACHES, needs_trials=store is not None, needs_samples=bool(resample)
+    )
+    texts = [part for text in parsing.texts(instrument) for part in text.split(",") if part.strip()]
     if not texts:
         raise InputError("name an `instrument`, as in --instrument G")
-    instruments = [Instrument.parse(text, request.scenario, "instrument") for text in texts]
-    outcome = derivatives.multipliers(request.for_coefficients(methods), instruments, methods, run)
-    result = Multipliers(outcome, request.location)
-    judge_run(outcome, result, limit)
-    return result
+
+    scenario = settle(top_layer(model, model_options, options), solver.numerics())
+    kept = kept_variables(keep, scenario.spec).names
+    found = derivatives.multipliers(
+        draws.for_approaches(scenario, methods, kept),
+        instruments=[Instrument.parse(text, scenario.spec, "instrument") for text in texts],
+        approaches=approaches_among(methods),
+        run=run,
+    )
+    return judge_run(Multipliers(found, run_options.location), run_options.failure_limit)
 
 
+def read_multipliers(run: StoredRun) -> Multipliers:
+    return judge_run(Multipliers(run.table(spread_table), run.location), run.failure_limit)
+
+
+@command
 def control(
     model: ModelLike,
     *,
-    problem: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    problem: PathLike | Mapping[str, Any] | None = None,
     method: NamesLike = "analytic",
     draw: NamesLike = None,
     data: DataLike = None,
@@ -91,24 +160,24 @@ def control(
     set: ChangesLike = None,
     adjust: ChangesLike = None,
     use_actuals: bool = False,
-    extend: ChangesLike = None,
+    extend: TextsLike = None,
     add_factors: Source | None = None,
-    resample: str | None = None,
-    covariance: str | None = None,
+    resample: SampleForm | None = None,
+    covariance: CovarianceForm | None = None,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
     trials: int | None = None,
     seed: int | None = None,
-    store: str | os.PathLike[str] | None = None,
+    store: PathLike | None = None,
     part: str | None = None,
     dry_run: bool = False,
     max_failed: float | str = 0.1,
-    tolerance: float = 1e-8,
-    engine: str = "numba",
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
 ) -> Control:
     """The instruments that minimise a quadratic loss, with standard errors for them and the targets.
 
@@ -116,43 +185,88 @@ def control(
     ending .toml. The methods are those of `decompose`, and `expected`, which minimises the mean loss
     over `trials` draws of the sources in `draw`.
     """
-    request = Request(locals())
-    file = load_model(model)
-    task = _problem(problem, file)
-    arguments = request.arguments
-    request = request.changed(
-        model=replace(file, model=task.added_to(file.model)), periods=periods or task.periods
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    options = ScenarioOptions(
+        periods=periods,
+        track=track,
+        set=set,
+        adjust=adjust,
+        use_actuals=use_actuals,
+        extend=extend,
+        add_factors=add_factors,
     )
-    limit = request.max_failed
-    run = replace(request.run(), arguments=arguments)
-    methods = request.methods((*METHODS, optimal.EXPECTED))
-    simulation = request.for_coefficients(methods)
-    drawn = None
-    if optimal.EXPECTED in methods:
-        sources = options.words(
-            draw or ("errors,coefficients" if request.estimates.names else "errors")
-        )
-        drawn = request.simulation(
-            [options.choice(word, ("errors", "coefficients"), "draw") for word in sources]
-        )
-    elif draw is not None:
+    draws = DrawOptions(
+        resample=resample,
+        covariance=covariance,
+        errors=errors,
+        residual_sample=residual_sample,
+        stochastic=stochastic,
+    )
+    solver = SolverOptions(tolerance=tolerance, engine=engine)
+    run_options = RunOptions(
+        trials=trials,
+        seed=seed,
+        store=store,
+        part=part,
+        dry_run=dry_run,
+        max_failed=max_failed,
+        workers=workers,
+        scheduler=scheduler,
+        quiet=quiet,
+    )
+    run = run_options.prepare(
+        model_options,
+        options,
+        draws,
+        solver,
+        model=model,
+        problem=problem,
+        method=method,
+        draw=draw,
+    )
+    methods = chosen_methods(
+        method,
+        (*APPROACHES, _EXPECTED),
+        needs_trials=store is not None,
+        needs_samples=bool(resample),
+    )
+    if draw is not None and _EXPECTED not in methods:
         raise InputError("`draw` is for the method `expected`")
-    outcome = optimal.control(simulation, task, methods, run, drawn)
-    result = Control(outcome, request.location)
-    judge_run(outcome, result, limit)
-    return result
+
+    opened = open_model(model, model_options)
+    task = _problem(problem, opened._model)
+    opened = in_every_layer(opened, lambda held: held.with_spec(task.added_to(held.spec)))
+    if periods is None:
+        options = replace(options, periods=task.periods)
+    scenario = settle(options.layer(opened._model, opened._layer), solver.numerics())
+    keep = scenario.spec.dataset.model.endogenous
+    expected_over = None
+    if _EXPECTED in methods:
+        usual = "errors,coefficients" if scenario.estimates.names else "errors"
+        sources = drawn_sources(draw or usual, ("errors", "coefficients"))
+        expected_over = draws.simulation(scenario, sources, keep)
+    found = optimal.control(
+        draws.for_approaches(scenario, methods, keep),
+        problem=task,
+        approaches=approaches_among(methods) or ["analytic"],
+        run=run,
+        expected_over=expected_over,
+    )
+    return judge_run(Control(found, run_options.location), run_options.failure_limit)
 
 
-def _problem(
-    given: str | os.PathLike[str] | Mapping[str, Any] | None, file: ModelFile
-) -> ControlProblem:
+def read_control(run: StoredRun) -> Control:
+    return judge_run(Control(run.table(spread_table), run.location), run.failure_limit)
+
+
+def _problem(given: object, model: HeldModel) -> ControlProblem:
     if isinstance(given, Mapping):
         return read_problem(given, "the problem")
-    path = (
-        file.folder / f"{Path(file.model.source).stem}.toml"
-        if given is None
-        else Path(given).expanduser()
-    )
-    if given is None and not path.exists():
+    if isinstance(given, str | os.PathLike):
+        return parse_problem(read_text(Path(given).expanduser()), str(given))
+    if given is not None:
+        raise InputError(f"problem: give a file or a mapping, not {type(given).__name__}")
+    path = model.folder / f"{Path(model.spec.source).stem}.toml"
+    if not path.exists() or names_a_model(read_text(path)):
         raise InputError("name the control `problem`, as in --problem policy.toml")
-    return parse_problem(read_text(path), path.name if given is None else str(given))
+    return parse_problem(read_text(path), path.name)

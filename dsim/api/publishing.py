@@ -1,23 +1,24 @@
 """Charts and reports from a store."""
 
 import inspect
-import os
 import shlex
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dsim.api.accuracy import accuracy
-from dsim.api.decomposition import decompose
-from dsim.api.estimators import compare
-from dsim.api.notes import warn
-from dsim.api.options import ChangesLike, NamesLike
-from dsim.api.policy import control, multipliers
-from dsim.api.request import Request
-from dsim.api.results import Result
-from dsim.api.simulations import simulate, stored_result
-from dsim.errors import DsimWarning, InputError
+from dsim.api.commands import COMMANDS, REPEATED
+from dsim.api.door import command
+from dsim.api.loading import (
+    is_text,
+)
+from dsim.api.location import Location
+from dsim.api.parsing import NamesLike, PathLike, TextsLike
+from dsim.api.results import ChartKind, Result
+from dsim.api.run_options import PlacementOptions
+from dsim.api.stored_run import stored_result
+from dsim.api.table_options import TableOptions
+from dsim.errors import DsimWarning, InputError, warn
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.forecasts import failure_sections
 from dsim.presentation.page import Gallery, Origin, page
@@ -27,41 +28,33 @@ from dsim.text import write_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The flags that are given once for each value. The others take a list with commas.
-REPEATED = frozenset(
-    {"data", "set", "adjust", "extend", "target", "free", "instrument", "against"}
-    | {"expression", "event", "exogenous_sd", "measurement"}
-)
-_METHODS: tuple[Callable[..., Result], ...] = (
-    simulate,
-    accuracy,
-    compare,
-    decompose,
-    multipliers,
-    control,
-)
 #: A report draws its main chart for every variable, and the others for the first so many.
 _IN_DETAIL = 12
+#: How a store records a model that was given as an object, and the name that stands for it in a call.
+_OBJECTS = {"<Model>": "model", "<Scenario>": "scenario"}
+_SCENARIO_OPTIONS = ("periods", "static", "track", "use_actuals", "extend", "set", "adjust")
 
 
+@command
 def plot(
-    store: str | os.PathLike[str],
+    store: PathLike,
     *,
-    out: str | os.PathLike[str] | None = None,
-    kind: str | None = None,
+    out: PathLike | None = None,
+    kind: ChartKind | None = None,
     keep: NamesLike = None,
     horizon: int | None = None,
-    expression: ChangesLike = None,
+    expression: TextsLike = None,
     growth: NamesLike = None,
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
 ) -> "Figure":
     """A chart of a stored run, as `Result.plot` draws it. `out` is a .png, .svg or .pdf file."""
-    request = Request(locals() | {"max_failed": 1})
+    table = TableOptions(keep=keep, expression=expression, growth=growth)
+    placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
     if out is not None and Path(out).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"out: {out} must end in .png, .svg or .pdf")
-    result = stored_result(request, for_charts=True)
+    result = stored_result(store, table, placement, for_charts=True)
     shown = None
     if keep is None and (expression or growth):  # then those alone
         shown = result._charted("fan")[len(result._dataset.attrs["options"]["keep"]) :]
@@ -73,14 +66,15 @@ def plot(
     return figure
 
 
+@command
 def report(
-    store: str | os.PathLike[str],
+    store: PathLike,
     *,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     title: str | None = None,
     keep: NamesLike = None,
-    expression: ChangesLike = None,
-    event: ChangesLike = None,
+    expression: TextsLike = None,
+    event: TextsLike = None,
     growth: NamesLike = None,
     annual: NamesLike = None,
     workers: int | None = None,
@@ -91,21 +85,24 @@ def report(
 
     Without `out`, it goes in the current folder under the store's name.
     """
-    request = Request(locals() | {"max_failed": 1})
-    opened = Store.open(request.location.url)
+    table = TableOptions(
+        keep=keep, expression=expression, event=event, growth=growth, annual=annual
+    )
+    placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
+    opened = Store.open(Location.of_store(store).url)
     path = Path(out or f"{Path(opened.url).stem}.html").expanduser()
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DsimWarning)
-        result = stored_result(request, for_charts=True)
+        result = stored_result(store, table, placement, for_charts=True)
     notes = [str(one.message) for one in caught if one.category is DsimWarning]
     warn(*notes)
     failures = failure_sections(result._dataset)
     details = opened.details
     text = page(
         title=title,
-        sections=[section for section in result._sections() if section not in failures],
+        sections=[section for section in result._shown() if section not in failures],
         galleries=list(_galleries(result)),
         warnings=notes,
         notes=[*details["input_notes"], *details.get("notes", ())],
@@ -122,31 +119,45 @@ def _galleries(result: Result) -> Iterator[Gallery]:
     for number, (kind, caption) in enumerate(result._CHARTS.items()):
         known = result._charted(kind)
         names = known[:_IN_DETAIL] if number else known
-        draw = result._chart(kind, names, None)
+        draw = result._labelled_chart(kind, names, None)
         yield Gallery(caption, {name: svg(draw, name) for name in names}, len(known))
 
 
 def _origin(store: Store) -> Origin:
-    method = store.recipe.method
     recipe = store.recipe
-    function = next(one for one in _METHODS if one.__name__ == method)
-    defaults = {name: one.default for name, one in inspect.signature(function).parameters.items()}
-    given = {k: v for k, v in store.details["arguments"].items() if v != defaults.get(k, v)}
-    model = str(given.pop("model"))
-    model = "model.dsim" if "\n" in model or " = " in model or model.startswith("<") else model
-    given.pop("precision", None)
+    method = recipe.method
+    parameters = inspect.signature(COMMANDS[method].find(method)).parameters
+    recorded = store.details["arguments"]
+    model = str(recorded["model"])
+    given = {
+        name: recorded[name]
+        for name, parameter in parameters.items()
+        if name in recorded
+        and name not in ("model", "precision")
+        and recorded[name] != parameter.default
+    }
     given |= {"trials": store.layout.trials, "seed": recipe.seed}
     keywords = "".join(f",\n    {name}={value!r}" for name, value in given.items())
+    if model in _OBJECTS:
+        command_line = None
+        first = _OBJECTS[model]
+    else:
+        model = "model.dsim" if is_text(model) or model.startswith("<") else model
+        command_line = _command_line(method, model, given)
+        first = repr(model)
     return Origin(
-        command=_command(method, model, given),
-        call=f"dsim.{method}(\n    {model!r}{keywords},\n)",
+        command=command_line,
+        call=f"dsim.{method}(\n    {first}{keywords},\n)",
         version=store.versions["dsim"],
         model=recipe.model,
+        scenario={
+            name: recipe.options[name] for name in _SCENARIO_OPTIONS if recipe.options.get(name)
+        },
         checksums=recipe.data,
     )
 
 
-def _command(method: str, model: str, given: Mapping[str, Any]) -> str | None:
+def _command_line(method: str, model: str, given: Mapping[str, Any]) -> str | None:
     """None if an argument, such as a data frame, has no form on the command line."""
     words = ["dsim", method, model]
     for name, value in given.items():

@@ -3,17 +3,16 @@
 import html
 import os
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from dsim.api import options
-from dsim.api.notes import warn
-from dsim.errors import InputError
+from dsim.api import parsing
+from dsim.errors import InputError, warn
 from dsim.presentation.estimates import (
     equations_table,
     estimates_sections,
@@ -26,8 +25,10 @@ from dsim.presentation.forecasts import (
     tidy,
 )
 from dsim.presentation.inspection import inspection_sections
-from dsim.presentation.sections import Section, as_html, as_text
+from dsim.presentation.labels import Labels, for_result, labelled_chart, labelled_sections
+from dsim.presentation.sections import Displayed, Section
 from dsim.presentation.validation import validation_sections, validation_table
+from dsim.presentation.wide import wide_sheet, wide_table
 from dsim.text import write_file
 
 if TYPE_CHECKING:
@@ -37,9 +38,23 @@ if TYPE_CHECKING:
 
 #: Without `keep`, a figure shows this many variables.
 _PANELS = 12
+ChartKind = Literal[
+    "path", "fan", "density", "convergence", "sources", "d", "calibration", "bias", "multiplier",
+    "cumulated", "policy",
+]  # fmt: skip
 
 
-class Result(ABC):
+class ByPeriod(NamedTuple):
+    """A result's figures that have periods."""
+
+    tidy: pd.DataFrame
+    #: The columns that tell its rows apart, besides the period.
+    keys: Sequence[str]
+    #: The columns for a workbook. The first is the usual one.
+    columns: Sequence[str]
+
+
+class Result(Displayed):
     """Shows as tables in a terminal and in a notebook, and converts to pandas or xarray."""
 
     #: Its kinds of chart, the usual one first, each with what it shows.
@@ -56,19 +71,37 @@ class Result(ABC):
         """The same numbers and more, on labelled axes."""
         return self._dataset.drop_attrs().copy(deep=True)
 
+    def to_wide(self, column: str | None = None) -> pd.DataFrame:
+        """One column of the tidy table, with the variables down and a `PeriodIndex` across.
+
+        By default it is the main one: a solution's `value`, a simulation's `mean`, and so on.
+        A year's figure stands under that year's last quarter or month.
+        """
+        found = self._by_period()
+        if found is None:
+            raise InputError(f"a result of the kind {type(self).__name__} has no periods")
+        numbers = [name for name in found.tidy.select_dtypes("number") if name not in found.keys]
+        chosen = parsing.choice(column or found.columns[0], numbers, "column")
+        return wide_table(found.tidy, found.keys, chosen)
+
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Save the tidy table as an .xlsx workbook, with the run's notes on a second sheet."""
-        write_file(path, as_excel(self.to_pandas(), self._sections()))
+        """Save the tidy table as an .xlsx workbook, with the run's notes on a second sheet.
+
+        A result that has periods gets a third sheet, with the variables down and the periods across.
+        """
+        found = self._by_period()
+        sheet = None if found is None else wide_sheet(*found, self._labels)
+        write_file(path, as_excel(self.to_pandas(), self._shown(), sheet))
 
     def to_latex(self) -> str:
         """The tables as they print, for a document with the booktabs and longtable packages."""
-        return as_latex(self._sections())
+        return as_latex(self._shown())
 
     def plot(
         self,
-        kind: str | None = None,
+        kind: ChartKind | None = None,
         *,
-        keep: options.NamesLike = None,
+        keep: parsing.NamesLike = None,
         horizon: int | None = None,
         ax: Any = None,
     ) -> "Figure":
@@ -81,12 +114,24 @@ class Result(ABC):
 
         if not self._CHARTS:
             raise InputError(f"a result of the kind {type(self).__name__} has no charts")
-        kind = options.choice(kind or next(iter(self._CHARTS)), tuple(self._CHARTS), "kind")
-        known = self._charted(kind)
-        names = options.names(keep, known, "keep") or known[:_PANELS]
+        chosen = parsing.choice(kind or next(iter(self._CHARTS)), tuple(self._CHARTS), "kind")
+        known = self._charted(chosen)
+        names = parsing.names(keep, known, "keep") or known[:_PANELS]
         if keep is None and len(known) > _PANELS:
             warn(f"showing {_PANELS} of {len(known)} variables. Choose others with `keep`.")
-        return panels(self._chart(kind, names, horizon), names, ax)
+        return panels(self._labelled_chart(chosen, names, horizon), names, ax)
+
+    @property
+    def _labels(self) -> Labels:
+        attributes = self._dataset.attrs
+        form = attributes.get("options", attributes).get("difference")
+        return for_result(attributes.get("labels", {}), in_percent=form == "percent")
+
+    def _by_period(self) -> ByPeriod | None:
+        return None
+
+    def _labelled_chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
+        return labelled_chart(self._chart(kind, names, horizon), self._labels)
 
     def _charted(self, kind: str) -> list[str]:
         return self._dataset["variable"].to_numpy().tolist()
@@ -97,11 +142,8 @@ class Result(ABC):
     @abstractmethod
     def _sections(self) -> list[Section]: ...
 
-    def __repr__(self) -> str:
-        return as_text(self._sections())
-
-    def _repr_html_(self) -> str:
-        return f'<div style="max-height:40em;overflow:auto">{as_html(self._sections())}</div>'
+    def _shown(self) -> list[Section]:
+        return labelled_sections(self._sections(), self._labels)
 
 
 class ModelText(str):
@@ -143,9 +185,10 @@ class Estimates(Result):
     With several estimators, the tables gain an `estimator` column, and the matrices are the first's.
     """
 
-    def __init__(self, estimators: Mapping[str, xr.Dataset]) -> None:
+    def __init__(self, estimators: Mapping[str, xr.Dataset], labels: Labels | None = None) -> None:
         super().__init__(next(iter(estimators.values())))
         self._estimators = estimators
+        self._model_labels = labels or {}
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -167,6 +210,10 @@ class Estimates(Result):
 
     def to_xarray(self) -> xr.Dataset:
         return self._dataset.copy(deep=True)
+
+    @property
+    def _labels(self) -> Labels:
+        return self._model_labels
 
     def _matrix(self, name: str) -> pd.DataFrame:
         return self._dataset[name].to_pandas().rename_axis(index=None, columns=None).copy()
@@ -192,6 +239,9 @@ class Solution(Result):
 
     def to_pandas(self) -> pd.DataFrame:
         return solution_table(self._dataset)
+
+    def _by_period(self) -> ByPeriod:
+        return ByPeriod(self.to_pandas(), ["variable"], ["value"])
 
     def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
         from dsim.presentation import forecast_charts

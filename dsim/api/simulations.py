@@ -1,33 +1,34 @@
-"""Stochastic simulation, and the summary of its store."""
+"""Stochastic simulation."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from dsim.api import options
-from dsim.api.accuracy import judged
-from dsim.api.loading import DataLike, ModelLike
-from dsim.api.notes import judge_damage, judge_run
-from dsim.api.options import ChangesLike, NamesLike, PeriodsLike, SharesLike
-from dsim.api.request import EstimatesLike, Request
-from dsim.api.results import Result
-from dsim.api.trial_results import (
-    Comparison,
-    Control,
-    Decomposition,
-    Multipliers,
-    Simulation,
-    Status,
-)
+from dsim.api import parsing
+from dsim.api.changes import ChangesLike
+from dsim.api.door import command
+from dsim.api.draw_options import DrawnSource, DrawOptions, drawn_sources
+from dsim.api.layering import ModelLike, top_layer
+from dsim.api.loading import DataLike
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SharesLike, TextsLike
+from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.stored_run import StoredRun
+from dsim.api.table_options import Kept, TableOptions, difference_form, kept_variables
+from dsim.api.trial_results import Simulation
+from dsim.api.verdicts import judge_run
 from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods import simulation
-from dsim.methods.stored import progress, summarise
-from dsim.presentation.forecasts import FAN
-from dsim.store.store import Store
+from dsim.methods.simulation import DifferenceSpec, Efficiency
+from dsim.solution.differences import DifferenceForm
+from dsim.solution.settled import SettledScenario
+from dsim.solution.settling import settle
+from dsim.uncertainty.coefficients import CoefficientSource, CovarianceForm, SampleForm
+from dsim.uncertainty.exogenous import ExogenousForm
 
 
+@command
 def simulate(
     model: ModelLike,
     *,
@@ -41,48 +42,48 @@ def simulate(
     set: ChangesLike = None,
     adjust: ChangesLike = None,
     use_actuals: bool = False,
-    extend: ChangesLike = None,
+    extend: TextsLike = None,
     add_factors: Source | None = None,
     target: ChangesLike = None,
-    free: ChangesLike = None,
-    difference: str | None = None,
+    free: TextsLike = None,
+    difference: DifferenceForm | None = None,
     draw: NamesLike = "errors",
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
-    coefficients: str = "draw",
-    resample: str | None = None,
-    covariance: str | None = None,
+    coefficients: CoefficientSource = "draw",
+    resample: SampleForm | None = None,
+    covariance: CovarianceForm | None = None,
     exogenous: NamesLike = None,
-    exogenous_errors: str = "changes",
+    exogenous_errors: ExogenousForm = "changes",
     exogenous_scale: float = 1.0,
     exogenous_sd: NamesLike | Mapping[str, float] = None,
     exogenous_lags: int | None = None,
     antithetic: bool = False,
     control_variates: bool = False,
     precision: float | str | None = None,
-    trials: int | None = None,
-    seed: int | None = None,
-    store: str | os.PathLike[str] | None = None,
-    part: str | None = None,
-    dry_run: bool = False,
     keep: NamesLike = None,
     quantiles: SharesLike = None,
-    expression: ChangesLike = None,
-    event: ChangesLike = None,
+    expression: TextsLike = None,
+    event: TextsLike = None,
     growth: NamesLike = None,
     annual: NamesLike = None,
     joint: NamesLike = None,
     trim: float | str | None = None,
     detail: bool = False,
+    trials: int | None = None,
+    seed: int | None = None,
+    store: PathLike | None = None,
+    part: str | None = None,
+    dry_run: bool = False,
     max_failed: float | str = 0.1,
-    tolerance: float = 1e-8,
-    engine: str = "numba",
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
 ) -> Simulation:
-    """Solve the model for many draws of errors, coefficients or exogenous variables.
+    """Solve a model or a scenario for many draws of errors, coefficients or exogenous variables.
 
     The options of `solve` mean the same here. Trials, 10,000 by default, stream into the Zarr
     `store`; the same call again resumes it, or extends it to more `trials`. They run on the Dask
@@ -93,87 +94,117 @@ def simulate(
 
     Raises `ComputationError`, which holds the `result`, if more than `max_failed` of them fail.
     """
-    request = Request(locals())
-    limit = request.max_failed
-    run = request.run()
-    wanted = None if precision is None else options.share(precision, "precision")
-    if wanted is not None and (part is not None or dry_run):
-        raise InputError("a `part` or a `dry_run` needs a number of `trials`, not a `precision`")
-    if wanted == 0:
-        raise InputError("precision: no number of trials reaches 0")
-    efficiency = simulation.Efficiency(bool(antithetic), bool(control_variates), wanted)
-    planned = request.simulation(draw)
-    reading = request.reading(request.keep)
-    outcome = simulation.simulate(planned, efficiency, run, reading, request.contrast)
-    shown = options.quantiles(quantiles)[0]
-    later = request.placement.local
-    result = Simulation(outcome, request.location, reading, shown, later, detail=bool(detail))
-    judge_run(outcome, result, limit)
-    return result
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    options = ScenarioOptions(
+        periods=periods,
+        static=static,
+        track=track,
+        set=set,
+        adjust=adjust,
+        use_actuals=use_actuals,
+        extend=extend,
+        add_factors=add_factors,
+        target=target,
+        free=free,
+    )
+    draws = DrawOptions(
+        errors=errors,
+        residual_sample=residual_sample,
+        stochastic=stochastic,
+        coefficients=coefficients,
+        resample=resample,
+        covariance=covariance,
+        exogenous=exogenous,
+        exogenous_errors=exogenous_errors,
+        exogenous_scale=exogenous_scale,
+        exogenous_sd=exogenous_sd,
+        exogenous_lags=exogenous_lags,
+    )
+    reduction = _EfficiencyOptions(
+        antithetic=antithetic, control_variates=control_variates, precision=precision
+    )
+    table = TableOptions(
+        keep=keep,
+        quantiles=quantiles,
+        expression=expression,
+        event=event,
+        growth=growth,
+        annual=annual,
+        joint=joint,
+        trim=trim,
+        detail=detail,
+    )
+    solver = SolverOptions(tolerance=tolerance, engine=engine)
+    run_options = RunOptions(
+        trials=trials,
+        seed=seed,
+        store=store,
+        part=part,
+        dry_run=dry_run,
+        max_failed=max_failed,
+        workers=workers,
+        scheduler=scheduler,
+        quiet=quiet,
+    )
+    groups = (model_options, options, draws, reduction, table, solver)
+    run = run_options.prepare(*groups, model=model, difference=difference, draw=draw)
+    efficiency = reduction.efficiency(run_options)
+    sources = drawn_sources(draw)
+    form = difference_form(difference)
+
+    scenario = settle(top_layer(model, model_options, options), solver.numerics())
+    kept = kept_variables(keep, scenario.spec, *([scenario.reference().spec] if form else []))
+    against = None
+    if form is not None:
+        against = _difference(scenario, form, draws, sources, kept)
+        scenario = replace(scenario, spec=replace(scenario.spec, name=scenario.description))
+    summary = table.summary(kept.names, kept.names)
+    found = simulation.simulate(
+        draws.simulation(scenario, sources, kept.names),
+        efficiency=efficiency,
+        run=run,
+        summary=summary,
+        against=against,
+    )
+    result = Simulation(found, run_options.location, table, summary, run.placement.local)
+    return judge_run(result, run_options.failure_limit)
 
 
-def summary(
-    store: str | os.PathLike[str],
-    *,
-    keep: NamesLike = None,
-    quantiles: SharesLike = None,
-    expression: ChangesLike = None,
-    event: ChangesLike = None,
-    growth: NamesLike = None,
-    annual: NamesLike = None,
-    joint: NamesLike = None,
-    trim: float | str | None = None,
-    detail: bool = False,
-    by_window: bool = False,
-    max_failed: float | str = 0.1,
-    workers: int | None = None,
-    scheduler: Any = None,
-    quiet: bool = False,
-) -> Result:
-    """The result of a Monte Carlo command again, from its store, in bounded memory."""
-    return stored_result(Request(locals()))
+def read_simulation(run: StoredRun) -> Simulation:
+    found = run.table(simulation.simulation_table, has_paths=True)
+    result = Simulation(found, run.location, run.options, run.summary, run.later)
+    return judge_run(result, run.failure_limit)
 
 
-def stored_result(request: Request, *, for_charts: bool = False) -> Result:
-    """A result `for_charts` has a fan's quantiles too, and is used while its cluster is there."""
-    limit = request.max_failed
-    opened = Store.open(request.location.url)
-    reading = request.reading(opened.recipe.options["keep"])
-    later = request.placement.local
-    if for_charts:
-        reading = replace(reading, probabilities=tuple(sorted({*reading.probabilities, *FAN})))
-        later = request.placement
-    outcome = summarise(opened, reading, request.placement)
-    result: Result
-    match opened.recipe.method:
-        case "accuracy":
-            return judged({outcome.attrs["source"]: outcome}, request, limit)
-        case "compare":
-            result = Comparison(outcome, request.location)
-        case "decompose":
-            result = Decomposition(outcome, request.location)
-        case "multipliers":
-            result = Multipliers(outcome, request.location)
-        case "control":
-            result = Control(outcome, request.location)
-        case _:
-            shown = options.quantiles(request["quantiles"])[0]
-            detail = bool(request["detail"])
-            result = Simulation(outcome, request.location, reading, shown, later, detail=detail)
-    judge_run(outcome, result, limit)
-    return result
+@dataclass(frozen=True, kw_only=True)
+class _EfficiencyOptions:
+    antithetic: bool
+    control_variates: bool
+    precision: float | str | None
+
+    def efficiency(self, run: RunOptions) -> Efficiency:
+        wanted = None if self.precision is None else parsing.share(self.precision, "precision")
+        if wanted is not None and (run.part is not None or run.dry_run):
+            raise InputError(
+                "a `part` or a `dry_run` needs a number of `trials`, not a `precision`"
+            )
+        if wanted == 0:
+            raise InputError("precision: no number of trials reaches 0")
+        return Efficiency(bool(self.antithetic), bool(self.control_variates), wanted)
 
 
-def status(
-    store: str | os.PathLike[str],
-    *,
-    workers: int | None = None,
-    scheduler: Any = None,
-    quiet: bool = False,
-) -> Status:
-    """How far a store is, and which trials failed. It may be in the middle of its run."""
-    request = Request(locals())
-    outcome = progress(Store.open(request.location.url), request.placement)
-    result = Status(outcome, request.location)
-    judge_damage(outcome, result)
-    return result
+def _difference(
+    scenario: SettledScenario,
+    form: DifferenceForm,
+    draws: DrawOptions,
+    sources: Sequence[DrawnSource],
+    kept: Kept,
+) -> DifferenceSpec:
+    below = scenario.reference()
+    return DifferenceSpec(
+        form=form,
+        reference=draws.simulation(below, sources, kept.names),
+        against=below.description,
+        same_model=not scenario.other_model_below,
+        named=kept.named,
+    )

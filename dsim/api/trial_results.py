@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 import xarray as xr
 
-from dsim.api import options
+from dsim.api import parsing
 from dsim.api.location import Location
-from dsim.api.notes import judge_damage
-from dsim.api.results import Result
-from dsim.methods import stored
+from dsim.api.results import ByPeriod, Result
+from dsim.api.table_options import TableOptions
+from dsim.api.verdicts import judge_damage
+from dsim.methods import simulation
 from dsim.presentation.accuracy import (
     accuracy_sections,
     accuracy_table,
@@ -27,6 +28,7 @@ from dsim.presentation.estimates import (
 from dsim.presentation.forecasts import (
     FAN,
     joint_table,
+    quantile_name,
     simulation_sections,
     simulation_table,
     tidy,
@@ -39,7 +41,8 @@ from dsim.presentation.policy import (
 )
 from dsim.presentation.progress import progress_sections
 from dsim.presentation.sections import Section
-from dsim.runs.summary import SummaryOptions
+from dsim.runs import stored
+from dsim.runs.description import SummaryOptions
 from dsim.runtime.cluster import Placement
 from dsim.store.store import Store
 
@@ -98,16 +101,16 @@ class Simulation(_Trials):
         self,
         dataset: xr.Dataset,
         location: Location,
-        reading: SummaryOptions,
-        shown: Sequence[float],
+        options: TableOptions,
+        summary: SummaryOptions,
         placement: Placement,
-        *,
-        detail: bool,
     ) -> None:
         super().__init__(dataset, location)
-        self._reading = reading
-        self._shown = shown
-        self._detail = detail
+        # A percent difference may have left some variables out.
+        stored_names = dataset.attrs["options"]["keep"]
+        self._summary = replace(summary, keep=tuple(n for n in summary.keep if n in stored_names))
+        self._quantiles = options.shown_quantiles
+        self._detail = bool(options.detail)
         self._placement = placement
 
     def to_pandas(self) -> pd.DataFrame:
@@ -119,21 +122,21 @@ class Simulation(_Trials):
             super().to_xarray().assign_attrs(trials=self.trials, failed=self.failed, seed=self.seed)
         )
 
-    def densities(self, keep: options.NamesLike = None, bins: int = 100) -> xr.Dataset:
+    def densities(self, keep: parsing.NamesLike = None, bins: int = 100) -> xr.Dataset:
         """`lower`, `upper` and `density` by variable, period and bin, from a pass over the store.
 
         The bins leave out the farthest tails, so the densities may add up to a little under one.
         """
         store = Store.open(self.store)
-        count = options.whole(bins, "bins", 1, 100_000) or 100
+        count = parsing.whole(bins, "bins", 1, 100_000) or 100
         kept = store.recipe.options["keep"]
         return stored.densities(
-            store, options.names(keep, kept, "keep") or kept, count, self._placement
+            store, parsing.names(keep, kept, "keep") or kept, count, self._placement
         )
 
     def _charted(self, kind: str) -> list[str]:
         if kind != "fan":
-            return list(self._reading.keep)
+            return list(self._summary.keep)
         unfit = {*self._dataset.attrs["events"], *self._dataset.attrs["annual"]}
         return [name for name in super()._charted(kind) if name not in unfit]
 
@@ -143,7 +146,7 @@ class Simulation(_Trials):
         result = self._dataset
         store = Store.open(self.store)
         count = self._dataset.sizes["period"]
-        period = result["period"][(options.whole(horizon, "horizon", 1, count) or count) - 1].item()
+        period = result["period"][(parsing.whole(horizon, "horizon", 1, count) or count) - 1].item()
         if kind == "density":
             bins = self.densities(names, bins=min(max(int(self.trials**0.4), 10), 100))
             return partial(forecast_charts.density, result, bins, period)
@@ -151,16 +154,19 @@ class Simulation(_Trials):
             running = stored.convergence(store, names, self._placement)
             return partial(forecast_charts.convergence, result, running, period)
         if not set(FAN) <= set(result["probability"].to_numpy()):
-            keep = tuple(name for name in names if name in self._reading.keep)
-            reading = replace(self._reading, probabilities=FAN, joint=(), trim=None)
-            result = stored.summarise(
-                store, replace(reading, keep=keep or reading.keep), self._placement
-            )
+            keep = tuple(name for name in names if name in self._summary.keep)
+            summary = replace(self._summary, probabilities=FAN, joint=(), trim=None)
+            summary = replace(summary, keep=keep or summary.keep)
+            result = stored.summarise(store, simulation.simulation_table, summary, self._placement)
             judge_damage(result, self)
         return partial(forecast_charts.fan, result, stored.history(store, names))
 
     def _sections(self) -> list[Section]:
-        return simulation_sections(self._dataset, self._shown, self._detail)
+        return simulation_sections(self._dataset, self._quantiles, self._detail)
+
+    def _by_period(self) -> ByPeriod:
+        columns = ["mean", "deterministic", "sd", *map(quantile_name, self._quantiles)]
+        return ByPeriod(simulation_table(self._dataset), ["variable"], columns)
 
 
 class Accuracy(_Trials):
@@ -198,6 +204,11 @@ class Accuracy(_Trials):
     def to_pandas(self) -> pd.DataFrame:
         return self.windows if self._by_window else accuracy_table(self._models)
 
+    def _by_period(self) -> ByPeriod:
+        table = accuracy_table(self._models)
+        keys = [key for key in ("variable", "model") if key in table]
+        return ByPeriod(table[table["period"] != ""], keys, ["d", "c", "b", "a", "mean"])
+
     def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
         from dsim.presentation import error_charts, forecast_charts
 
@@ -206,7 +217,7 @@ class Accuracy(_Trials):
         if kind == "fan":
             history = stored.history(Store.open(self.store), names)
             return partial(forecast_charts.total_fan, self._dataset, history)
-        ahead = options.whole(horizon, "horizon", 1, self._dataset.sizes["horizon"]) or 1
+        ahead = parsing.whole(horizon, "horizon", 1, self._dataset.sizes["horizon"]) or 1
         draw = error_charts.d_values if kind == "d" else error_charts.calibration
         return partial(draw, self._models, ahead)
 
@@ -245,6 +256,10 @@ class Decomposition(_Trials):
     def to_pandas(self) -> pd.DataFrame:
         return decomposition_table(self._dataset)
 
+    def _by_period(self) -> ByPeriod:
+        columns = ["se", "se_errors", "se_coefficients", "deterministic"]
+        return ByPeriod(self.to_pandas(), ["variable", "method"], columns)
+
     def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
         from dsim.presentation import error_charts
 
@@ -264,6 +279,10 @@ class Multipliers(_Trials):
 
     def to_pandas(self) -> pd.DataFrame:
         return multipliers_table(self._dataset)
+
+    def _by_period(self) -> ByPeriod:
+        keys = ["instrument", "shock_period", "variable", "method"]
+        return ByPeriod(self.to_pandas(), keys, ["multiplier", "se", "cumulated", "cumulated_se"])
 
     def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
         from dsim.presentation import policy_charts
@@ -286,6 +305,9 @@ class Control(_Trials):
 
     def to_pandas(self) -> pd.DataFrame:
         return control_table(self._dataset)
+
+    def _by_period(self) -> ByPeriod:
+        return ByPeriod(self.to_pandas(), ["variable", "method"], ["value", "se", "desired"])
 
     def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
         from dsim.presentation import policy_charts

@@ -10,108 +10,9 @@ from typing import Any
 import click
 
 import dsim
-from dsim.cli import flags
+from dsim.api.commands import COMMANDS, Command
+from dsim.cli.flags import parameters_of
 
-_ESTIMATED = flags.MODEL + flags.DATA + flags.ESTIMATION + flags.SAVED
-_SCENARIO = _ESTIMATED + flags.SCENARIO + flags.TRACK + flags.ROUND
-_RUN = flags.TRIALS + flags.NUMERICS + flags.RUNTIME + flags.FORMAT
-_TRIALS = flags.ERRORS + flags.SOURCES + flags.KEEP + _RUN
-_POLICY = _SCENARIO + flags.METHOD + flags.COEFFICIENTS + flags.ERRORS + _RUN
-
-#: Each command is the function of the same name in `dsim`: its summary, and its flags.
-_COMMANDS = {
-    "check": (
-        "Show a model's structure, its data, and what it lacks.",
-        flags.MODEL
-        + flags.DATA
-        + flags.SCENARIO
-        + flags.TRACK
-        + flags.ROUND
-        + flags.STATIC
-        + flags.FORMAT,
-    ),
-    "convert": ("Print a model in the .dsim language.", flags.MODEL + flags.DATA),
-    "estimate": (
-        "Estimate the equations. Several estimators, as in ols,2sls, stand side by side.",
-        flags.MODEL + flags.DATA + flags.ESTIMATION + flags.OUT + flags.FORMAT,
-    ),
-    "compare": (
-        "Compare estimators, as in ols,2sls, on samples that the model generates.",
-        _ESTIMATED + flags.STATIC + flags.ERRORS + _RUN,
-    ),
-    "validate": (
-        "Show how well the solution tracks the data.",
-        _ESTIMATED
-        + flags.SCENARIO
-        + flags.STATIC
-        + flags.STEPS
-        + flags.KEEP
-        + flags.NUMERICS
-        + flags.FORMAT,
-    ),
-    "solve": (
-        "Solve a model with no errors.",
-        _SCENARIO
-        + flags.STATIC
-        + flags.TARGETS
-        + flags.DIFFERENCE
-        + flags.FIGURES
-        + flags.ADD_FACTORS_OUT
-        + flags.KEEP
-        + flags.NUMERICS
-        + flags.FORMAT,
-    ),
-    "simulate": (
-        "Solve for many random draws, and show the spread.",
-        _SCENARIO
-        + flags.STATIC
-        + flags.TARGETS
-        + flags.DIFFERENCE
-        + flags.DRAW
-        + flags.EFFICIENCY
-        + flags.READING
-        + _TRIALS,
-    ),
-    "accuracy": (
-        "Measure a forecast's error from four sources, by Fair's method.",
-        _SCENARIO + flags.WINDOWS + flags.BY_WINDOW + _TRIALS,
-    ),
-    "decompose": (
-        "Split a forecast's variance into errors and coefficients.",
-        _SCENARIO
-        + flags.STATIC
-        + flags.TARGETS
-        + flags.METHOD
-        + flags.MEASUREMENT
-        + flags.COEFFICIENTS
-        + flags.ERRORS
-        + flags.TRIM
-        + flags.KEEP
-        + _RUN,
-    ),
-    "multipliers": (
-        "Show what instruments do, with standard errors.",
-        flags.INSTRUMENT + _POLICY + flags.STATIC + flags.KEEP,
-    ),
-    "control": ("Find the optimal policy, with standard errors.", flags.PROBLEM + _POLICY),
-    "residuals": (
-        "Show the equations' residuals on the data.",
-        _ESTIMATED + flags.PERIODS + flags.KEEP + flags.RESIDUALS + flags.FORMAT,
-    ),
-    "status": ("Show how far a store is.", flags.STORE + flags.PLACEMENT + flags.FORMAT),
-    "summary": (
-        "Show the table of a stored run.",
-        flags.STORE + flags.KEEP + flags.READING + flags.BY_WINDOW + flags.RUNTIME + flags.FORMAT,
-    ),
-    "plot": (
-        "Draw a chart of a stored run.",
-        flags.STORE + flags.PLOT + flags.KEEP + flags.EXPRESSIONS + flags.PLACEMENT,
-    ),
-    "report": (
-        "Write one HTML page on a stored run, to send to others.",
-        flags.STORE + flags.REPORT + flags.KEEP + flags.FIGURES + flags.EVENT + flags.PLACEMENT,
-    ),
-}
 _GO_ON = "stopped. A --store keeps its finished blocks: run the same command again to go on."
 _signals: list[int] = []
 
@@ -121,12 +22,13 @@ _signals: list[int] = []
 def _dsim() -> None:
     """How wrong can this forecast be?
 
-    MODEL is a model file, or the name of a bundled model: klein1 or us. Try `dsim accuracy us`.
+    MODEL is a model file, a scenario file, or the name of a bundled model: klein1 or us.
+    Try `dsim accuracy us`.
     """
 
 
-def _add_command(name: str, summary: str, its_flags: list[flags.Flag]) -> None:
-    def command(format: str | None = None, excel: str | None = None, **options: Any) -> None:
+def _add_command(name: str, command: Command) -> None:
+    def call(format: str | None = None, excel: str | None = None, **options: Any) -> None:
         given = {key: value for key, value in options.items() if value not in (None, ())}
         try:
             result = getattr(dsim, name)(**given)
@@ -140,13 +42,12 @@ def _add_command(name: str, summary: str, its_flags: list[flags.Flag]) -> None:
         if problems := getattr(result, "problems", None):
             raise dsim.InputError("\n".join(problems))
 
-    for flag in reversed(its_flags + flags.CONFIG):
-        command = flag(command)
-    _dsim.command(name, help=summary)(command)
+    parameters = parameters_of(command)
+    _dsim.add_command(click.Command(name, callback=call, params=parameters, help=command.summary))
 
 
-for _name, _command in _COMMANDS.items():
-    _add_command(_name, *_command)
+for _name, _command in COMMANDS.items():
+    _add_command(_name, _command)
 
 
 def _show(result: Any, format: str | None) -> None:

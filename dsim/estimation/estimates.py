@@ -49,6 +49,11 @@ class ModelEstimates:
     working: tuple[Plan, Outcome] | None = None
 
     @property
+    def vector(self) -> Array:
+        """The estimated coefficients, in the order of `names`."""
+        return np.array([self.values[name] for name in self.names], dtype=float)
+
+    @property
     def periods(self) -> pd.PeriodIndex:
         return spanned_periods(list(self.samples.values()))
 
@@ -69,6 +74,8 @@ def estimate_again(
     if earlier is None or earlier.working is None or earlier.method != method:
         return estimate(specify(dataset.model, method), dataset, method)
     old_plan, old_outcome = earlier.working
+    if old_plan.dataset is dataset:
+        return earlier
     designs = [regression.design for regression in old_plan.regressions]
     specifications = specify(dataset.model, method, designs)
     standing = standing_fits(old_plan, old_outcome, specifications, dataset)

@@ -128,11 +128,17 @@ def estimates_for(dataset: Dataset, saved: xr.Dataset, where: str) -> ModelEstim
         for e in estimated
     }
     samples = {name: dataset.periods(span, where) for name, span in spans.items()}
-    estimator, sample = (saved.attrs["method"].get(key) for key in ("estimator", "sample"))
-    method = EstimationOptions(
+    method = saved_options(saved, where)
+    return ModelEstimates(method, values, names, saved["covariance"].to_numpy(), samples)
+
+
+def saved_options(saved: xr.Dataset, where: str) -> EstimationOptions:
+    """The estimator and the sample that the user chose for these estimates."""
+    estimator = saved.attrs["method"].get("estimator")
+    sample = saved.attrs["method"].get("sample")
+    return EstimationOptions(
         estimator and parse_estimator(estimator, where), sample and Span.parse(sample, where)
     )
-    return ModelEstimates(method, values, names, saved["covariance"].to_numpy(), samples)
 
 
 def _plain(value: Any) -> Any:

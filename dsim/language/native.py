@@ -21,6 +21,7 @@ _KEYWORDS = (
     "series",
     "default",
     "exogenous",
+    "label",
     "data",
     "periods",
     "errors",
@@ -62,6 +63,12 @@ def read_series(text: str, source: str) -> tuple[str, Expression]:
     line = f"series {'' if named else '_ = '}{text}"
     series = _statement(Fragment(source, 1, line, line.split("\n")), ()).value
     return series.name if named else text.strip(), series.expression
+
+
+def read_expression(text: str, source: str) -> Expression:
+    fragment = Fragment(source, 1, text, text.split("\n"))
+    builder = StatementBuilder(fragment, ())
+    return builder.bounded(builder.build(fragment.parse("dsim", "formula")))
 
 
 def _fragments(text: str, source: str) -> Iterator[Fragment]:
@@ -107,7 +114,7 @@ def _statement(fragment: Fragment, shadowed: Collection[str]) -> Statement:
 
 def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str]) -> ModelSpec:
     problems: list[str] = []
-    top: dict[str, Any] = {"data": [], "series": [], "exogenous": [], "restrict": []}
+    top: dict[str, Any] = {"data": [], "series": [], "exogenous": [], "restrict": [], "label": []}
     equations: list[tuple[Equation, dict[str, Any]]] = []
     own: dict[str, Any] | None = None  # the settings of the equation above
     margin = 0
@@ -126,6 +133,9 @@ def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str])
                 ):
                     raise fragment.error(f"an identity takes no `{keyword}`")
                 _record(own, keyword, value, fragment)
+            elif keyword == "label":
+                # One below an equation does not end that equation's settings.
+                top["label"].append(value)
             elif keyword not in ("ar", "sd", "block"):
                 own = None
                 _record(top, keyword, value, fragment)
@@ -147,6 +157,7 @@ def _assemble(fragments: list[Fragment], source: str, shadowed: Collection[str])
         holds=tuple(top["exogenous"]),
         errors=top.get("errors"),
         covariance=top.get("covariance"),
+        labels=tuple(top["label"]),
         source=source,
     )
 

@@ -16,7 +16,16 @@ from dsim.model.expressions import (
     current_variables,
     setting,
 )
-from dsim.model.model import Equation, ModelSpec, Restriction, Series, Settings, Value, qualified
+from dsim.model.model import (
+    Equation,
+    Label,
+    ModelSpec,
+    Restriction,
+    Series,
+    Settings,
+    Value,
+    qualified,
+)
 from dsim.periods import per_year
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
@@ -39,6 +48,7 @@ def print_model(model: ModelSpec) -> str:
         [line for equation in model.equations for line in _equation(equation)],
         [_restriction(rule) for rule in model.restrictions],
         [f"exogenous {_name(hold.variable)} @ {hold.span}" for hold in model.holds],
+        [_label(label) for label in model.labels],
     )
     return "\n".join("".join(map(_wrapped, lines)) for lines in sections if lines)
 
@@ -51,6 +61,16 @@ def _series(series: Series) -> str:
     periods = f" @ {series.span}" if series.span else ""
     keyword = "default" if series.fills else "series"
     return f"{keyword} {_name(series.name)} = {print_expression(series.expression)}{periods}"
+
+
+def _label(label: Label) -> str:
+    unit = f' unit "{label.unit}"' if label.unit else ""
+    return f'label {_name(label.variable)} "{label.text}"{unit}'
+
+
+def print_statement(equation: Equation) -> str:
+    """An equation with its own settings, as it stands in a file."""
+    return "".join(map(_wrapped, _equation(equation))).rstrip()
 
 
 def print_equation(equation: Equation) -> str:

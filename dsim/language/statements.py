@@ -19,7 +19,7 @@ from dsim.model.expressions import (
     rewrite,
     setting,
 )
-from dsim.model.model import Equation, Hold, Restriction, Series, Value
+from dsim.model.model import Equation, Hold, Label, Restriction, Series, Value
 from dsim.periods import Span, parse_period
 from dsim.text import Names
 
@@ -129,11 +129,20 @@ class StatementBuilder(ExpressionBuilder):
             "exogenous", Hold(self._defined(name), self._span(periods), self.fragment.line)
         )
 
+    def label(self, name: Token, text: Token, unit: Token | None) -> Statement:
+        label = Label(
+            self._defined(name), text[1:-1], unit[1:-1] if unit else "", self.fragment.line
+        )
+        return Statement("label", label)
+
     def stochastic(self, name: Token | None, left: Expression, right: Expression) -> Statement:
         return self._equation(name, left, right, stochastic=True)
 
     def identity(self, name: Token | None, left: Expression, right: Expression) -> Statement:
         return self._equation(name, left, right, stochastic=False)
+
+    def formula(self, expression: Expression) -> Expression:
+        return expression
 
     def date(self, token: Token) -> Date:
         period = parse_period(token.upper().replace("P", "M"))

@@ -30,7 +30,7 @@ _OPERATORS = {
     **{".ge.": ">=", ".le.": "<=", ".gt.": ">", ".lt.": "<", ".eq.": "==", ".ne.": "!="},
 }
 _STARTS = {
-    "dsim": ["statement"],
+    "dsim": ["statement", "formula"],
     "mdl": ["equation", "condition"],
     "fair_parke": ["assignment"],
     "eviews": ["equation"],

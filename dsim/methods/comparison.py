@@ -16,16 +16,16 @@ from dsim.periods import span_of
 from dsim.reductions.moments import Moments
 from dsim.reductions.scores import ONE_SD
 from dsim.reductions.tally import Tally, quantiles_of
-from dsim.runs.run import Run
-from dsim.runs.summary import outcome
+from dsim.runs.description import DIMS, SummaryOptions, rows_of
+from dsim.runs.outcome import outcome
+from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import over_variables, run_job
 from dsim.store.blocks import Arrays
-from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.uncertainty.forecast import Forecast, SimulationSpec
+from dsim.uncertainty.forecast import SimulationSpec
+from dsim.uncertainty.outcomes import as_arrays
 from dsim.uncertainty.resampling import Resampler, SampleMaker
-from dsim.uncertainty.trials import as_arrays
 
 
 @dataclass(frozen=True)
@@ -42,62 +42,69 @@ class ComparisonJob:
 
 def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Run) -> xr.Dataset:
     """`simulation` runs over the sample, and draws errors."""
-    assert simulation.errors is not None
+    errors = simulation.errors
+    assert errors is not None
     scenario = simulation.scenario
     truth = simulation.estimates
-    forecast = Forecast.of(simulation)
-    dataset = scenario.dataset
-    periods = scenario.periods
-    maker = SampleMaker.of(dataset, simulation.errors, simulation.numerics, static=scenario.static)
+    maker = SampleMaker(scenario.dataset, errors, simulation.numerics, scenario.static)
     resamplers = [
         maker.resampler(truth, replace(truth.method, estimator=one)) for one in estimators
     ]
-
-    constants = xr.Dataset(
-        {"true": ("variable", [truth.values[name] for name in truth.names])},
-        coords={
-            "window": coordinate(estimators),
-            "variable": coordinate(truth.names),
-            "period": coordinate([span_of(periods)]),
-        },
-    )
-    options = forecast.options | {
+    coordinates = {
+        "window": coordinate(estimators),
+        "variable": coordinate(truth.names),
+        "period": coordinate([span_of(scenario.periods)]),
+    }
+    options = errors.record(scenario.dataset, truth) | {
+        "draw": ["errors"],
         "estimators": list(map(str, estimators)),
         "keep": list(truth.names),
     }
-    paths = Field(("variable", "period"), (len(truth.names), 1), "<f8", np.nan)
-    details = forecast.details | {"periods": list(map(str, periods))}
-    fields = {"paths": paths}
-    seconds = sum(one.seconds(run.trials) for one in resamplers)
-    started = run.start(
-        "compare", simulation, options, fields, constants, details, len(estimators), seconds
+    plan = StorePlan(
+        method="compare",
+        simulation=simulation,
+        options=options,
+        fields={"paths": numbers_field(DIMS, (len(truth.names), 1))},
+        constants=xr.Dataset({"true": ("variable", truth.vector)}, coords=coordinates),
+        details={"periods": list(map(str, scenario.periods))},
+        windows=len(estimators),
+        trial_seconds=sum(one.seconds(run.trials) for one in resamplers),
     )
-    with started as (store, cluster):
+    with run.start(plan) as (store, cluster):
         tallies, _ = run_job(ComparisonJob(resamplers, run.seed), store.files, cluster)
-        return comparison_table(store, tallies, truth.names, cluster)
+        return comparison_table(store, tallies, SummaryOptions(truth.names), cluster)
 
 
 def comparison_table(
-    store: Store, tallies: Sequence[Tally], keep: Sequence[str], cluster: Cluster
+    store: Store, tallies: Sequence[Tally], summary: SummaryOptions, cluster: Cluster
 ) -> xr.Dataset:
     """By estimator and coefficient."""
     stored = store.constants()[["true", "window"]]
-    rows = stored.get_index("variable").get_indexer(list(keep)).tolist()
+    rows = rows_of(stored, summary.keep)
+    true = stored["true"].to_numpy()[rows]
+    trials = np.array([tally.succeeded for tally in tallies])
+
     work = [(tally, ONE_SD) for tally in tallies]
-    low, median, high = np.array(
+    quantiles = np.array(
         over_variables("quantiles", quantiles_of, store.files, work, rows, cluster)
-    )[:, :, 0].transpose(2, 0, 1)
+    )
+    low, median, high = quantiles[:, :, 0].transpose(2, 0, 1)
     nothing = Moments.of(np.empty((stored.sizes["variable"], 1, 0)))
     moments = [(tally.moments or nothing).finish() for tally in tallies]
     mean, sd, mean_se = (
         np.array([one[key][rows, 0] for one in moments]) for key in ("mean", "sd", "mean_se")
     )
-    true = stored["true"].to_numpy()[rows]
-    trials = np.array([tally.succeeded for tally in tallies])
     with np.errstate(all="ignore"):
         rmse = np.sqrt((mean - true) ** 2 + sd**2 * (1 - 1 / trials[:, None]))
-    columns = {"mean": mean, "bias": mean - true, "bias_se": mean_se, "sd": sd, "rmse": rmse}
-    columns |= {"median_bias": median - true, "robust_sd": (high - low) / 2}
+    columns = {
+        "mean": mean,
+        "bias": mean - true,
+        "bias_se": mean_se,
+        "sd": sd,
+        "rmse": rmse,
+        "median_bias": median - true,
+        "robust_sd": (high - low) / 2,
+    }
     result = xr.Dataset(
         {
             "true": ("coefficient", true),
@@ -105,6 +112,6 @@ def comparison_table(
             "trials": ("estimator", trials),
             "failed": ("estimator", [tally.failed for tally in tallies]),
         },
-        coords={"estimator": stored["window"].to_numpy(), "coefficient": coordinate(keep)},
+        coords={"estimator": stored["window"].to_numpy(), "coefficient": coordinate(summary.keep)},
     )
     return result.assign_attrs(outcome(store, tallies, [store.details["periods"]] * len(tallies)))

@@ -11,131 +11,136 @@ import numpy as np
 import xarray as xr
 
 from dsim.coordinates import coordinate
-from dsim.methods.simulation import SimulationJob, coefficient_field
 from dsim.reductions.tally import Tally
-from dsim.runs.run import Run
-from dsim.runs.summary import NO_TRIALS, SummaryOptions, describe, dominated, outcome
+from dsim.runs.description import DIMS, SummaryOptions, describe, dominated, rows_of
+from dsim.runs.outcome import outcome, outcome_without_trials
+from dsim.runs.run import Run, StorePlan, numbers_field
+from dsim.runs.spread import Approach
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
-from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.uncertainty.coefficients import COEFFICIENT_SOURCES, CoefficientOptions
-from dsim.uncertainty.forecast import Forecast, SimulationSpec, seconds_for
-from dsim.uncertainty.measurement import Measurement, MeasurementOptions
+from dsim.uncertainty.forecast import Forecast, SimulationSpec
+from dsim.uncertainty.measurement import Measurement, MeasurementSpec
 from dsim.uncertainty.resampling import Resampler
-from dsim.uncertainty.trials import Uncertainty
+from dsim.uncertainty.sources import Uncertainty
+from dsim.uncertainty.trials import SimulationJob
 
-METHODS = ("analytic", *COEFFICIENT_SOURCES)
 _ERRORS = "errors"
 
 
 def decompose(
     simulation: SimulationSpec,
-    methods: Sequence[str],
-    measurement: MeasurementOptions | None,
+    *,
+    approaches: Sequence[Approach],
+    measurement: MeasurementSpec | None,
     run: Run,
-    reading: SummaryOptions,
+    summary: SummaryOptions,
 ) -> xr.Dataset:
     """`simulation` draws errors, and coefficients from N(â, V)."""
     assert simulation.coefficients is not None
-    model = simulation.scenario.dataset.model
-    forecast = Forecast.of(simulation, measurement.shocked(model) if measurement else ())
+    shocked = measurement.shocked(simulation.scenario.dataset.model) if measurement else ()
+    forecast = Forecast.of(simulation, shocked)
     constants = forecast.constants()
-    if "analytic" in methods:
+    if "analytic" in approaches:
         for name, drawn in zip(("errors", "coefficients"), forecast.uncertainties, strict=True):
-            variance = forecast.linear_part(drawn, "the analytic method")[1]
-            constants[f"analytic_{name}"] = (("variable", "period"), np.sqrt(variance))
-    options = (
-        forecast.options
-        | {"methods": list(methods)}
-        | (measurement.record() if measurement else {})
-    )
-    options["resample"] = "static" if simulation.coefficients.static else "dynamic"
-    windows = _windows(forecast, simulation.coefficients, methods, measurement)
+            _, variance = forecast.linear_part(drawn, "the analytic method")
+            constants[f"analytic_{name}"] = (DIMS, np.sqrt(variance))
+    options = forecast.options | (measurement.record() if measurement else {})
+    options |= {"methods": list(approaches), "resample": simulation.coefficients.resample}
+    windows = _windows(forecast, approaches, measurement)
     if not windows:
-        attributes = {"source": model.source, "options": options, "dominated": []}
-        return _table(constants, {}).assign_attrs(attributes | NO_TRIALS)
+        attributes = outcome_without_trials(simulation, options)
+        return _table(constants, {}).assign_attrs(attributes, dominated=[])
 
-    plain = [forecast.experiment(drawn, run.seed) for drawn in windows.values()]
-    experiments = [(solver, replace(one, stores_coefficients=True)) for solver, one in plain]
-    fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
-    fields["coefficients"] = coefficient_field(simulation, constants)
-    constants.coords["window"] = coordinate(list(windows))
-    details = forecast.details
-    seconds = sum(seconds_for(*experiment, run.trials) for experiment in experiments)
-    started = run.start(
-        "decompose", simulation, options, fields, constants, details, len(windows), seconds
+    experiments = [
+        replace(forecast.experiment(drawn, run.seed), stores_coefficients=True)
+        for drawn in windows.values()
+    ]
+    names = simulation.estimates.names
+    plan = StorePlan(
+        method="decompose",
+        simulation=simulation,
+        options=options,
+        fields={
+            "paths": numbers_field(DIMS, constants["actual"].shape),
+            "coefficients": numbers_field(("coefficient",), (len(names),)),
+        },
+        constants=constants.assign_coords(
+            coefficient=coordinate(names), window=coordinate(list(windows))
+        ),
+        windows=len(windows),
+        trial_seconds=sum(experiment.seconds(run.trials) for experiment in experiments),
     )
-    with started as (store, cluster):
+    with run.start(plan) as (store, cluster):
         tallies, _ = run_job(SimulationJob(experiments), store.files, cluster)
-        return decomposition_table(store, tallies, reading, cluster)
-
-
-def _windows(
-    forecast: Forecast,
-    options: CoefficientOptions,
-    methods: Sequence[str],
-    measurement: MeasurementOptions | None,
-) -> dict[str, list[Uncertainty]]:
-    simulation = forecast.simulation
-    (errors, drawn) = forecast.uncertainties
-    scenario = simulation.scenario
-    estimates = simulation.estimates
-    windows: dict[str, list[Uncertainty]] = {}
-    for method in (method for method in methods if method != "analytic"):
-        chosen = replace(simulation, coefficients=replace(options, source=method))
-        coefficients = options.uncertainty(estimates, chosen.sample_maker)
-        windows[method] = [coefficients]
-        if measurement and isinstance(resampler := coefficients.estimating, Resampler):
-            for scale in measurement.scales:
-                process = Measurement(
-                    measurement,
-                    scale,
-                    scenario.dataset.model,
-                    resampler.periods,
-                    simulation.numerics,
-                )
-                sources = [
-                    replace(coefficients, estimating=replace(resampler, measurement=process))
-                ]
-                if measurement.shocked(scenario.dataset.model):
-                    sources.append(measurement.in_forecast(scenario, scale))
-                windows[f"{method}+measurement:{scale:g}"] = sources
-    assert isinstance(drawn.sampler, CoefficientSampler)
-    fixed = replace(drawn, sampler=replace(drawn.sampler, root=0 * drawn.sampler.root))
-    return {_ERRORS: [errors, fixed], **windows} if windows else {}
+        return decomposition_table(store, tallies, summary, cluster)
 
 
 def decomposition_table(
-    store: Store, tallies: Sequence[Tally], reading: SummaryOptions, cluster: Cluster
+    store: Store, tallies: Sequence[Tally], summary: SummaryOptions, cluster: Cluster
 ) -> xr.Dataset:
     constants = store.constants()
-    rows = constants.get_index("variable").get_indexer(list(reading.keep)).tolist()
-    names = constants["window"].to_numpy().tolist()
-    periods = constants["period"].to_numpy()
-    constants = constants.drop_dims(["series", "data_period", "window", "coefficient"]).isel(
-        variable=rows
-    )
+    rows = rows_of(constants, summary.keep)
+    windows = constants["window"].to_numpy().tolist()
+    attributes = outcome(store, tallies, [constants["period"].to_numpy()] * len(tallies))
+    constants = constants.drop_dims(["series", "data_period", "window", "coefficient"])
+    constants = constants.isel(variable=rows)
     simulated = {}
-    warnings = []
-    for name, tally in zip(names, tallies, strict=True):
-        described = describe(store.files, tally, rows, reading, cluster).assign_coords(
-            constants.coords
-        )
-        simulated[name] = described
-        warnings += [
-            one | {"method": name}
-            for one in dominated(store.files, tally, rows, described, cluster)
-        ]
-    attributes = outcome(store, tallies, [periods] * len(tallies))
-    return _table(constants, simulated).assign_attrs(
-        attributes, dominated=warnings, trim=reading.trim
-    )
+    heavy_tails = []
+    for window, tally in zip(windows, tallies, strict=True):
+        described = describe(store.files, tally, rows, summary, cluster)
+        simulated[window] = described.assign_coords(constants.coords)
+        found = dominated(store.files, tally, rows, simulated[window], cluster)
+        heavy_tails += [one | {"method": window} for one in found]
+    table = _table(constants, simulated)
+    return table.assign_attrs(attributes, dominated=heavy_tails, trim=summary.trim)
+
+
+def _windows(
+    forecast: Forecast, approaches: Sequence[Approach], measurement: MeasurementSpec | None
+) -> dict[str, list[Uncertainty]]:
+    """What each window of the store draws. There are none if only the delta method is asked for."""
+    simulation = forecast.simulation
+    windows: dict[str, list[Uncertainty]] = {}
+    for approach in approaches:
+        if approach == "analytic":
+            continue
+        coefficients = simulation.coefficient_uncertainty(approach)
+        windows[approach] = [coefficients]
+        if measurement is None or coefficients.reestimator is None:
+            continue
+        for scale in measurement.scales:
+            measured = _measured(simulation, coefficients, measurement, scale)
+            windows[f"{approach}+measurement:{scale:g}"] = measured
+    if not windows:
+        return {}
+    errors, drawn = forecast.uncertainties
+    assert isinstance(drawn.sampler, CoefficientSampler)
+    fixed = replace(drawn, sampler=replace(drawn.sampler, root=0 * drawn.sampler.root))
+    return {_ERRORS: [errors, fixed], **windows}
+
+
+def _measured(
+    simulation: SimulationSpec,
+    coefficients: Uncertainty,
+    measurement: MeasurementSpec,
+    scale: float,
+) -> list[Uncertainty]:
+    """The same re-estimation on samples with errors of measurement, and any such in the forecast."""
+    resampler = coefficients.reestimator
+    assert isinstance(resampler, Resampler)
+    model = simulation.scenario.dataset.model
+    process = Measurement(measurement, scale, model, resampler.periods, simulation.numerics)
+    sources = [replace(coefficients, reestimator=replace(resampler, measurement=process))]
+    if measurement.shocked(model):
+        sources.append(measurement.in_forecast(simulation.scenario, scale))
+    return sources
 
 
 def _table(constants: xr.Dataset, simulated: dict[str, xr.Dataset]) -> xr.Dataset:
     """By variable, period and method. That dimension is `approach`, since `sel` takes `method` itself."""
+    forecast = constants["deterministic"]
     parts = {}
     if "analytic_errors" in constants:
         errors = constants["analytic_errors"]
@@ -143,27 +148,9 @@ def _table(constants: xr.Dataset, simulated: dict[str, xr.Dataset]) -> xr.Datase
         parts["analytic"] = xr.Dataset(
             {"se_errors": errors, "se_coefficients": coefficients, "trials": 0, "failed": 0}
         )
-    for name, own in simulated.items():
-        if name == _ERRORS:
-            continue
-        errors_only = simulated[_ERRORS]
-        se = np.hypot(errors_only["sd"], own["sd"])
-        parts[name] = xr.Dataset(
-            {
-                "se_errors": errors_only["sd"],
-                "se_coefficients": own["sd"],
-                "se_se": np.hypot(
-                    errors_only["sd"] * errors_only["sd_se"], own["sd"] * own["sd_se"]
-                )
-                / se,
-                "robust_coefficients": own["robust_sd"],
-                **({"trimmed_coefficients": own["trimmed_sd"]} if "trimmed_sd" in own else {}),
-                "bias": errors_only["mean"] - constants["deterministic"],
-                "bias_se": errors_only["mean_se"],
-                "trials": own["trials"],
-                "failed": own["failed"],
-            }
-        )
+    for window, own in simulated.items():
+        if window != _ERRORS:
+            parts[window] = _from_trials(simulated[_ERRORS], own, forecast)
     names = list(dict.fromkeys(name for part in parts.values() for name in part))
     whole = [
         part.assign({name: np.nan for name in names if name not in part}) for part in parts.values()
@@ -171,16 +158,29 @@ def _table(constants: xr.Dataset, simulated: dict[str, xr.Dataset]) -> xr.Datase
     table = xr.concat([xr.broadcast(part)[0] for part in whole], "approach", data_vars="all")
     table = table.assign_coords(approach=coordinate(list(parts)))
     se = np.hypot(table["se_errors"], table["se_coefficients"])
-    first = {
-        "deterministic": constants["deterministic"],
+    first_columns = {
+        "deterministic": forecast,
         "se_errors": table["se_errors"],
         "se_coefficients": table["se_coefficients"],
-    }
-    forecast = constants["deterministic"]
-    against = {
         "se": se,
         "cv": se / abs(forecast),
         "actual": constants["actual"],
         "error": constants["actual"] - forecast,
     }
-    return xr.Dataset({**first, **against, **table}).transpose("variable", "period", "approach")
+    return xr.Dataset({**first_columns, **table}).transpose("variable", "period", "approach")
+
+
+def _from_trials(
+    errors: xr.Dataset, coefficients: xr.Dataset, forecast: xr.DataArray
+) -> xr.Dataset:
+    se = np.hypot(errors["sd"], coefficients["sd"])
+    errors_part = errors["sd"] * errors["sd_se"]
+    coefficients_part = coefficients["sd"] * coefficients["sd_se"]
+    part = xr.Dataset({"se_errors": errors["sd"], "se_coefficients": coefficients["sd"]})
+    part["se_se"] = np.hypot(errors_part, coefficients_part) / se
+    part["robust_coefficients"] = coefficients["robust_sd"]
+    if "trimmed_sd" in coefficients:
+        part["trimmed_coefficients"] = coefficients["trimmed_sd"]
+    part["bias"] = errors["mean"] - forecast
+    part["bias_se"] = errors["mean_se"]
+    return part.assign(coefficients[["trials", "failed"]])

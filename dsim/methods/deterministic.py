@@ -1,76 +1,89 @@
 """What `solve` and `residuals` compute."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import by_variable_and_period
-from dsim.errors import InputError
 from dsim.runs.quantities import Formulas
+from dsim.runs.records import names_for_people
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import ScenarioSpec
-from dsim.solution.differences import difference
-from dsim.solution.solver import Numerics, deterministic_path
+from dsim.solution.differences import DifferenceForm, difference, without_percentage
+from dsim.solution.settled import SettledScenario
 
 
 def solve(
-    scenario: ScenarioSpec,
-    coefficients: Mapping[str, float],
-    numerics: Numerics,
+    scenario: SettledScenario,
+    *,
     keep: tuple[str, ...],
+    named: Sequence[str],
     formulas: Formulas,
-    contrast: str | None,
+    form: DifferenceForm | None,
 ) -> xr.Dataset:
-    """The kept variables, then any formulas, and the values that targets imply for what is free."""
+    """The kept variables, then any formulas, and the values that targets imply for what is free.
 
-    def solved(one: ScenarioSpec) -> xr.DataArray:
-        solver = numerics.solver(one)
-        path = deterministic_path(solver, one, one.inputs(solver.system, coefficients))
-        rows = dict(zip(solver.system.variables, path, strict=True))
-        found = {name: rows[name] for name in keep}
-        for quantity in formulas.quantities(one, solver.system.variables):
-            found[quantity.name] = quantity.values(
-                {name: rows[name][None] for name in quantity.rows}
-            )[0]
-        return by_variable_and_period(np.array(list(found.values())), list(found), one.periods)
-
-    values = solved(scenario)
-    if contrast is not None:
-        reference = solved(scenario.unchanged())
-        # Annual figures are not shown within a year, so their zeros there are no obstacle.
-        within = (scenario.periods + 1).year == scenario.periods.year
-        hidden = np.isin(reference["variable"], formulas.annual_names)[:, None] & within
-        values = contrasted(values, np.where(hidden, 1.0, reference), contrast == "percent")
-    if implied := scenario.implied:
-        free = by_variable_and_period(
-            np.array(list(implied.values())), list(implied), scenario.periods
-        )
-        values = xr.concat([values, free], "variable")
-    return xr.Dataset({"value": values}, attrs={"annual": formulas.annual_names})
-
-
-def contrasted(values: xr.DataArray, reference: Array, percent: bool) -> xr.DataArray:
-    if percent and (zero := (reference == 0).any(axis=1)).any():
-        name = values["variable"].to_numpy()[zero][0]
-        raise InputError(
-            f"difference: {name} is zero in the baseline, so it has no percentage. Leave it out of `keep`."
-        )
-    return values.copy(data=difference(values.to_numpy(), reference, percent))
+    With a `form`, the first two are differences. `named` are the variables that were asked for by name.
+    """
+    spec = scenario.spec
+    found = _values(scenario, keep, formulas)
+    if form is not None:
+        found = _differences(found, scenario.reference(), keep, named, formulas, form)
+    found |= {name: values for name, values in spec.implied.items() if name not in found}
+    values = by_variable_and_period(np.array(list(found.values())), list(found), spec.periods)
+    attributes = names_for_people(spec) | {"annual": formulas.annual_names, "difference": form}
+    attributes["against"] = scenario.reference().description if form else None
+    return xr.Dataset({"value": values}, attrs=attributes)
 
 
 def residuals(
     scenario: ScenarioSpec, coefficients: Mapping[str, float], keep: tuple[str, ...]
 ) -> xr.Dataset:
     """NaN where the data give none."""
-    dataset = scenario.dataset
     periods = scenario.periods
-    equations = Residuals(dataset.model, keep)
-    table = dataset.table(periods)
+    equations = Residuals(scenario.dataset.model, keep)
+    table = scenario.dataset.table(periods)
     found = equations.available(table, periods, coefficients)
     if np.isnan(found).all():
         equations.complete(table, periods, coefficients, "for its residuals")
-    return xr.Dataset(
-        {"value": by_variable_and_period(found.T, keep, periods)}, attrs={"annual": []}
-    )
+    # A residual is in the units of its equation's left side, which need not be the variable's.
+    labels = {one.variable: [one.text, ""] for one in scenario.dataset.model.labels}
+    values = by_variable_and_period(found.T, keep, periods)
+    return xr.Dataset({"value": values}, attrs={"annual": [], "labels": labels})
+
+
+def _values(scenario: SettledScenario, keep: Sequence[str], formulas: Formulas) -> dict[str, Array]:
+    spec = scenario.spec
+    paths = dict(zip(spec.dataset.model.endogenous, scenario.path(), strict=True))
+    for name in (*keep, *formulas.growth, *formulas.annual):
+        if name not in paths:
+            paths[name] = spec.table.series(name, spec.periods)
+    found = {name: paths[name] for name in keep}
+    for quantity in formulas.quantities(spec, list(paths)):
+        found[quantity.name] = quantity.values({name: paths[name][None] for name in quantity.rows})[
+            0
+        ]
+    return found
+
+
+def _differences(
+    values: dict[str, Array],
+    below: SettledScenario,
+    keep: Sequence[str],
+    named: Sequence[str],
+    formulas: Formulas,
+    form: DifferenceForm,
+) -> dict[str, Array]:
+    names = list(values)
+    reference = np.array(list(_values(below, keep, formulas).values()))
+    if form == "percent":
+        # Annual figures are not shown within a year, so their zeros there are no obstacle.
+        periods = below.spec.periods
+        within = (periods + 1).year == periods.year
+        reference[np.isin(names, formulas.annual_names)[:, None] & within] = 1.0
+        without_percentage(names, reference, [*named, *names[len(keep) :]], below.description)
+        reference[reference == 0] = np.nan
+    found = difference(np.array(list(values.values())), reference, form)
+    return dict(zip(names, found, strict=True))

@@ -9,13 +9,12 @@ import xarray as xr
 
 from dsim.errors import DsimError, InputError
 from dsim.estimation.design import fixed_coefficients
-from dsim.estimation.estimates import estimate
-from dsim.estimation.specification import EstimationOptions
-from dsim.estimation.specifying import specify
+from dsim.estimation.held import HeldModel
 from dsim.model.calendar import model_on_calendar
 from dsim.model.expressions import Date, variables_in, walk
 from dsim.model.model import ModelSpec, qualified
 from dsim.periods import make_period, span_of
+from dsim.runs.records import names_for_people
 from dsim.scenario.binding import unknown_names
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.gaps import MissingData
@@ -25,13 +24,15 @@ from dsim.solver.system import build_system
 from dsim.text import Names, problems_of
 
 
-def despite_unknown_names(
-    model: ModelSpec, frames: Sequence[tuple[str, pd.DataFrame]]
-) -> tuple[Dataset, dict[str, str]]:
-    """A dataset in which each unknown name is an empty series, and the complaint about each."""
-    unknown = unknown_names(model, [name for _, frame in frames for name in frame])
-    empty = pd.DataFrame(np.nan, frames[0][1].index, list(unknown))
-    return Dataset.of(model, [*frames, (frames[0][0], empty)] if unknown else frames), unknown
+def despite_unknown_names(model: HeldModel) -> tuple[HeldModel, dict[str, str]]:
+    """The model with an empty series for each unknown name, and the complaint about each."""
+    frames = model.base.frames
+    unknown = unknown_names(model.spec, [name for _, frame in frames for name in frame])
+    if not unknown:
+        return model, {}
+    source, first = frames[0]
+    empty = pd.DataFrame(np.nan, first.index, list(unknown))
+    return model.with_frames((*frames, (source, empty))), unknown
 
 
 def inspect_structure(model: ModelSpec, known_problems: Sequence[str] = ()) -> xr.Dataset:
@@ -67,11 +68,14 @@ def _any_start(model: ModelSpec) -> pd.Period:
 
 
 def inspect_data(
-    scenario: ScenarioSpec, columns: Sequence[str], unknown: Mapping[str, str]
+    scenario: ScenarioSpec,
+    held: HeldModel,
+    unknown: Mapping[str, str],
+    known_problems: Sequence[str],
 ) -> xr.Dataset:
     """The structure, with each variable's data, and what would stop estimation or a solution.
 
-    `columns` are those of the data files, and `unknown` is from `despite_unknown_names`.
+    `unknown` is from `despite_unknown_names`.
     """
     dataset = scenario.dataset
     periods = scenario.periods
@@ -87,14 +91,12 @@ def inspect_data(
         [p.asi8[-1] - p.asi8[0] + 1 - len(p) if len(p) else 0 for p in present],
     )
 
-    problems = [*unknown.values(), *result.attrs["problems"]]
+    problems = [*unknown.values(), *known_problems, *result.attrs["problems"]]
     lacking = {}
     placeholders = {qualified(e.variable, c): 0.5 for e in model.equations for c in e.coefficients}
     coefficients = placeholders | fixed_coefficients(model)
     try:
-        coefficients = estimate(
-            specify(model, EstimationOptions()), dataset, EstimationOptions()
-        ).values
+        coefficients = held.estimates.values
     except DsimError as error:
         problems += problems_of(error)
     try:
@@ -105,8 +107,10 @@ def inspect_data(
     except InputError as error:
         problems += problems_of(error)
     result = result.assign(_identity_errors(dataset, names, coefficients))
+    columns = [name for _, frame in held.base.frames for name in frame]
     said_already = tuple(f"missing data: {name} in " for name in unknown)
     return result.assign_attrs(
+        names_for_people(scenario),
         data=str(span_of(index)),
         periods=str(span_of(periods)),
         problems=[p for p in dict.fromkeys(problems) if not p.startswith(said_already)],

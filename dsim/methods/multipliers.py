@@ -1,7 +1,7 @@
 """Multipliers: the exact derivatives of the solution with respect to instruments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -9,9 +9,10 @@ import xarray as xr
 from dsim.arrays import Array, Integers
 from dsim.coordinates import coordinate
 from dsim.errors import ComputationError
-from dsim.methods.spread import standard_errors
 from dsim.model.expressions import longest_lead
 from dsim.runs.run import Run
+from dsim.runs.spread import Approach, standard_errors
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.levers import Instrument, Levers
 from dsim.solver.status import Paths, TrialStatus
 from dsim.uncertainty.forecast import SimulationSpec
@@ -24,7 +25,7 @@ class MultiplierStatistic:
     """The entries are each kind in turn, for each row of `cells`: (instrument, shock period, period)."""
 
     levers: Levers
-    rows: Sequence[int]
+    rows: list[int]
     cells: Integers
 
     @property
@@ -33,66 +34,77 @@ class MultiplierStatistic:
 
     def evaluate(self, coefficients: Array) -> Paths:
         levers = self.levers
-        trials = coefficients.shape[-1]
-        response = levers.solve(np.zeros((*levers.base.shape, trials)), coefficients)
-        solved = response.paths
-        directions = np.eye(levers.base.size).reshape(*levers.base.shape, -1)
-        slopes = levers.derivatives(response, directions, self.rows)
+        base = levers.base
+        solved = levers.solve(np.zeros((*base.shape, coefficients.shape[-1])), coefficients)
+        directions = np.eye(base.size).reshape(*base.shape, -1)
+        slopes = levers.derivatives(solved, directions, self.rows)
         # As (variable, instrument, shock period, period, trial).
-        slopes = slopes.reshape(*slopes.shape[:3], *levers.base.shape).transpose(0, 3, 4, 1, 2)
+        slopes = slopes.reshape(*slopes.shape[:3], *base.shape).transpose(0, 3, 4, 1, 2)
         lasting = slopes[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
+
         instrument, shock, period = self.cells.T
         interim = slopes[:, instrument, shock, period]
-        levels = solved.values[list(self.rows)][:, period]
+        cumulated = lasting[:, instrument, shock, period]
+        paths = solved.paths
+        levels = paths.values[self.rows][:, period]
         with np.errstate(all="ignore"):
             elasticity = np.where(
-                levels == 0, 0.0, interim * levers.base[instrument, shock, None] / levels
+                levels == 0, 0.0, interim * base[instrument, shock, None] / levels
             )
-        values = np.concatenate(
-            [interim, lasting[:, instrument, shock, period], elasticity], axis=1
-        )
-        fine = solved.failed | np.isfinite(values).all(axis=(0, 1))
-        status = np.where(fine, solved.status, TrialStatus.SINGULAR).astype(np.uint8)
-        return Paths(
-            np.where(status == TrialStatus.SOLVED, values, np.nan),
-            status,
-            solved.failed_period,
-            solved.failed_equation,
-        )
+        values = np.concatenate([interim, cumulated, elasticity], axis=1)
+
+        keeps_status = paths.failed | np.isfinite(values).all(axis=(0, 1))
+        status = np.where(keeps_status, paths.status, TrialStatus.SINGULAR).astype(np.uint8)
+        values = np.where(status == TrialStatus.SOLVED, values, np.nan)
+        return replace(paths, values=values, status=status)
 
 
 def multipliers(
-    simulation: SimulationSpec, instruments: Sequence[Instrument], methods: Sequence[str], run: Run
+    simulation: SimulationSpec,
+    *,
+    instruments: Sequence[Instrument],
+    approaches: Sequence[Approach],
+    run: Run,
 ) -> xr.Dataset:
     """By variable and entry."""
     scenario = simulation.scenario
-    periods = simulation.scenario.periods
     levers = Levers(scenario, simulation.estimates, simulation.numerics, instruments)
-    lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
-    cells = np.array(
-        [
-            (number, shock, period)
-            for number, instrument in enumerate(instruments)
-            for shock in np.flatnonzero(instrument.free).tolist()
-            for period in range(max(shock - lead, 0), len(periods))
-        ]
-    )
-    statistic = MultiplierStatistic(
-        levers, [levers.variables.index(name) for name in simulation.keep], cells
-    )
+    cells = _cells(scenario, instruments)
+    statistic = MultiplierStatistic(levers, scenario.rows(simulation.keep), cells)
     point = statistic.evaluate(levers.coefficients)
     if point.failed[0]:
         raise ComputationError("the model has no derivatives along its solution")
-    entries = np.tile(cells, (len(KINDS), 1))
+    instrument, shock, period = np.tile(cells, (len(KINDS), 1)).T
     constants = xr.Dataset(
         {
             "value": (("variable", "entry"), point.values[..., 0]),
             "kind": ("entry", coordinate(np.repeat(KINDS, len(cells)).tolist())),
-            "instrument": ("entry", coordinate([instruments[i] for i in entries[:, 0]])),
-            "shock_period": ("entry", coordinate(periods[entries[:, 1]])),
-            "response_period": ("entry", coordinate(periods[entries[:, 2]])),
+            "instrument": ("entry", coordinate([instruments[i] for i in instrument])),
+            "shock_period": ("entry", coordinate(scenario.periods[shock])),
+            "response_period": ("entry", coordinate(scenario.periods[period])),
         },
         coords={"variable": coordinate(simulation.keep)},
     )
-    named = {"instrument": [f"{one} @ {np.flatnonzero(one.free).tolist()}" for one in instruments]}
-    return standard_errors("multipliers", statistic, simulation, methods, run, constants, named)
+    named = [f"{one} @ {np.flatnonzero(one.free).tolist()}" for one in instruments]
+    return standard_errors(
+        statistic,
+        method="multipliers",
+        simulation=simulation,
+        approaches=approaches,
+        run=run,
+        constants=constants,
+        options={"instrument": named},
+    )
+
+
+def _cells(scenario: ScenarioSpec, instruments: Sequence[Instrument]) -> Integers:
+    """Each instrument, each period of its shocks, and each period that such a shock can move."""
+    lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
+    return np.array(
+        [
+            (number, shock, period)
+            for number, instrument in enumerate(instruments)
+            for shock in np.flatnonzero(instrument.free).tolist()
+            for period in range(max(shock - lead, 0), len(scenario.periods))
+        ]
+    )

@@ -9,19 +9,22 @@ import xarray as xr
 
 from dsim.coordinates import coordinate
 from dsim.errors import InputError
-from dsim.methods.deterministic import contrasted
-from dsim.periods import Span
-from dsim.runs.run import Run
-from dsim.runs.summary import SummaryOptions, moments_of, statistics
+from dsim.reductions.tally import Tally
+from dsim.runs.description import DIMS, SummaryOptions
+from dsim.runs.records import reference_options
+from dsim.runs.run import Run, StorePlan, numbers_field
+from dsim.runs.summary import moments_of, statistics
+from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.errors import find_generator
 from dsim.sampling.streams import GROUP
-from dsim.solver.fast import FastSolver
+from dsim.solution.differences import DifferenceForm, difference, without_percentage
 from dsim.store.admission import extended
-from dsim.store.blocks import Arrays
-from dsim.store.layout import Field
-from dsim.uncertainty.forecast import Forecast, SimulationSpec, seconds_for
-from dsim.uncertainty.trials import Experiment, run_trials
+from dsim.store.store import Store
+from dsim.text import listing
+from dsim.uncertainty.experiment import Experiment, Reference
+from dsim.uncertainty.forecast import Forecast, SimulationSpec
+from dsim.uncertainty.trials import SimulationJob
 
 #: A run to a precision starts with this many trials, and stops at this many unless told.
 _FIRST_TRIALS = 4 * GROUP
@@ -37,130 +40,208 @@ class Efficiency:
 
 
 @dataclass(frozen=True)
-class SimulationJob:
-    """One ready experiment for each window of the store."""
-
-    experiments: Sequence[tuple[FastSolver, Experiment]]
-
-    def prepare(self, window: int) -> tuple[int, None]:
-        return window, None
-
-    def run(self, prepared: int, trials: range) -> Arrays:
-        return run_trials(*self.experiments[prepared], trials)
+class DifferenceSpec:
+    form: DifferenceForm
+    reference: SimulationSpec
+    #: What the reference is called.
+    against: str
+    #: Whether it has the scenario's own equations, data and estimates.
+    same_model: bool
+    #: The variables that were asked for by name, and so must have a percentage.
+    named: tuple[str, ...]
 
 
 def simulate(
     simulation: SimulationSpec,
+    *,
     efficiency: Efficiency,
     run: Run,
-    reading: SummaryOptions,
-    contrast: str | None,
+    summary: SummaryOptions,
+    against: DifferenceSpec | None,
 ) -> xr.Dataset:
-    """With a `contrast`, level or percent, the paths are differences from the unchanged scenario."""
-    _check(simulation, efficiency, run)
+    """Draw, solve and store each trial, and give the statistics of them all."""
+    _check(simulation, efficiency, run, summary, against)
     forecast = Forecast.of(simulation)
-    reading.check(simulation.scenario, simulation.keep)
-    solver, experiment = forecast.experiment(forecast.uncertainties, run.seed)
+    if against is not None:
+        forecast, other = _both_sides(forecast, against)
+        summary = replace(summary, keep=forecast.simulation.keep)
+    experiment = forecast.experiment(forecast.uncertainties, run.seed)
     experiment = replace(experiment, antithetic=efficiency.antithetic)
-    constants = forecast.constants()
-    fields = {"paths": Field(("variable", "period"), constants["actual"].shape, "<f8", np.nan)}
-    if contrast is not None:
-        if efficiency.control_variates or reading.formulas:
-            raise InputError(
-                "a `difference` takes no control variates, expressions, events, growth or annual figures"
-            )
-        reference = forecast.reference()
-        percent = contrast == "percent"
-        other, plain = reference.experiment(forecast.uncertainties, run.seed)
-        experiment = replace(experiment, reference=(other, plain.baseline, percent))
-        constants["deterministic"][:] = contrasted(
-            constants["deterministic"], reference.path[forecast.rows], percent
-        )
-        constants["actual"][:] = np.nan
-    if efficiency.control_variates:
-        parts = [forecast.linear_part(one, "a control variate") for one in forecast.uncertainties]
-        experiment = replace(experiment, responses=[response for response, _ in parts])
-        constants["linear_variance"] = (
-            ("variable", "period"),
-            sum(variance for _, variance in parts),
-        )
-        fields["linear"] = fields["paths"]
-    if simulation.sample_maker is not None:
-        fields["coefficients"] = coefficient_field(simulation, constants)
-        experiment = replace(experiment, stores_coefficients=True)
+    most_trials = run.trials if run.trials_given else _MOST_TRIALS
+    run = replace(run, trials=_first_trials(simulation, efficiency, run))
 
+    plan = _plan(forecast, efficiency)
+    if against is not None:
+        experiment, plan = _as_differences(forecast, other, against, experiment, plan)
+    if efficiency.control_variates:
+        experiment, plan = _with_control_variates(forecast, experiment, plan)
+    if simulation.coefficients and simulation.coefficients.source != "draw":
+        experiment, plan = _with_coefficients_stored(experiment, plan)
+    plan = replace(plan, trial_seconds=experiment.seconds(run.trials))
+
+    with run.start(plan) as (store, cluster):
+        while True:
+            (tally,), _ = run_job(SimulationJob([experiment]), store.files, cluster)
+            wanted = min(_trials_needed(store, tally, efficiency, cluster), most_trials)
+            if wanted <= store.layout.trials:
+                break
+            store = extended(store, wanted)
+        result = statistics(store, tally, summary, cluster)
+    return result.assign_attrs(precision=efficiency.precision, reached=_worst_precision(result))
+
+
+def simulation_table(
+    store: Store, tallies: Sequence[Tally], summary: SummaryOptions, cluster: Cluster
+) -> xr.Dataset:
+    return statistics(store, tallies[0], summary, cluster)
+
+
+def _plan(forecast: Forecast, efficiency: Efficiency) -> StorePlan:
+    constants = forecast.constants()
     options = forecast.options | {
         "antithetic": efficiency.antithetic,
         "control_variates": efficiency.control_variates,
+        "difference": None,
     }
-    options["difference"] = contrast
-    most = run.trials if run.trials_given else _MOST_TRIALS
-    run = replace(run, trials=_first_trials(forecast, efficiency, run))
-    seconds = seconds_for(solver, experiment, run.trials)
-    started = run.start(
-        "simulate", simulation, options, fields, constants, forecast.details, None, seconds
+    return StorePlan(
+        method="simulate",
+        simulation=forecast.simulation,
+        options=options,
+        fields={"paths": numbers_field(DIMS, constants["actual"].shape)},
+        constants=constants,
+        details=forecast.details,
+        trial_seconds=0.0,
     )
-    with started as (store, cluster):
-        while True:
-            (tally,), _ = run_job(SimulationJob([(solver, experiment)]), store.files, cluster)
-            trials = store.layout.trials
-            if efficiency.precision is None or trials >= most or not tally.succeeded:
-                break
-            shortfall = worst_precision(moments_of(store, tally, cluster)) / efficiency.precision
-            if shortfall <= 1:
-                break
-            # Errors fall with the root of the trials. Aim a little past, but distrust a huge leap.
-            wanted = math.ceil(trials * min(1.1 * shortfall**2, 30) / GROUP) * GROUP
-            store = extended(store, min(wanted, most))
-        result = statistics(store, tally, reading, cluster)
-    return result.assign_attrs(precision=efficiency.precision, reached=worst_precision(result))
 
 
-def coefficient_field(simulation: SimulationSpec, constants: xr.Dataset) -> Field:
-    """For the coefficients of each trial. This also gives the constants their names."""
-    constants.coords["coefficient"] = coordinate(simulation.estimates.names)
-    return Field(("coefficient",), (len(simulation.estimates.names),), "<f8", np.nan)
+def _both_sides(forecast: Forecast, against: DifferenceSpec) -> tuple[Forecast, Forecast]:
+    """The forecast and its reference. Neither keeps a variable that has no percentage."""
+    if against.same_model:
+        other = forecast.on_scenario(against.reference.scenario)
+    else:
+        other = Forecast.of(against.reference)
+        _require_common_draws(forecast, other, against.against)
+    keep = forecast.simulation.keep
+    if against.form == "percent":
+        zero = without_percentage(keep, other.solver.baseline(keep), against.named, against.against)
+        keep = tuple(name for name in keep if name not in zero)
+    return forecast.keeping(keep), other.keeping(keep)
 
 
-def worst_precision(moments: xr.Dataset) -> float:
-    """Over all that varies by more than the solver's own error."""
+def _as_differences(
+    forecast: Forecast,
+    other: Forecast,
+    against: DifferenceSpec,
+    experiment: Experiment,
+    plan: StorePlan,
+) -> tuple[Experiment, StorePlan]:
+    """Each trial solves both sides on the same random numbers, and keeps their difference."""
+    solver = other.trial_solver(other.uncertainties)
+    reference = Reference(solver, against.form, () if against.same_model else other.uncertainties)
+    own = plan.constants["deterministic"]
+    deterministic = own.copy(data=difference(own.to_numpy(), solver.baseline, against.form))
+    options = {**plan.options, "difference": against.form}
+    plan = replace(
+        plan,
+        options=options | reference_options(forecast.simulation, other.simulation),
+        constants=plan.constants.assign(deterministic=deterministic, actual=np.nan * own),
+        details={**plan.details, "against": against.against},
+    )
+    return replace(experiment, reference=reference), plan
+
+
+def _require_common_draws(forecast: Forecast, other: Forecast, against: str) -> None:
+    own = [one for source in forecast.uncertainties for one in source.inputs]
+    theirs = [one for source in other.uncertainties for one in source.inputs]
+    if own != theirs:
+        names = sorted(name for _, name in set(own).symmetric_difference(theirs))
+        raise InputError(
+            f"difference: the scenario and {against} draw other things ({listing(names, most=5)}), "
+            "so a trial cannot be the same in both. Draw only what they share, with `draw`, "
+            "`stochastic` and `exogenous`."
+        )
+
+
+def _with_control_variates(
+    forecast: Forecast, experiment: Experiment, plan: StorePlan
+) -> tuple[Experiment, StorePlan]:
+    """Each trial also keeps the linearised model's response, whose mean and variance are known."""
+    parts = [forecast.linear_part(one, "a control variate") for one in forecast.uncertainties]
+    variance = sum(variance for _, variance in parts)
+    plan = replace(
+        plan,
+        fields={**plan.fields, "linear": plan.fields["paths"]},
+        constants=plan.constants.assign(linear_variance=(DIMS, variance)),
+    )
+    return replace(experiment, responses=[response for response, _ in parts]), plan
+
+
+def _with_coefficients_stored(
+    experiment: Experiment, plan: StorePlan
+) -> tuple[Experiment, StorePlan]:
+    names = plan.simulation.estimates.names
+    plan = replace(
+        plan,
+        fields={**plan.fields, "coefficients": numbers_field(("coefficient",), (len(names),))},
+        constants=plan.constants.assign_coords(coefficient=coordinate(names)),
+    )
+    return replace(experiment, stores_coefficients=True), plan
+
+
+def _first_trials(simulation: SimulationSpec, efficiency: Efficiency, run: Run) -> int:
+    if efficiency.precision is not None:
+        start = max(_FIRST_TRIALS, run.existing.layout.trials if run.existing else 0)
+        return min(start, run.trials) if run.trials_given else start
+    errors = simulation.errors
+    only_errors = simulation.coefficients is None and simulation.exogenous is None
+    if run.trials_given or errors is None or not (only_errors and errors.from_residuals):
+        return run.trials
+    if errors.generator == "brown-mariano" and len(simulation.scenario.periods) == 1:
+        # Then there is one trial for each row of the residuals.
+        return len(errors.periods(simulation.scenario.dataset, simulation.estimates))
+    return run.trials
+
+
+def _trials_needed(store: Store, tally: Tally, efficiency: Efficiency, cluster: Cluster) -> int:
+    trials = store.layout.trials
+    if efficiency.precision is None or not tally.succeeded:
+        return trials
+    shortfall = _worst_precision(moments_of(store, tally, cluster)) / efficiency.precision
+    if shortfall <= 1:
+        return trials
+    # Errors fall with the root of the trials. Aim a little past, but distrust a huge leap.
+    return math.ceil(trials * min(1.1 * shortfall**2, 30) / GROUP) * GROUP
+
+
+def _worst_precision(moments: xr.Dataset) -> float:
+    """The largest Monte Carlo error as a share of its sd, over all that really varies."""
     sd = moments["sd"].where(moments["sd"] > 1e-7 * abs(moments["mean"]))
     return float((moments[["mean_se", "sd_se"]].to_dataarray("statistic") / sd).fillna(0).max())
 
 
-def _first_trials(forecast: Forecast, efficiency: Efficiency, run: Run) -> int:
-    if efficiency.precision is not None:
-        start = max(_FIRST_TRIALS, run.existing.layout.trials if run.existing else 0)
-        return min(start, run.trials) if run.trials_given else start
-    options = forecast.options
-    periods = forecast.simulation.scenario.periods
-    enumerates = (
-        options.get("errors") == "brown-mariano"
-        and options["draw"] == ["errors"]
-        and len(periods) == 1
-    )
-    if enumerates and not run.trials_given and options["residual_sample"]:
-        return len(
-            forecast.simulation.scenario.dataset.periods(
-                Span.parse(options["residual_sample"], ""), ""
-            )
+def _check(
+    simulation: SimulationSpec,
+    efficiency: Efficiency,
+    run: Run,
+    summary: SummaryOptions,
+    against: DifferenceSpec | None,
+) -> None:
+    if against and (efficiency.control_variates or summary.formulas):
+        raise InputError(
+            "a `difference` takes no control variates, expressions, events, growth or annual figures"
         )
-    return run.trials
-
-
-def _check(simulation: SimulationSpec, efficiency: Efficiency, run: Run) -> None:
+    # A fault in a formula must show before the trials run.
+    summary.formulas.quantities(simulation.scenario, simulation.keep)
     if not efficiency.antithetic:
         return
     errors = simulation.errors
-    coefficients = simulation.coefficients
-    exogenous = simulation.exogenous
     if errors and simulation.draw_errors and not find_generator(errors.generator)[0].symmetric:
         raise InputError(
             f"antithetic pairs would make {errors.generator} errors symmetric; use normal ones"
         )
-    if coefficients and (
-        coefficients.source != "draw" or (exogenous and exogenous.form == "equations")
-    ):
+    coefficients = simulation.coefficients
+    has_equations = simulation.exogenous and simulation.exogenous.form == "equations"
+    if coefficients and (coefficients.source != "draw" or has_equations):
         raise InputError(
             "antithetic pairs cannot mirror re-estimated coefficients, nor those of exogenous equations"
         )

@@ -1,7 +1,6 @@
 """Ex post errors: how the solution tracks the data, beside a naive autoregression."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,8 @@ from dsim.estimation.estimates import ModelEstimates
 from dsim.periods import span_of
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
-from dsim.solution.solver import Numerics, deterministic_path
+from dsim.solution.compiled import Numerics
+from dsim.solution.solver import Solver
 
 NAIVE_LAGS = 4
 
@@ -49,16 +49,13 @@ def validate(
         else [(t, min(steps, len(periods) - t)) for t in range(len(periods))]
     )
 
-    solver = numerics.solver(scenario)
-    rows = [solver.system.variables.index(name) for name in keep]
-
     def solved(part: ScenarioSpec) -> Array:
-        return deterministic_path(solver, part, part.inputs(solver.system, estimates.values))[rows]
+        return Solver(part, estimates.values, numerics).baseline(keep)
 
     if scenario.static:
         paths = list(solved(scenario).T[..., None])
     else:
-        paths = [solved(replace(scenario, periods=periods[t : t + n])) for t, n in starts]
+        paths = [solved(scenario.over(periods[t : t + n])) for t, n in starts]
     naive = [_naive(table, name, sample, periods, starts) for name in keep]
     last_known = [
         [table.series(name, periods[t : t + 1] - 1).repeat(n) for name in keep] for t, n in starts

@@ -139,6 +139,16 @@ class Hold:
 
 
 @dataclass(frozen=True)
+class Label:
+    """A variable's name for people, and its unit."""
+
+    variable: str
+    text: str
+    unit: str = ""
+    line: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True)
 class ModelSpec:
     equations: tuple[Equation, ...]
     series: tuple[Series, ...] = ()
@@ -151,6 +161,8 @@ class ModelSpec:
     #: Defaults for the options of the same names.
     errors: str | None = None
     covariance: str | None = None
+    #: They affect no number, so models that differ only here are equal.
+    labels: tuple[Label, ...] = field(default=(), compare=False)
     #: The file's name, for messages.
     source: str = field(default="model", compare=False)
     #: What the reader has to tell the user, such as what it skipped.

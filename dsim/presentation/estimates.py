@@ -47,7 +47,9 @@ def estimates_sections(results: Mapping[str, xr.Dataset]) -> list[Section]:
         }
         if rows["first_stage_f"].notna().any():
             columns["first-stage F"] = fixed(rows["first_stage_f"], 1)
-        sections.append(Section(title, _statistics(fit), columns, labels=2))
+        sections.append(
+            Section(title, _statistics(fit), columns, labels=2, about=[fit["equation"]])
+        )
     return [*sections, *_correlations(result), *_objectives(results)]
 
 

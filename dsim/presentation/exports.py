@@ -35,8 +35,10 @@ def as_csv(table: pd.DataFrame) -> str:
     return table.assign(**texts).rename(columns=plain).to_csv(index=False, lineterminator="\n")
 
 
-def as_excel(table: pd.DataFrame, sections: Iterable[Section]) -> bytes:
-    """The tidy table on one sheet, and the words that go with it on another."""
+def as_excel(
+    table: pd.DataFrame, sections: Iterable[Section], by_period: pd.DataFrame | None = None
+) -> bytes:
+    """The tidy table on one sheet, the words that go with it on another, and any wide one on a third."""
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
     from openpyxl.styles import Font
@@ -57,12 +59,20 @@ def as_excel(table: pd.DataFrame, sections: Iterable[Section]) -> bytes:
             text.font = Font(bold=True)
         return text
 
-    sheet.freeze_panes = "A2"
-    for number, name in enumerate(table.columns, start=1):
-        sheet.column_dimensions[get_column_letter(number)].width = max(len(str(name)) + 2, 12)
-    sheet.append([cell(str(name), bold=True) for name in table.columns])
-    for row in table.itertuples(index=False):
-        sheet.append([cell(value) for value in row])
+    def fill(target: Any, frame: pd.DataFrame, frozen_columns: int) -> None:
+        target.freeze_panes = f"{get_column_letter(frozen_columns + 1)}2"
+        for number, (name, column) in enumerate(frame.items(), start=1):
+            longest = column.str.len().max() if number <= frozen_columns else 0
+            width = max(len(str(name)) + 2, min(longest + 2, 40), 12)
+            target.column_dimensions[get_column_letter(number)].width = width
+        target.append([cell(str(name), bold=True) for name in frame.columns])
+        for row in frame.itertuples(index=False):
+            target.append([cell(value) for value in row])
+
+    fill(sheet, table, 0)
+    if by_period is not None:
+        words = sum(column.dtype.kind != "f" for _, column in by_period.items())
+        fill(book.create_sheet("by period"), by_period, words)
     for section in sections:
         for line in filter(None, (section.title, *section.lines)):
             notes.append([cell(line, bold=line is section.title)])

@@ -1,5 +1,7 @@
 """Charts of a forecast: its path, its fan, its density, and how its spread settles."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,13 +13,14 @@ from dsim.presentation.forecasts import BANDS
 
 _SHADES = dict(zip(BANDS, ("#c6dff0", "#8dbfe0", "#4f9bcb"), strict=True))
 _LEAST_HISTORY = 12
+_AXIS_LETTERS = 30
 
 
 def paths(result: xr.Dataset, ax: Axes, name: str) -> None:
     own = result.sel(variable=name)
     x = period_axis(ax, own["period"].to_numpy())
     ax.plot(x, own["value"], color=BLUE, marker="o", markersize=3, label="value")
-    ax.set_ylabel(name)
+    _name_axis(ax, name, result.attrs.get("difference"), result.attrs.get("against"))
 
 
 def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
@@ -33,10 +36,7 @@ def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
     if data.isna().all() and not difference:  # an expression has data only where it is forecast
         data = pd.Series(own["actual"].to_numpy(), periods)
     _fan(ax, periods, data, quantile(0.5), "median", edges)
-    units = {None: name, "level": "difference from baseline", "percent": "% from baseline"}
-    ax.set_ylabel(units[difference])
-    if difference:
-        ax.axhline(0, color=GREY, linewidth=0.8)
+    _name_axis(ax, name, difference, result.attrs["against"])
 
 
 def total_fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
@@ -92,6 +92,16 @@ def convergence(
     ax.set(xscale="log", xlabel="trials", ylabel=f"sd in {period}")
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
+
+
+def _name_axis(ax: Axes, name: str, difference: str | None, against: str | None) -> None:
+    if difference is None:
+        ax.set_ylabel(name)
+        return
+    other = (against or "baseline").removeprefix("the ")
+    measure = "%" if difference == "percent" else "difference"
+    ax.set_ylabel(textwrap.fill(f"{measure} from {other}", _AXIS_LETTERS, max_lines=2))
+    ax.axhline(0, color=GREY, linewidth=0.8)
 
 
 def _fan(

@@ -49,14 +49,22 @@ def simulation_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def solution_table(result: xr.Dataset) -> pd.DataFrame:
-    return by_year(tidy(result, ("variable", "period")), result)
+    """Made by hand, since xarray's way would take a third of the time of a repeated solution."""
+    variables = result.get_index("variable")
+    periods = result.get_index("period")
+    columns = {
+        "variable": variables.repeat(len(periods)),
+        "period": periods.take(np.tile(np.arange(len(periods)), len(variables))),
+        "value": result["value"].to_numpy().flatten(),
+    }
+    return by_year(pd.DataFrame(columns), result)
 
 
 def by_year(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
     """Annual figures keep only each year's last period, under the year's name."""
-    annual = table["variable"].isin(result.attrs["annual"])
-    if not annual.any():
+    if not result.attrs["annual"]:
         return table
+    annual = table["variable"].isin(result.attrs["annual"])
     table = table[~annual | table["period"].str.fullmatch(r"\d{4}(Q4|-12)?")]
     return table.assign(period=table["period"].mask(annual, table["period"].str[:4])).reset_index(
         drop=True
@@ -92,7 +100,7 @@ def simulation_sections(
     kind = "static" if options["static"] else "dynamic"
     title = f"{result.attrs['source']}: {kind} stochastic simulation, {options['periods']}"
     if contrast := options.get("difference"):
-        title += f", as {contrast} differences from the baseline"
+        title += f", as {contrast} differences from {result.attrs['against'] or 'the baseline'}"
     events, table = (
         table[table["variable"].isin(result.attrs["events"]) == is_event]
         for is_event in (True, False)

@@ -31,6 +31,8 @@ class Origin(NamedTuple):
     call: str
     version: str
     model: str
+    #: The scenario's options, with the changes of all its layers in numbers.
+    scenario: Mapping[str, object]
     checksums: Mapping[str, str]
 
 
@@ -110,9 +112,16 @@ def _origin(origin: Origin) -> str:
         columns={"series": list(origin.checksums), "checksum": list(origin.checksums.values())},
         labels=2,
     )
+    lines = [
+        f"{option} {value}".removesuffix(" True")
+        for option, values in origin.scenario.items()
+        for value in (values if isinstance(values, list) else [values])
+    ]
+    scenario = escape("\n".join(lines))
     return (
         f"<p>With dsim {escape(origin.version)} and the same files, this gives the same trials:</p>"
         f"{command}<pre>{escape(origin.call)}</pre>"
         f"<details><summary>The model</summary><pre>{escape(origin.model)}</pre></details>"
+        f"<details><summary>The scenario</summary><pre>{scenario}</pre></details>"
         f"<details><summary>Checksums of the data</summary>{_tables([sums])}</details>"
     )

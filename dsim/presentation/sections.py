@@ -2,8 +2,10 @@
 
 import html
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +18,30 @@ class Section:
     #: The table's cells, by heading. The first `labels` columns are words, and the rest numbers.
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     labels: int = 1
+    #: Text whose spaces and line breaks matter, such as an equation.
+    code: str = ""
+    #: The variables that it is about, if they are not in its table.
+    about: Sequence[str] = ()
 
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*self.columns.values(), strict=True))
+
+
+class Displayed(ABC):
+    """Shows as text in a terminal, and as HTML in a notebook."""
+
+    @abstractmethod
+    def _shown(self) -> list[Section]: ...
+
+    def __repr__(self) -> str:
+        return as_text(self._shown())
+
+    def _repr_html_(self) -> str:
+        return f'<div style="max-height:40em;overflow:auto">{as_html(self._shown())}</div>'
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """IPython would otherwise show a mapping or a dataclass in its own way."""
+        printer.text(repr(self))
 
 
 def decimals_for(values: ArrayLike, digits: int) -> int:
@@ -47,6 +70,7 @@ def as_text(sections: Iterable[Section]) -> str:
     for section in sections:
         lines = [section.title] if section.title else []
         lines += section.lines
+        lines += section.code.splitlines()
         if section.columns:
             widths = [max(map(len, (name, *cells))) for name, cells in section.columns.items()]
             rule = tuple("-" * width for width in widths)
@@ -77,6 +101,8 @@ def as_html(sections: Iterable[Section], *, in_page: bool = False) -> str:
             parts.append(f"<{heading}>{html.escape(section.title)}</{heading}>")
         if section.lines:
             parts.append(f"<p>{'<br>'.join(map(html.escape, section.lines))}</p>")
+        if section.code:
+            parts.append(f"<pre>{html.escape(section.code)}</pre>")
         if section.columns:
             sides = [word if i < section.labels else figure for i in range(len(section.columns))]
             head = _html_row(tuple(section.columns), "th", sides)

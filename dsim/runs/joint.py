@@ -9,6 +9,7 @@ from scipy import special
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
 from dsim.reductions.tally import Tally
+from dsim.runs.description import rows_of
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import sum_over_blocks
 from dsim.store.blocks import BlockFiles
@@ -27,7 +28,7 @@ def joint_statistics(
     The region is (y − m)'S⁻¹(y − m) ≤ χ², and `low` to `high` is its shadow on each axis. The test
     takes the actual values for y. Both assume normal errors.
     """
-    rows = stored.get_index("variable").get_indexer(list(names)).tolist()
+    rows = rows_of(stored, names)
     mean, actual = (stored[name].to_numpy()[rows].T for name in ("mean", "actual"))
     sums = sum_over_blocks("covariances", _products, files, tally, (rows, mean), cluster)
     with np.errstate(all="ignore"):

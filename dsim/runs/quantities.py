@@ -1,4 +1,4 @@
-"""Expressions and events of the stored paths, computed for each trial as a block is read."""
+"""Expressions and events of solved paths, computed for each trial as a block is read."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,11 +8,10 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.language.native import read_series
-from dsim.model.calendar import on_calendar
-from dsim.model.expressions import Expression, Variable, rewrite
+from dsim.model.expressions import Expression
 from dsim.model.inlining import inline
-from dsim.program.graph import Graph, Kind, Node, Symbol
-from dsim.program.lowering import lower
+from dsim.program.graph import Kind, Symbol
+from dsim.scenario.formulas import Formula, bound_formula, with_solution
 from dsim.scenario.gaps import Gaps
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
@@ -26,12 +25,14 @@ SO_FAR = " so far"
 
 @dataclass(frozen=True)
 class Quantity:
+    """One expression or event."""
+
     name: str
-    graph: Graph
-    root: Node
-    #: The scenario's data, its periods, and the rows of the stored variables that are read.
+    formula: Formula
+    #: The scenario's data, and an empty table over its periods.
     table: Table
     solved: Table
+    #: The row of each kept variable that it reads.
     rows: dict[str, int]
     static: bool
     event: bool = False
@@ -40,9 +41,8 @@ class Quantity:
 
     def values(self, paths: dict[str, Array]) -> Array:
         """(trial, period), from each variable's (trial, period)."""
-        solved = self.solved.with_columns(paths)
-        table = self.table.with_current(solved) if self.static else self.table.overlaid(solved)
-        found = self.graph.values([self.root], table.reader(solved.index))[self.root]
+        table = with_solution(self.table, self.solved.with_columns(paths), static=self.static)
+        found = self.formula.values(table.reader(self.solved.index))
         if self.event:
             found = np.where(np.isnan(found), np.nan, found != 0)
         found = np.broadcast_to(found, next(iter(paths.values())).shape)
@@ -64,81 +64,76 @@ class Formulas:
 
     @property
     def annual_names(self) -> list[str]:
-        """These mean something only in a year's last period."""
+        """The quantities that mean something only in a year's last period."""
         return [
             f"{name} {figure}" for name in self.annual for figure in ("annual", "annual growth")
         ]
 
-    def quantities(self, scenario: ScenarioSpec, stored: Sequence[str]) -> list[Quantity]:
+    def quantities(self, scenario: ScenarioSpec, kept: Sequence[str]) -> list[Quantity]:
+        """`kept` names the variables whose paths they may read."""
         n = scenario.dataset.data.frequency
         texts = [f"`{x} growth` = 100*((`{x}`/`{x}`(-1))^{n} - 1)" for x in self.growth]
         for x in self.annual:
             level = f"`{x} annual`"
+            growth = f"100*({level}/{level}(-{n}) - 1)"
             texts.append(f"{level} = if(season == {n}, movavg(`{x}`, {n}), 0)")
-            texts.append(
-                f"`{x} annual growth` = if(season == {n}, 100*({level}/{level}(-{n}) - 1), 0)"
-            )
-        return list(_quantities(scenario, stored, [*texts, *self.expressions], self.events))
+            texts.append(f"`{x} annual growth` = if(season == {n}, {growth}, 0)")
+        return list(_quantities(scenario, list(kept), [*texts, *self.expressions], self.events))
 
 
 def _quantities(
-    scenario: ScenarioSpec, stored: Sequence[str], expressions: Sequence[str], events: Sequence[str]
+    scenario: ScenarioSpec, kept: list[str], expressions: Sequence[str], events: Sequence[str]
 ) -> Iterator[Quantity]:
-    model = scenario.dataset.model
-    table = scenario.table()
-    periods = scenario.periods
+    dataset = scenario.dataset
     defined: dict[str, Expression] = {}
     for number, text in enumerate([*expressions, *events]):
         option = "event" if number >= len(expressions) else "expression"
         name, written = read_series(text, option)
-        written = on_calendar(written, scenario.dataset.data.index[0], option)
-        known = Names([*defined, *model.endogenous, *table.columns])
-
-        def resolved(leaf: Expression, known: Names = known, option: str = option) -> Expression:
-            return (
-                Variable(known.require(leaf.name, option, "variable"))
-                if isinstance(leaf, Variable)
-                else leaf
-            )
-
-        if name in defined or name in model.by_variable:
+        if name in defined or name in dataset.model.by_variable or name in kept:
             raise InputError(f"{option}: the name {name} is taken")
-        defined[name] = inline(rewrite(written, resolved), defined)
-        graph = Graph()
-        root = lower(graph, defined[name])
-        symbols = [graph.symbols[leaf] for leaf in graph.leaves([root])]
-        solved = {
-            s.name for s in symbols if s.kind is Kind.VARIABLE and s.name in model.by_variable
-        }
-        if not solved or any(
-            s.kind is Kind.COEFFICIENT or (s.name in solved and s.lag < 0) for s in symbols
-        ):
-            raise InputError(
-                f"{option}: {name} must read an endogenous variable, and no lead of one nor a coefficient"
-            )
-        if lacking := sorted(solved - set(stored)):
-            raise InputError(f"{option}: {name} reads {lacking[0]}, which is not kept")
-        _require_data(scenario, table, name, graph, root)
-        rows = {variable: list(stored).index(variable) for variable in sorted(solved)}
+        known = Names([*defined, *dataset.variables])
+        defined[name] = inline(bound_formula(dataset, written, known, option), defined)
+        formula = Formula.of(defined[name])
+        rows = _rows_read(scenario, formula, kept, f"{option}: {name}")
+        _require_data(scenario, name, formula)
         quantity = Quantity(
-            name, graph, root, table, Table(periods, {}), rows, scenario.static, option == "event"
+            name=name,
+            formula=formula,
+            table=scenario.table,
+            solved=Table(scenario.periods, {}),
+            rows=rows,
+            static=scenario.static,
+            event=option == "event",
         )
         yield quantity
         if quantity.event:
             yield replace(quantity, name=name + SO_FAR, lasting=True)
 
 
-def _require_data(
-    scenario: ScenarioSpec, table: Table, name: str, graph: Graph, root: Node
-) -> None:
+def _rows_read(
+    scenario: ScenarioSpec, formula: Formula, kept: list[str], where: str
+) -> dict[str, int]:
+    endogenous = scenario.dataset.model.by_variable
+    reads = formula.reads
+    solved = sorted({one.name for one in reads if one.name in endogenous or one.name in kept})
+    if not solved or any(one.name in endogenous and one.lag < 0 for one in reads):
+        raise InputError(
+            f"{where} must read an endogenous variable or a kept one, and no lead of an endogenous one"
+        )
+    if lacking := [name for name in solved if name not in kept]:
+        raise InputError(f"{where} reads {lacking[0]}, which is not kept")
+    return {name: kept.index(name) for name in solved}
+
+
+def _require_data(scenario: ScenarioSpec, name: str, formula: Formula) -> None:
+    periods = scenario.periods
+
     def from_data(symbol: Symbol) -> object:
         solved = symbol.kind is Kind.VARIABLE and symbol.name in scenario.dataset.model.by_variable
-        return not solved or symbol.lag > (
-            0 if scenario.static else np.arange(len(scenario.periods))
-        )
+        return not solved or symbol.lag > (0 if scenario.static else np.arange(len(periods)))
 
-    gaps = Gaps(scenario.periods)
-    gaps.look(name, graph, root, table.reader(scenario.periods), from_data)
+    gaps = Gaps(periods)
+    gaps.look(name, formula.graph, formula.root, scenario.table.reader(periods), from_data)
     if gaps:
         raise bad_input(gaps.problems("to be computed"))
 
@@ -162,13 +157,12 @@ class QuantityFiles(BlockFiles):
     ) -> np.ndarray:
         if name not in ("paths", "status"):
             return self.source.read(name, block)
-        read = {
-            v: self.source.read("paths", block, range(i, i + 1))[0].T
-            for v, i in self.quantity.rows.items()
+        paths = {
+            variable: self.source.read("paths", block, range(row, row + 1))[0].T
+            for variable, row in self.quantity.rows.items()
         }
-        values = self.quantity.values(read).T
+        values = self.quantity.values(paths).T
         status = self.source.read("status", block)
-        status[(status == SUCCEEDED) & ~np.isfinite(values).all(axis=0)] = (
-            TrialStatus.INVALID_EXPRESSION
-        )
+        invalid = ~np.isfinite(values).all(axis=0)
+        status[invalid & (status == SUCCEEDED)] = TrialStatus.INVALID_EXPRESSION
         return status if name == "status" else np.where(status == SUCCEEDED, values, np.nan)[None]

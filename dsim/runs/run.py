@@ -1,34 +1,60 @@
 """Starting, resuming or extending the store of a Monte Carlo run."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dsim.coordinates import coordinate
-from dsim.data.dataframes import from_pandas
 from dsim.estimation.description import coefficient_rows
-from dsim.language.formats import read_model
-from dsim.language.printer import print_model
-from dsim.periods import Span
+from dsim.runs.records import (
+    data_array,
+    data_checksums,
+    model_text,
+    names_for_people,
+    solution_options,
+)
 from dsim.runtime.cluster import Cluster, Placement, open_cluster
 from dsim.sampling.streams import GROUP, new_seed
-from dsim.scenario.changes import Change
-from dsim.scenario.dataset import Dataset
-from dsim.scenario.extension import Extension
-from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.status import CAUSES
 from dsim.store.admission import admitted
 from dsim.store.layout import Field, Layout
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
-from dsim.uncertainty.forecast import SimulationSpec, checksum
-from dsim.uncertainty.trials import storing_seconds
+from dsim.uncertainty.forecast import SimulationSpec
 
 DEFAULT_TRIALS = 10_000
+#: Rough guesses, for choosing where to run.
+_STORED_BYTE_SECONDS = 4e-9
+_READ_BYTE_SECONDS = 5e-10
+#: These details affect no number, so a resumed run brings them up to date.
+_FOR_PEOPLE = ("source", "labels", "against")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StorePlan:
+    """What a method asks of its store."""
+
+    method: str
+    simulation: SimulationSpec
+    #: All that affects the results, besides the model, its data and its scenario.
+    options: Mapping[str, Any]
+    #: The arrays that have a value for each trial, and those that do not.
+    fields: Mapping[str, Field]
+    constants: xr.Dataset
+    #: What the method will want to know when it reads the store.
+    details: Mapping[str, Any] = field(default_factory=dict)
+    windows: int | None = None
+    #: Rough guesses at the work on one core: of the trials, and of preparing their windows.
+    trial_seconds: float
+    window_seconds: float = 0.0
+
+
+def numbers_field(dims: tuple[str, ...], shape: tuple[int, ...]) -> Field:
+    """An array of numbers for each trial, which are NaN until it has been solved."""
+    return Field(dims, shape, "<f8", np.nan)
 
 
 @dataclass(frozen=True)
@@ -48,6 +74,7 @@ class Run:
     def at(
         cls,
         url: str,
+        *,
         trials: int | None,
         seed: int | None,
         placement: Placement,
@@ -63,77 +90,50 @@ class Run:
         return cls(url, trials, seed, placement, store, trials_given, arguments)
 
     @contextmanager
-    def start(
-        self,
-        method: str,
-        simulation: SimulationSpec,
-        options: dict[str, Any],
-        fields: Mapping[str, Field],
-        constants: xr.Dataset,
-        details: Mapping[str, Any],
-        windows: int | None,
-        seconds: float,
-        preparing: float = 0.0,
-    ) -> Iterator[tuple[Store, Cluster]]:
-        """`options` holds all else that affects the results.
+    def start(self, plan: StorePlan) -> Iterator[tuple[Store, Cluster]]:
+        dataset = plan.simulation.scenario.dataset
+        options = solution_options(plan.simulation) | dict(plan.options)
+        recipe = Recipe(
+            plan.method, model_text(dataset.model), data_checksums(dataset), options, self.seed
+        )
+        details = self._details(plan)
+        layout = Layout.plan(plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds)
+        constants = plan.constants.assign(data=data_array(dataset))
+        with ExitStack() as stack:
+            if self.placement.dry_run:
+                store = Store.create(self.url, layout, recipe, details, constants)
+                seconds = 0.0
+            else:
+                shared = self.placement.part is not None
+                admission = admitted(self.url, layout, recipe, details, constants, shared=shared)
+                store = _renamed(stack.enter_context(admission), details)
+                seconds = plan.trial_seconds + plan.window_seconds
+                seconds += layout.bytes * _STORED_BYTE_SECONDS
+            yield store, stack.enter_context(open_cluster(self.placement, seconds, self.url))
 
-        `seconds` guesses at the work of the trials, and `preparing` at that of their windows.
-        """
-        dataset = simulation.scenario.dataset
-        model = print_model(replace(dataset.model, data_files=()))
-        recipe = Recipe(method, model, _checksums(dataset), options, self.seed)
-        known = {
-            "source": dataset.model.source,
-            "equations": list(dataset.model.endogenous),
+    def _details(self, plan: StorePlan) -> dict[str, Any]:
+        scenario = plan.simulation.scenario
+        estimates = plan.simulation.estimates
+        return {
+            **names_for_people(scenario),
+            "equations": [equation.variable for equation in scenario.equations],
             "causes": {str(int(status)): cause for status, cause in CAUSES.items()},
             "arguments": dict(self.arguments),
-            "estimates": coefficient_rows(dataset.model, simulation.estimates),
-            "input_notes": [*dataset.notes, *simulation.estimates.notes],
-            **details,
+            "estimates": coefficient_rows(scenario.dataset.model, estimates),
+            "input_notes": [*scenario.dataset.notes, *estimates.notes],
+            "implied": {name: values.tolist() for name, values in scenario.implied.items()},
+            **plan.details,
         }
-        layout = Layout.plan(fields, self.trials, GROUP, windows, seconds)
-        placement = self.placement
-        constants = constants.assign(data=_data(dataset))
-        seconds = 0.0 if placement.dry_run else seconds + preparing + storing_seconds(layout.bytes)
-        with ExitStack() as stack:
-            if placement.dry_run:
-                store = Store.create(self.url, layout, recipe, known, constants)
-            else:
-                shared = placement.part is not None
-                store = stack.enter_context(
-                    admitted(self.url, layout, recipe, known, constants, shared=shared)
-                )
-            yield store, stack.enter_context(open_cluster(placement, seconds, self.url))
 
 
-def stored_dataset(store: Store, constants: xr.Dataset) -> Dataset:
-    """The model and data of a run, from its store alone."""
-    data = from_pandas(constants["data"].to_pandas().T, store.url)
-    return Dataset.of(read_model(store.recipe.model, store.details["source"]), [(store.url, data)])
+def cluster_for_reading(store: Store, placement: Placement) -> AbstractContextManager[Cluster]:
+    return open_cluster(placement, store.layout.bytes * _READ_BYTE_SECONDS, store.url)
 
 
-def stored_scenario(store: Store, constants: xr.Dataset) -> ScenarioSpec:
-    options = store.recipe.options
-    dataset = stored_dataset(store, constants)
-    periods = dataset.periods(Span.parse(options["periods"], store.url), store.url)
-    sets = [Change.parse(text, "set") for text in options["set"]]
-    extensions = [Extension.parse(text) for text in options["extend"]]
-    return ScenarioSpec(dataset, periods, options["static"]).changed(sets, [], extensions)
-
-
-def _checksums(dataset: Dataset) -> dict[str, str]:
-    """Over each series' periods and values, so that empty rows change nothing."""
-    checksums = {}
-    for name, values in dataset.data.columns.items():
-        present = ~np.isnan(values)
-        checksums[name] = checksum([dataset.data.index.asi8[present], values[present]])
-    return checksums
-
-
-def _data(dataset: Dataset) -> xr.DataArray:
-    index = dataset.data.index
-    columns = dataset.data.columns
-    values = np.array(list(columns.values())).reshape(len(columns), len(index))
-    return xr.DataArray(
-        values, coords={"series": coordinate(list(columns)), "data_period": coordinate(index)}
-    )
+def _renamed(store: Store, details: Mapping[str, Any]) -> Store:
+    changed = {
+        key: details[key]
+        for key in _FOR_PEOPLE
+        if key in details and details[key] != store.details.get(key, {})
+    }
+    return replace(store, details={**store.details, **changed}).updated({}) if changed else store

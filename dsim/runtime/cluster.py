@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import dask
-from dask.callbacks import Callback
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from dsim.errors import ComputationError
+from dsim.runtime.internals import after_each_task, still_watched
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
 from dsim.runtime.stopping import stop
@@ -73,9 +73,9 @@ class Cluster:
         self, outputs: Sequence[Delayed], milestones: Milestones, advance: Callable[[int], None]
     ) -> list[Any]:
         amounts = {task.key: amount for task, amount in milestones}
-        watcher = Callback(posttask=lambda key, *_: advance(amounts.get(key, 0)))
+        watcher = after_each_task(lambda key: advance(amounts.get(key, 0)))
         threads = self.placement.workers or CPU_COUNT
-        options = {"num_workers": threads, "callbacks": [watcher._callback]}
+        options = {"num_workers": threads, "callbacks": [watcher]}
         return list(dask.compute(*outputs, scheduler="threads", **options))
 
     def _on_client(
@@ -102,7 +102,7 @@ class Cluster:
             ) from None
         finally:
             # What nobody holds is dropped. `cancel` would trip the scheduler over dependent tasks.
-            for future in (*results, *watched.futures):
+            for future in (*results, *still_watched(watched)):
                 future.release()
 
     def _with_workers(self, watched: Any) -> Iterator[Any]:

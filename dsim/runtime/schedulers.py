@@ -18,6 +18,7 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_timedelta
 
 from dsim.errors import InputError
+from dsim.runtime.internals import silence_loop
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 MPI = "mpi"
@@ -81,8 +82,7 @@ def local_client(workers: int | None, stack: ExitStack) -> Any:
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         )
-    # Its loop would report the timeouts that nobody awaits once it is closed.
-    cluster.loop.asyncio_loop.set_exception_handler(lambda *_: None)
+    silence_loop(cluster)
     stack.enter_context(cluster)
     return stack.enter_context(Client(cluster, set_as_default=False))
 

@@ -1,4 +1,4 @@
-"""A scenario's add-factors before any adjustment: from tracking, from rules, and from a file."""
+"""A scenario's add-factors before any adjustment: from tracking, and from rules."""
 
 from collections.abc import Mapping
 
@@ -21,13 +21,27 @@ def from_residuals(
     track: bool,
 ) -> dict[str, Array]:
     """A rule carries on the residuals from before the solution, or when tracking, the last there are."""
+    if not (track or rules):
+        return {}
+    key = ("residuals", periods.asi8.tobytes(), *coefficients.items(), *rules.items(), track)
+    return dict(
+        dataset.memo.get(key, lambda: _carried(dataset, periods, coefficients, rules, track))
+    )
+
+
+def _carried(
+    dataset: Dataset,
+    periods: pd.PeriodIndex,
+    coefficients: Mapping[str, float],
+    rules: Mapping[str, Extension],
+    track: bool,
+) -> dict[str, Array]:
     model = dataset.model
     table = dataset.table(periods)
     found: dict[str, Array] = {}
     if track and (plain := [name for name in model.endogenous if name not in rules]):
-        residuals = Residuals(model, plain).complete(
-            table, periods, coefficients, "to track the data"
-        )
+        equations = Residuals(model, plain)
+        residuals = equations.complete(table, periods, coefficients, "to track the data")
         found.update(zip(plain, residuals.T, strict=True))
     index = pd.period_range(min(dataset.data.index[0], periods[0]), periods[-1])
     history = Residuals(model, list(rules)).available(table, index, coefficients)

@@ -1,6 +1,7 @@
 """Joining a model to its data: which column each name means."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,7 @@ def bind(
 
     defined = [*model.endogenous, *(one.name for one in model.series)]
     names = Names([*defined, *(variable.name for variable in _variables(model))])
+    model = _with_labels_spelt(model, names, Names(columns))
     merged: dict[str, Array] = {}
     for source, frame in frames:
         own = Names(frame.columns)
@@ -56,6 +58,17 @@ def bind(
 def unknown_names(model: ModelSpec, columns: Sequence[str]) -> dict[str, str]:
     """The names that have neither data nor a definition, each with its complaint."""
     return _spellings(model, columns)[1]
+
+
+def _with_labels_spelt(model: ModelSpec, names: Names, columns: Names) -> ModelSpec:
+    """One label for each variable, under its own spelling. A later one replaces an earlier one."""
+    labels = {}
+    for label in model.labels:
+        if columns.find(label.variable) and not names.find(label.variable):
+            continue  # it is of a series that nothing reads
+        name = names.require(label.variable, f"{model.where(label.line)}: label", "variable")
+        labels[name] = replace(label, variable=name)
+    return replace(model, labels=tuple(labels.values()))
 
 
 def _require_one_frequency(frames: Sequence[tuple[str, pd.DataFrame]]) -> None:

@@ -1,7 +1,5 @@
-"""A change to a series or an add-factor, as in `G += 50 @ 2012Q1:2012Q4`."""
+"""A change to a series or an add-factor, in numbers, as in `G += 50 @ 2012Q1:2012Q4`."""
 
-import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +7,9 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.errors import InputError
-from dsim.periods import Span
+from dsim.periods import Span, span_of
 from dsim.text import counted
 
-_FORM = re.compile(r"\s*`?([^=`@]+?)`?\s*([-+*/]?=)([^@]+)(?:@(.*))?", re.DOTALL)
 _OPERATIONS = {"+=": np.add, "-=": np.subtract, "*=": np.multiply, "/=": np.divide}
 
 
@@ -24,24 +21,8 @@ class Change:
     values: tuple[float, ...]
     span: Span | None
 
-    @classmethod
-    def parse(cls, text: str, option: str) -> "Change":
-        match = _FORM.fullmatch(text)
-        try:
-            values = tuple(map(float, match[3].split(","))) if match else ()
-        except ValueError:
-            values = ()
-        if not (match and values and all(map(math.isfinite, values))):
-            raise InputError(
-                f"{option}: cannot read '{text}'. Write a name, then =, +=, -=, *= or /=, a number "
-                "or one for each period, and perhaps periods: 'G += 50 @ 2012Q1:2012Q4'."
-            )
-        if match[2] == "/=" and 0 in values:
-            raise InputError(f"{option}: '{text}' divides by zero")
-        span = None if match[4] is None else Span.parse(match[4], f"{option} '{text}'")
-        return cls(match[1], match[2], values, span)
-
     def __str__(self) -> str:
+        """As a store records it, so this text must not change between releases."""
         values = ", ".join(repr(value).removesuffix(".0") for value in self.values)
         return f"{self.name} {self.operator} {values}" + (f" @ {self.span}" if self.span else "")
 
@@ -60,13 +41,19 @@ class DatedChange:
                 f"for {counted(len(self.periods), 'period')}"
             )
 
+    @classmethod
+    def of(cls, name: str, operator: str, values: Array, periods: pd.PeriodIndex) -> "DatedChange":
+        """With one value for each of an unbroken range of periods."""
+        return cls(Change(name, operator, tuple(values.tolist()), span_of(periods)), periods)
+
     def apply(self, index: pd.PeriodIndex, series: Array) -> Array:
         """A changed copy of a series on this index."""
-        inside = index.isin(self.periods)
-        values = np.broadcast_to(self.change.values, len(self.periods))[self.periods.isin(index)]
+        positions = self.periods.asi8 - index.asi8[0]
+        inside = (positions >= 0) & (positions < len(index))
+        values = np.broadcast_to(self.change.values, len(positions))[inside]
+        positions = positions[inside]
         changed = np.array(series)
-        if self.change.operator == "=":
-            changed[..., inside] = values
-        else:
-            changed[..., inside] = _OPERATIONS[self.change.operator](series[..., inside], values)
+        if self.change.operator != "=":
+            values = _OPERATIONS[self.change.operator](series[..., positions], values)
+        changed[..., positions] = values
         return changed

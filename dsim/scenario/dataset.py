@@ -1,19 +1,20 @@
 """A model together with its data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from dsim.errors import InputError
+from dsim.memo import Memo
 from dsim.model.model import ModelSpec
 from dsim.periods import Span, runs, span_of
 from dsim.scenario.binding import bind
 from dsim.scenario.derivation import Amend, Derivation
 from dsim.scenario.table import Table
-from dsim.text import listing
+from dsim.text import Names, listing
 
 _DEFAULT_PERIODS = 8
 #: Far beyond real use. It stops a mistyped year from filling the memory.
@@ -26,6 +27,10 @@ class Dataset:
     data: Table  # as the user gave it
     derivation: Derivation
     notes: tuple[str, ...] = ()
+    #: What was compiled from the equations alone. Datasets with the same equations may share it.
+    compiled: Memo = field(default_factory=Memo, compare=False)
+    #: What was worked out from these data.
+    memo: Memo = field(default_factory=Memo, compare=False)
 
     @classmethod
     def of(cls, model: ModelSpec, frames: Sequence[tuple[str, pd.DataFrame]]) -> "Dataset":
@@ -39,14 +44,28 @@ class Dataset:
     @cached_property
     def history(self) -> Table:
         """The data with the derived series."""
-        return self.derivation.apply(self.data, self.data.index)
+        return self.derivation.apply(self._padded)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """The endogenous ones, the exogenous ones, and then the series that no equation reads."""
+        model = self.model
+        return tuple(dict.fromkeys([*model.endogenous, *model.exogenous, *self.history.columns]))
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.variables)
 
     def table(self, periods: pd.PeriodIndex, amend: Amend | None = None) -> Table:
-        """The same, with the derived series carried to these periods."""
+        """The history, with the derived series carried to these periods."""
         index = self.data.index
-        if amend is None and index[0] <= periods[0] and periods[-1] <= index[-1]:
-            return self.history
-        return self.derivation.apply(self.data, periods, amend)
+        if index[0] <= periods[0] and periods[-1] <= index[-1]:
+            return self.history if amend is None else self.derivation.apply(self._padded, amend)
+        return self.derivation.apply(self.data.on(self.derivation.index_for(index, periods)), amend)
+
+    @cached_property
+    def _padded(self) -> Table:
+        return self.data.on(self.derivation.index_for(self.data.index, self.data.index))
 
     def periods(self, span: Span, where: str) -> pd.PeriodIndex:
         periods = span.on(self.data.frequency, where)

@@ -62,16 +62,20 @@ class Derivation:
         unbounded = [extent(series.expression)[1] for series in model.series if not series.span]
         self._margin = self.reach + int(np.ceil(unbounded).sum())
 
-    def apply(self, data: Table, cover: pd.PeriodIndex, amend: Amend | None = None) -> Table:
-        """The data and all derived series, wherever the model can read them from `cover`.
+    def index_for(self, data: pd.PeriodIndex, cover: pd.PeriodIndex) -> pd.PeriodIndex:
+        """The periods of the data and of the series, and all that the model can read from `cover`."""
+        spans = [data, cover, *(step.periods for step in self._steps if step.periods is not None)]
+        first = min(span[0] for span in spans)
+        last = max(span[-1] for span in spans)
+        return pd.period_range(first - self._margin, last + self._margin)
+
+    def apply(self, data: Table, amend: Amend | None = None) -> Table:
+        """The data and all derived series. The data's index must be one from `index_for`.
 
         Each series is amended once it is complete, so the steps after that see the change.
         """
-        spans = [data.index, cover, *(s.periods for s in self._steps if s.periods is not None)]
-        first = min(span[0] for span in spans)
-        last = max(span[-1] for span in spans)
-        index = pd.period_range(first - self._margin, last + self._margin)
-        columns = dict(data.on(index).columns)
+        index = data.index
+        columns = dict(data.columns)
         table = Table(index, columns)
         last_step = {step.name: number for number, step in enumerate(self._steps)}
         if amend:

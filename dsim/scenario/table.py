@@ -1,13 +1,13 @@
 """A model's series, and the values of a graph's symbols over any range of periods."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.periods import per_year
 from dsim.program.graph import Kind, Symbol
 from dsim.program.lowering import period_number
@@ -36,6 +36,16 @@ class Table:
     def series(self, name: str, periods: pd.PeriodIndex) -> Array:
         return self._window(name, int(periods.asi8[0]), len(periods))
 
+    def lagged(
+        self, names: Sequence[str], numbers: Integers, lags: Integers, periods: pd.PeriodIndex
+    ) -> Array:
+        """Many series at once, as (row, period). Row i is `names[numbers[i]]`, `lags[i]` ago."""
+        longest = int(lags.max())
+        width = len(periods) + longest - int(lags.min())
+        first = int(periods.asi8[0]) - longest
+        block = np.array([self._window(name, first, width) for name in names])
+        return block[numbers[:, None], (longest - lags)[:, None] + np.arange(len(periods))]
+
     def with_columns(self, columns: Mapping[str, Array]) -> "Table":
         return replace(self, columns={**self.columns, **columns})
 
@@ -54,7 +64,9 @@ class Table:
 
     def on(self, index: pd.PeriodIndex) -> "Table":
         """The same series, cut or padded with NaN to another index."""
-        return Table(index, {name: self.series(name, index) for name in self.columns})
+        first = int(index.asi8[0])
+        count = len(index)
+        return Table(index, {name: self._window(name, first, count) for name in self.columns})
 
     def reader(
         self, periods: pd.PeriodIndex, coefficients: Mapping[str, Array | float] | None = None

@@ -10,14 +10,14 @@ from dsim.errors import InputError
 from dsim.estimation.estimates import ModelEstimates
 from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.dating import without_equation
 from dsim.scenario.extension import split_add_factor
 from dsim.scenario.scenario import ScenarioSpec
-from dsim.solution.solver import Numerics, deterministic_path
-from dsim.solver.fast import FastSolver
-from dsim.solver.inputs import Draws, stack_draws
-from dsim.solver.linearisation import Linearisation
+from dsim.solution.compiled import Numerics
+from dsim.solution.solver import Solver
+from dsim.solver.inputs import Draws
 from dsim.solver.status import Paths
-from dsim.text import Names
 
 #: Optimisers and differences need solutions far finer than their own tolerance.
 FINE_TOLERANCE = 1e-11
@@ -35,23 +35,11 @@ class Instrument:
     @classmethod
     def parse(cls, text: str, scenario: ScenarioSpec, where: str) -> "Instrument":
         """`G`, `add(R)`, or either with periods, as in `G @ 2012Q1:2012Q4`."""
-        written, _, periods = text.partition("@")
-        (name, add_factor) = split_add_factor(written)
-        model = scenario.dataset.model
-        known = [*model.endogenous, *model.exogenous, *scenario.dataset.history.columns]
-        name = Names(known).require(name, where, "variable")
-        if add_factor != (name in model.by_variable):
-            hint = (
-                f"{name} has no equation"
-                if add_factor
-                else f"{name} is not exogenous. Its add-factor is add({name})"
-            )
-            raise InputError(f"{where}: {hint}")
+        name, add_factor = instrument_name(text, scenario.dataset, where)
         free = np.ones(len(scenario.periods), dtype=bool)
-        if periods:
-            free = scenario.periods.isin(
-                scenario.dataset.periods(Span.parse(periods, where), where)
-            )
+        if periods := text.partition("@")[2]:
+            own = scenario.dataset.periods(Span.parse(periods, where), where)
+            free = scenario.periods.isin(own)
         if not free.any():
             raise InputError(
                 f"{where}: '{text}' is outside the solution, {span_of(scenario.periods)}"
@@ -62,9 +50,22 @@ class Instrument:
         return f"add({self.name})" if self.add_factor else self.name
 
 
+def instrument_name(text: str, dataset: Dataset, where: str) -> tuple[str, bool]:
+    """The model's spelling of an instrument's variable, and whether its add-factor is meant."""
+    name, add_factor = split_add_factor(text.partition("@")[0])
+    if not add_factor:
+        return without_equation(dataset, name, where), False
+    name = dataset.names.require(name, where, "variable")
+    if name not in dataset.model.by_variable:
+        raise InputError(f"{where}: {name} has no equation")
+    return name, True
+
+
 @dataclass(frozen=True)
-class Response:
-    paths: Paths  # of all variables
+class SolvedTrials:
+    """The paths of all variables, and the inputs that gave them."""
+
+    paths: Paths
     draws: list[Draws]
 
 
@@ -79,79 +80,68 @@ class Levers:
         instruments: Sequence[Instrument],
         disturbed: Sequence[str] = (),
     ) -> None:
-        self.instruments = instruments
-        self._names = estimates.names
-        self.periods = len(scenario.periods)
         if len(set(map(str, instruments))) < len(instruments):
             raise InputError("an instrument is named twice")
+        self.instruments = instruments
+        self.periods = len(scenario.periods)
+        self._estimated = estimates.names
         self._shocked = tuple(one.name for one in instruments if not one.add_factor)
         # An add-factor enters its equation just as an error does.
-        self._errors = tuple(
-            dict.fromkeys([*disturbed, *(one.name for one in instruments if one.add_factor)])
-        )
+        adjusted = [one.name for one in instruments if one.add_factor]
+        self._disturbed = tuple(dict.fromkeys([*disturbed, *adjusted]))
+
         fine = replace(numerics, tolerance=min(numerics.tolerance, FINE_TOLERANCE))
-        careful = fine.solver(scenario, self._errors, self._shocked)
-        self.variables = careful.system.variables
-        shared = scenario.inputs(careful.system, estimates.values)
-        moved = [(Kind.SHOCK, name) for name in self._shocked] + [
-            (Kind.ERROR, name) for name in self._errors
-        ]
-        self._solver = FastSolver(
-            careful, moved + [(Kind.COEFFICIENT, n) for n in self._names], self.variables
+        solver = Solver(
+            scenario, estimates.values, fine, disturbed=self._disturbed, shocked=self._shocked
         )
-        self._baseline = self._solver.baseline(
-            shared, deterministic_path(careful, scenario, shared)
-        )
-        self._linearisation = Linearisation(careful, moved)
-        self.coefficients = np.array([estimates.values[name] for name in self._names]).reshape(
-            -1, 1, 1
-        )
-        table = scenario.table()
+        moved = [(Kind.SHOCK, name) for name in self._shocked]
+        moved += [(Kind.ERROR, name) for name in self._disturbed]
+        drawn = moved + [(Kind.COEFFICIENT, name) for name in self._estimated]
+        self._solver = solver.for_trials(drawn, solver.variables, moved)
+        self.variables = solver.variables
+
+        #: The estimates, as (coefficient, 1, 1).
+        self.coefficients = estimates.vector[:, None, None]
         add_factors = scenario.add_factors(estimates.values)
         #: The instruments' own values, as (instrument, period).
         self.base = np.array(
             [
                 add_factors.get(one.name, np.zeros(self.periods))
                 if one.add_factor
-                else table.series(one.name, scenario.periods)
+                else scenario.table.series(one.name, scenario.periods)
                 for one in instruments
             ]
         )
 
     def batch(self, directions: int) -> int:
         """How many trials to take at once: a power of two, up to a group."""
-        rows = 3 * len(self._baseline.state) + len(self.variables) * self.periods
+        rows = 3 * self._solver.inputs + len(self.variables) * self.periods
         fitting = max(_BATCH_BYTES // (8 * rows * directions), 1)
         return min(1 << (fitting.bit_length() - 1), 1024)
 
-    def solve(self, moves: Array, coefficients: Array, errors: Array | None = None) -> Response:
+    def solve(self, moves: Array, coefficients: Array, errors: Array | None = None) -> SolvedTrials:
         """`errors` are for the disturbed equations."""
         draws = self._as_draws(moves, errors)
-        shape = (len(self._names), 1, moves.shape[-1])
-        draws.append(Draws(Kind.COEFFICIENT, self._names, np.broadcast_to(coefficients, shape)))
-        return Response(self._solver.solve(self._baseline, draws), draws)
+        shape = (len(self._estimated), 1, moves.shape[-1])
+        draws.append(Draws(Kind.COEFFICIENT, self._estimated, np.broadcast_to(coefficients, shape)))
+        return SolvedTrials(self._solver.paths(draws), draws)
 
-    def derivatives(self, response: Response, directions: Array, keep: Sequence[int]) -> Array:
-        """(kept variable, period, trial, direction), for directions laid out as moves are."""
-        solver = self._solver
-        inputs, rows = stack_draws(response.draws, solver.symbols, self.periods)
-        state = np.repeat(self._baseline.state[..., None], inputs.shape[1], axis=-1)
-        state[solver.varying] = inputs[rows.T]
-        state = solver.careful.along(state, response.paths.values)
-        return self._linearisation.response(state, self._as_draws(directions, None), keep)
+    def derivatives(self, solved: SolvedTrials, directions: Array, rows: Sequence[int]) -> Array:
+        """(row, period, trial, direction), for directions laid out as moves are."""
+        moves = self._as_draws(directions, None)
+        return self._solver.response(solved.draws, solved.paths, moves, rows)
 
     def _as_draws(self, moves: Array, errors: Array | None) -> list[Draws]:
-        shifts = np.zeros((len(self._errors), *moves.shape[1:]))
+        shifts = np.zeros((len(self._disturbed), *moves.shape[1:]))
         if errors is not None:
             shifts[: len(errors)] = errors
-        # No move before the solution, nor in the periods after it that a lead reads.
-        shocks = np.pad(
-            moves[[not one.add_factor for one in self.instruments]], [(0, 0), (1, 1), (0, 0)]
-        )
         for one, move in zip(self.instruments, moves, strict=True):
             if one.add_factor:
-                shifts[self._errors.index(one.name)] += move
+                shifts[self._disturbed.index(one.name)] += move
+        exogenous = moves[[not one.add_factor for one in self.instruments]]
+        # No move before the solution, nor in the periods after it that a lead reads.
+        shocks = np.pad(exogenous, [(0, 0), (1, 1), (0, 0)])
         return [
             Draws(Kind.SHOCK, self._shocked, shocks, lead_in=1),
-            Draws(Kind.ERROR, self._errors, shifts),
+            Draws(Kind.ERROR, self._disturbed, shifts),
         ]

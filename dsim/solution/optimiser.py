@@ -9,7 +9,7 @@ import numpy as np
 from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import times, transposed
 from dsim.estimation.descent import Proposal, descend
-from dsim.solution.levers import FINE_TOLERANCE, Levers, Response
+from dsim.solution.levers import FINE_TOLERANCE, Levers, SolvedTrials
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 200
@@ -56,32 +56,32 @@ class Objective:
         moves[self.free] = x.T
         return moves
 
-    def values(self, x: Array, response: Response) -> Array:
+    def values(self, x: Array, solved: SolvedTrials) -> Array:
         """(row, period, trial): the targets, and then the instruments."""
-        targets = response.paths.values[list(self.loss.targets)]
+        targets = solved.paths.values[list(self.loss.targets)]
         return np.concatenate([targets, self.levers.base[..., None] + self.moves(x)])
 
-    def misses(self, x: Array, response: Response) -> Array:
+    def misses(self, x: Array, solved: SolvedTrials) -> Array:
         """r, as (trial, row × period)."""
         gaps = np.sqrt(self.loss.weights)[..., None] * (
-            self.values(x, response) - self.loss.desired[..., None]
+            self.values(x, solved) - self.loss.desired[..., None]
         )
         return np.ascontiguousarray(gaps.reshape(-1, len(x)).T)
 
-    def jacobian(self, response: Response) -> Array:
+    def jacobian(self, solved: SolvedTrials) -> Array:
         """Of the values, as (trial, row, period, unknown)."""
-        targets = self.levers.derivatives(response, self._directions, self.loss.targets).transpose(
+        targets = self.levers.derivatives(solved, self._directions, self.loss.targets).transpose(
             2, 0, 1, 3
         )
         own = np.broadcast_to(self._directions, (len(targets), *self._directions.shape))
         return np.concatenate([targets, own], axis=1)
 
-    def local(self, x: Array, response: Response) -> Local:
-        a = (self.jacobian(response) * np.sqrt(self.loss.weights)[..., None]).reshape(
+    def local(self, x: Array, solved: SolvedTrials) -> Local:
+        a = (self.jacobian(solved) * np.sqrt(self.loss.weights)[..., None]).reshape(
             len(x), -1, x.shape[1]
         )
-        r = self.misses(x, response)
-        sizes = np.maximum(np.abs(self.values(x, response)), 1.0)
+        r = self.misses(x, solved)
+        sizes = np.maximum(np.abs(self.values(x, solved)), 1.0)
         noise = (
             10
             * FINE_TOLERANCE
@@ -89,11 +89,11 @@ class Objective:
         )
         return Local(transposed(a) @ a, times(transposed(a), r), np.linalg.norm(r, axis=1), noise)
 
-    def optimum(self, coefficients: Array, start: Array) -> tuple[Array, Response, Mask]:
+    def optimum(self, coefficients: Array, start: Array) -> tuple[Array, SolvedTrials, Mask]:
         """One problem for each trial of the coefficients. Also says which converged."""
-        last: list[tuple[Array, Response]] = []
+        last: list[tuple[Array, SolvedTrials]] = []
 
-        def solved(x: Array) -> Response:
+        def solved(x: Array) -> SolvedTrials:
             if not last or not np.array_equal(last[0][0], x):
                 last[:] = [(x, self.levers.solve(self.moves(np.nan_to_num(x)), coefficients))]
             return last[0][1]

@@ -73,6 +73,10 @@ class BlockFunctions:
         singular |= ~(np.abs(multipliers) < _LARGEST_MULTIPLIER).all(axis=1)
         return Inverse(inverses, finite & ~singular, singular)
 
+    def orientation(self, x: Array) -> Array:
+        """The sign of the Jacobian's determinant, which differs between neighbouring roots."""
+        return np.linalg.slogdet(self._jacobians(x)).sign
+
     def diagnose(self, x: Array) -> tuple[Integers, Integers]:
         """For each trial, why the first invalid equation is invalid, and which it is."""
         system, graph = self._system, self._system.graph

@@ -54,9 +54,10 @@ class CarefulSolver:
         """`shared` with a solved path (variable, period) in place of the data that it replaces."""
         state = shared.copy()
         state[: len(path)] = path
-        for period in range(path.shape[1]):
-            positions, equations, earlier = self.solved_lags(period)
-            state[positions, period] = path[equations, earlier]
+        if not self.static:
+            positions, equations, lags = self._lagged.T
+            row, period = np.nonzero(lags[:, None] <= np.arange(path.shape[1]))
+            state[positions[row], period] = path[equations[row], period - lags[row]]
         return state
 
     def solved_lags(self, period: int) -> tuple[Integers, Integers, Integers]:

@@ -28,16 +28,22 @@ class Guide:
     """What the trials of one run share."""
 
     state: Array  # (symbol, period), along the deterministic path
-    run: BoundProgram
+    program: BoundProgram
 
 
 class FastSolver:
     """`varying` holds the kind and name of all that is drawn, and `keep` the variables to return."""
 
     def __init__(
-        self, careful: CarefulSolver, varying: Collection[tuple[Kind, str]], keep: Sequence[str]
+        self,
+        careful: CarefulSolver,
+        varying: Collection[tuple[Kind, str]],
+        keep: Sequence[str],
+        tolerance: float | None = None,
     ) -> None:
-        self.careful, system = careful, careful.system
+        self.careful = careful
+        self._tolerance = tolerance or careful.tolerance
+        self.system = system = careful.system.on_own_graph()
         numbers = {name: number for number, name in enumerate(system.variables)}
         self.keep = [numbers[name] for name in keep]
         solved = set(range(len(numbers)))
@@ -49,9 +55,9 @@ class FastSolver:
         self.symbols = [symbols[i] for i in self.varying]
         self.program = self._compile()
 
-    def baseline(self, shared: Array, path: Array) -> Guide:
+    def guide(self, shared: Array, path: Array) -> Guide:
         """From the shared inputs (symbol, period) and their solution (variable, period)."""
-        system, periods = self.careful.system, shared.shape[1]
+        system, periods = self.system, shared.shape[1]
         state = self.careful.along(shared, path)
         given = dict(zip(system.symbols, state, strict=True))
 
@@ -73,14 +79,14 @@ class FastSolver:
         carried = system.graph.values([node for node, _ in self.program.initial], read)
         initial = np.array([carried[node][min(t, periods - 1)] for node, t in self.program.initial])
         no_rows = np.empty((periods, 0), dtype=np.int32)
-        run = bind(self.program, np.hstack(columns), initial, no_rows, self.careful.tolerance)
+        run = bind(self.program, np.hstack(columns), initial, no_rows, self._tolerance)
         return Guide(state, run)
 
-    def solve(self, baseline: Guide, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
+    def solve(self, guide: Guide, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
         """Unless `patient`, trials that stall are left with the status NOT_RUN."""
-        state = baseline.state
+        state = guide.state
         inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
-        run = baseline.run._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
+        run = guide.program._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
         values, stalled = execute(run, inputs, self.careful.engine)
         paths = Paths.solved(values)
         paths.status[stalled] = TrialStatus.NOT_RUN
@@ -97,8 +103,16 @@ class FastSolver:
             paths.failed_equation[trials] = second.failed_equation
         return paths
 
+    def solve_one(self, guide: Guide, shared: Array) -> Array | None:
+        """The path (variable, period) for other inputs (symbol, period), or None if it stalls."""
+        inputs = shared[self.varying]
+        rows = np.arange(inputs.size, dtype=np.int32).reshape(inputs.shape).T
+        run = guide.program._replace(rows=np.ascontiguousarray(rows))
+        values, stalled = execute(run, inputs.reshape(-1, 1), self.careful.engine)
+        return None if stalled[0] else values[..., 0].copy()
+
     def _compile(self) -> Program:
-        system, graph = self.careful.system, self.careful.system.graph
+        system, graph = self.system, self.system.graph
         known: dict[Node, Node] = {}
         loops, carries = [], []
         for block in system.blocks:
@@ -123,7 +137,7 @@ class FastSolver:
 
     def _lags(self, values: Sequence[Node], nodes: Sequence[Node]) -> list[Carry]:
         """Carry each variable that is read with a lag. Carrying its log saves taking that again."""
-        system, graph = self.careful.system, self.careful.system.graph
+        system, graph = self.system, self.system.graph
         lagged = {system.leaves[row]: (equation, lag) for row, equation, lag in system.lagged()}
         wanted: dict[tuple[int, bool], dict[int, Node]] = {}
         reads = [(node, False) for node in values]

@@ -7,23 +7,31 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.program.calculus import tangents
 from dsim.program.executors import Function
-from dsim.program.graph import Kind, Symbol
+from dsim.program.graph import Graph, Kind, Symbol
 from dsim.solver.blocks import BlockFunctions
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.inputs import Draws, stack_draws
 
 
 class Linearisation:
-    """`moved` holds the kind and name of each input that a direction may move."""
+    """`moved` holds the kind and name of each input that a direction may move.
 
-    def __init__(self, solver: CarefulSolver, moved: Collection[tuple[Kind, str]]) -> None:
+    `graph` is the solver's, or one that has grown from it.
+    """
+
+    def __init__(
+        self, solver: CarefulSolver, moved: Collection[tuple[Kind, str]], graph: Graph
+    ) -> None:
         self._solver, system = solver, solver.system
         wanted, symbols = set(moved), system.symbols
         self._rows = [row for row, symbol in enumerate(symbols) if symbol[:2] in wanted]
         self._symbols = [symbols[row] for row in self._rows]
         lagged = [] if solver.static else [row for row, _, _ in system.lagged()]
         seeded = {*range(len(system.variables)), *lagged, *self._rows}
-        self._blocks = [_BlockSlopes(block, seeded, solver) for block in solver.blocks]
+        own_graph = graph.copy()
+        self._blocks = [
+            _BlockSlopes(block, seeded, own_graph, solver.engine) for block in solver.blocks
+        ]
 
     def response(self, state: Array, directions: Sequence[Draws], keep: Sequence[int]) -> Array:
         """(kept variable, period, trial, direction), along solutions with state (symbol, period, trial).
@@ -47,8 +55,9 @@ class Linearisation:
 
 
 class _BlockSlopes:
-    def __init__(self, block: BlockFunctions, seeded: set[int], solver: CarefulSolver) -> None:
-        self._block, self._engine, graph = block, solver.engine, solver.system.graph
+    def __init__(self, block: BlockFunctions, seeded: set[int], graph: Graph, engine: str) -> None:
+        self._block = block
+        self._engine = engine
         # The feedback variables come first among these, as among the block's inputs.
         places = [place for place, row in enumerate(block.rows) if row in seeded]
         self._seeded = block.rows[places]

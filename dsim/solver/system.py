@@ -1,8 +1,13 @@
 """A model's equations as one graph, each solved for its variable where it can be, and in order."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
+
+from dsim.arrays import Integers
 from dsim.errors import InputError
 from dsim.model.model import ModelSpec
 from dsim.model.ordering import EquationBlock, order_equations
@@ -10,6 +15,18 @@ from dsim.program.calculus import isolate
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower_sides
 from dsim.program.operations import Op
+
+
+class SeriesRows(NamedTuple):
+    """The symbols that are plain lags of a series, so that they can all be read at once."""
+
+    rows: Integers
+    names: list[str]
+    #: For each of those rows, its position among the names, and its lag.
+    numbers: Integers
+    lags: Integers
+    #: Every other symbol, with its row.
+    others: list[tuple[int, Symbol]]
 
 
 @dataclass(frozen=True)
@@ -25,9 +42,26 @@ class System:
     #: All that the formulas read. This is the order of the `symbol` axis of the solver's inputs.
     leaves: tuple[Node, ...]
 
-    @property
+    @cached_property
     def symbols(self) -> list[Symbol]:
         return [self.graph.symbols[leaf] for leaf in self.leaves]
+
+    @cached_property
+    def series(self) -> SeriesRows:
+        names: dict[str, int] = {}
+        plain = []
+        others = []
+        for row, symbol in enumerate(self.symbols):
+            if symbol.kind in (Kind.VARIABLE, Kind.ACTUAL) and symbol.anchor is None:
+                plain.append((row, names.setdefault(symbol.name, len(names)), symbol.lag))
+            else:
+                others.append((row, symbol))
+        rows, numbers, lags = np.array(plain).T
+        return SeriesRows(rows, list(names), numbers, lags, others)
+
+    def on_own_graph(self) -> "System":
+        """The same, on a graph that may grow. Shared graphs must not, or bits would vary with use."""
+        return replace(self, graph=self.graph.copy())
 
     def lagged(self) -> list[tuple[int, int, int]]:
         """(position among the leaves, equation, lag) for each lag of an endogenous variable."""

@@ -1,6 +1,7 @@
 """Where the draws of coefficients come from."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,64 +12,70 @@ from dsim.sampling.errors import find_generator
 from dsim.sampling.normal import CoefficientSampler, factor
 from dsim.sampling.streams import Source
 from dsim.scenario.dataset import Dataset
-from dsim.solution.solver import Numerics
+from dsim.solution.compiled import Numerics
 from dsim.uncertainty.disturbances import Disturbances
-from dsim.uncertainty.resampling import SampleMaker
-from dsim.uncertainty.trials import Uncertainty
+from dsim.uncertainty.resampling import Resampler, SampleMaker
+from dsim.uncertainty.sources import Uncertainty
 
-COVARIANCES = ("full", "block-diagonal")
+CovarianceForm = Literal["full", "block-diagonal"]
 #: From N(â, V); or re-estimated on samples with normal errors, or with resampled residuals.
-COEFFICIENT_SOURCES = ("draw", "parametric", "bootstrap")
+CoefficientSource = Literal["draw", "parametric", "bootstrap"]
+SampleForm = Literal["static", "dynamic"]
 
 
 @dataclass(frozen=True)
-class CoefficientOptions:
-    source: str = "draw"
-    covariance: str = "full"
-    #: Whether simulated samples keep the real lags.
-    static: bool = False
+class CoefficientSpec:
+    source: CoefficientSource = "draw"
+    covariance: CovarianceForm = "full"
+    #: A static sample keeps the real lags.
+    resample: SampleForm = "dynamic"
 
     def record(self) -> dict[str, object]:
+        """The options that affect the draws, for the store."""
         if self.source == "draw":
             return {"covariance": self.covariance}
-        return {"coefficients": self.source, "resample": "static" if self.static else "dynamic"}
-
-    def sample_maker(
-        self, dataset: Dataset, errors: Disturbances, numerics: Numerics
-    ) -> SampleMaker | None:
-        """The samples take the run's own generator of errors, if that is of the right kind."""
-        if self.source == "draw":
-            return None
-        if find_generator(errors.generator)[0].symmetric != (self.source == "parametric"):
-            errors = replace(
-                errors, generator="normal" if self.source == "parametric" else "bootstrap"
-            )
-        # Every estimated equation needs errors of its own, whichever get them in the forecast.
-        model = dataset.model
-        named = [
-            e.variable for e in model.equations if e.estimated or e.variable in errors.equations
-        ]
-        errors = Disturbances.of(model, errors.generator, named, errors.residual_sample)
-        return SampleMaker.of(dataset, errors, numerics, static=self.static)
+        return {"coefficients": self.source, "resample": self.resample}
 
     def uncertainty(
-        self, estimates: ModelEstimates, maker: SampleMaker | None = None
+        self,
+        estimates: ModelEstimates,
+        dataset: Dataset,
+        errors: Disturbances | None,
+        numerics: Numerics,
     ) -> Uncertainty:
+        """Only re-estimation needs `errors`, for its samples."""
         if not estimates.names:
             raise InputError("the model has no estimated coefficients to draw")
-        mean = np.array([estimates.values[name] for name in estimates.names])
+        centre = estimates.vector[:, None, None]
         known = Uncertainty(
-            Source.COEFFICIENTS,
-            Kind.COEFFICIENT,
-            estimates.names,
-            1,
-            None,
-            centre=mean[:, None, None],
+            Source.COEFFICIENTS, Kind.COEFFICIENT, estimates.names, 1, None, centre=centre
         )
-        if maker is not None:
-            return replace(known, estimating=maker.resampler(estimates))
+        if self.source == "draw":
+            return replace(known, sampler=self.sampler(estimates))
+        assert errors is not None
+        return replace(known, reestimator=self._resampler(estimates, dataset, errors, numerics))
+
+    def sampler(self, estimates: ModelEstimates) -> CoefficientSampler:
+        """Of N(â, V)."""
         matrix = estimates.covariance
         if self.covariance == "block-diagonal":
             owners = np.array([name.rpartition(".")[0] for name in estimates.names])
             matrix = matrix * (owners[:, None] == owners)
-        return replace(known, sampler=CoefficientSampler(mean, factor(matrix)))
+        return CoefficientSampler(estimates.vector, factor(matrix))
+
+    def _resampler(
+        self, estimates: ModelEstimates, dataset: Dataset, errors: Disturbances, numerics: Numerics
+    ) -> Resampler:
+        """The samples take the run's own generator of errors, if that is of the right kind."""
+        generator = errors.generator
+        parametric = self.source == "parametric"
+        if find_generator(generator)[0].symmetric != parametric:
+            generator = "normal" if parametric else "bootstrap"
+        # Every estimated equation needs errors of its own, whichever get them in the forecast.
+        equations = dataset.model.equations
+        named = [
+            one.variable for one in equations if one.estimated or one.variable in errors.equations
+        ]
+        errors = Disturbances.of(dataset.model, generator, named, errors.residual_sample)
+        maker = SampleMaker(dataset, errors, numerics, static=self.resample == "static")
+        return maker.resampler(estimates)

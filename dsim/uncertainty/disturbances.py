@@ -17,7 +17,7 @@ from dsim.sampling.streams import Source
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import ScenarioSpec
-from dsim.uncertainty.trials import Uncertainty
+from dsim.uncertainty.sources import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -36,15 +36,11 @@ class Disturbances:
         named: Sequence[str] | None,
         residual_sample: Span | None,
     ) -> "Disturbances":
-        chosen = [
-            equation
-            for equation in model.equations
-            if (
-                equation.stochastic or equation.sd is not None
-                if named is None
-                else equation.variable in named
-            )
-        ]
+        """`named` are the equations that get errors. By default, those that the model gives them."""
+        if named is None:
+            chosen = [one for one in model.equations if one.stochastic or one.sd is not None]
+        else:
+            chosen = [one for one in model.equations if one.variable in named]
         if not chosen:
             raise InputError(
                 f"{model.source} has only identities, so there are no errors to draw. "
@@ -58,20 +54,25 @@ class Disturbances:
     def equations(self) -> tuple[str, ...]:
         return self.from_residuals + self.with_sd
 
-    def uncertainty(
-        self, scenario: ScenarioSpec, estimates: ModelEstimates
-    ) -> tuple[Uncertainty, dict[str, object]]:
-        """Also returns the options that say what is drawn."""
-        periods = self._periods(scenario.dataset, estimates)
-        sampler = self._sampler(scenario.dataset, estimates, periods)
-        record: dict[str, object] = {"errors": self.generator, "stochastic": list(self.equations)}
-        record["residual_sample"] = str(span_of(periods)) if self.from_residuals else None
+    def uncertainty(self, scenario: ScenarioSpec, estimates: ModelEstimates) -> Uncertainty:
+        dataset = scenario.dataset
+        sampler = self._sampler(dataset, estimates, self.periods(dataset, estimates))
         return Uncertainty(
             Source.ERRORS, Kind.ERROR, self.equations, len(scenario.periods), sampler
-        ), record
+        )
 
-    def _periods(self, dataset: Dataset, estimates: ModelEstimates) -> pd.PeriodIndex:
-        """Those asked for, or the equations' shared estimation sample, or their longest run."""
+    def record(self, dataset: Dataset, estimates: ModelEstimates) -> dict[str, object]:
+        """The options that affect the draws, for the store."""
+        periods = self.periods(dataset, estimates)
+        sample = str(span_of(periods)) if self.from_residuals and len(periods) else None
+        return {
+            "errors": self.generator,
+            "stochastic": list(self.equations),
+            "residual_sample": sample,
+        }
+
+    def periods(self, dataset: Dataset, estimates: ModelEstimates) -> pd.PeriodIndex:
+        """Of the residuals: those asked for, the shared estimation sample, or their longest run."""
         if self.residual_sample is not None:
             return dataset.within_data(self.residual_sample, "residual sample")
         samples = estimates.samples
@@ -80,10 +81,9 @@ class Disturbances:
         if span := estimates.method.sample or dataset.model.defaults.sample:
             return dataset.within_data(span, "sample")
         index = dataset.data.index
-        residuals = Residuals(dataset.model, self.from_residuals)
-        complete = ~np.isnan(residuals.available(dataset.history, index, estimates.values)).any(
-            axis=1
-        )
+        equations = Residuals(dataset.model, self.from_residuals)
+        residuals = equations.available(dataset.history, index, estimates.values)
+        complete = ~np.isnan(residuals).any(axis=1)
         return index[longest_run(complete)]
 
     def _sampler(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,23 +16,23 @@ from dsim.program.graph import Kind
 from dsim.sampling.exogenous import AutoregressiveShocks, IndependentShocks
 from dsim.sampling.normal import factor
 from dsim.sampling.streams import Source
-from dsim.scenario.changes import Change, DatedChange
+from dsim.scenario.changes import DatedChange
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.text import listing
-from dsim.uncertainty.trials import Uncertainty
+from dsim.uncertainty.sources import Uncertainty
 
-FORMS = ("changes", "levels", "equations")
+ExogenousForm = Literal["changes", "levels", "equations"]
 _FAIRS_LAGS = 8
 #: The share of periods in which a dummy or a trend simply follows its pattern.
 _PREDICTABLE = 0.8
 
 
 @dataclass(frozen=True)
-class ExogenousOptions:
+class ExogenousSpec:
     #: None for all but dummies, trends and constants.
     names: tuple[str, ...] | None = None
-    form: str = "changes"
+    form: ExogenousForm = "changes"
     #: Multiplies the estimated variances.
     scale: float = 1.0
     deviations: Mapping[str, float] = field(default_factory=dict)
@@ -41,73 +42,71 @@ class ExogenousOptions:
 
 @dataclass(frozen=True)
 class ExogenousErrors:
-    options: ExogenousOptions
+    """The standard error of each drawn variable, and the autoregressions behind them."""
+
+    spec: ExogenousSpec
     deviations: dict[str, float]
     equations: dict[str, Autoregression]
     left_alone: tuple[str, ...]
 
     @classmethod
     def estimate(
-        cls, options: ExogenousOptions, scenario: ScenarioSpec, sample: pd.PeriodIndex
+        cls, spec: ExogenousSpec, scenario: ScenarioSpec, sample: pd.PeriodIndex
     ) -> "ExogenousErrors":
         table = scenario.dataset.history
-        chosen = [*(options.names or ()), *options.deviations]
+        chosen = [*(spec.names or ()), *spec.deviations]
         candidates = scenario.in_terms_of_sources(kept=chosen).exogenous
         if unread := [name for name in chosen if name not in candidates]:
             raise InputError(
                 f"exogenous: no equation reads {listing(unread)} as an exogenous variable"
             )
-        if options.names is None:
-            chosen += [
-                n
-                for n in candidates
-                if not _is_predictable(table.series(n, sample), table.frequency)
-            ]
+        if spec.names is None:
+            for name in candidates:
+                if not _is_predictable(table.series(name, sample), table.frequency):
+                    chosen.append(name)
         deviations = {}
         equations = {}
         for name in (name for name in candidates if name in chosen):
-            if options.form == "equations" or name not in options.deviations:
-                equations[name] = _autoregression(table, name, sample, options.lags)
-                deviations[name] = float(equations[name].sd * np.sqrt(options.scale))
-            if name in options.deviations:
-                deviations[name] = options.deviations[name]
+            if spec.form == "equations" or name not in spec.deviations:
+                equations[name] = _autoregression(table, name, sample, spec.lags)
+                deviations[name] = float(equations[name].sd * np.sqrt(spec.scale))
+            if name in spec.deviations:
+                deviations[name] = spec.deviations[name]
         left_alone = tuple(name for name in candidates if name not in deviations)
-        return cls(options, deviations, equations, left_alone)
+        return cls(spec, deviations, equations, left_alone)
 
     def record(self) -> dict[str, object]:
-        options = self.options
+        """The options that affect the draws, for the store."""
+        spec = self.spec
         return {
             "exogenous": list(self.deviations),
-            "exogenous_errors": options.form,
-            "exogenous_scale": options.scale,
-            "exogenous_sd": [f"{name}={value!r}" for name, value in options.deviations.items()],
-            "exogenous_lags": options.lags,
+            "exogenous_errors": spec.form,
+            "exogenous_scale": spec.scale,
+            "exogenous_sd": [f"{name}={value!r}" for name, value in spec.deviations.items()],
+            "exogenous_lags": spec.lags,
         }
 
     def applied_to(self, scenario: ScenarioSpec) -> ScenarioSpec:
         """As equations, the autoregressions also replace the assumed paths, before any `set`."""
-        if self.options.form != "equations":
+        if self.spec.form != "equations":
             return scenario
         periods = _reach(scenario)
         paths = zip(self.equations, self._forecasts(scenario), strict=True)
-        sets = [
-            DatedChange(Change(n, "=", tuple(path), span_of(periods)), periods) for n, path in paths
-        ]
+        sets = [DatedChange.of(name, "=", path, periods) for name, path in paths]
         return replace(scenario, sets=(*sets, *scenario.sets))
 
     def uncertainty(self, scenario: ScenarioSpec, *, with_coefficients: bool) -> Uncertainty:
         periods = _reach(scenario)
         deviations = np.array(list(self.deviations.values()))
-        sampler: IndependentShocks | AutoregressiveShocks
-        sampler = IndependentShocks(deviations, cumulate=self.options.form == "changes")
-        if self.options.form == "equations":
+        shocks = IndependentShocks(deviations, cumulate=self.spec.form == "changes")
+        sampler: IndependentShocks | AutoregressiveShocks = shocks
+        if self.spec.form == "equations":
             equations = list(self.equations.values())
             roots = [factor(equation.covariance) * with_coefficients for equation in equations]
             pasts = self._pasts(scenario)
             forecasts = self._forecasts(scenario)
-            sampler = AutoregressiveShocks(
-                sampler, equations, roots, pasts, forecasts, periods[0].ordinal
-            )
+            first = periods[0].ordinal
+            sampler = AutoregressiveShocks(shocks, equations, roots, pasts, forecasts, first)
         names = tuple(self.deviations)
         return Uncertainty(
             Source.EXOGENOUS, Kind.SHOCK, names, len(periods) + 1, sampler, lead_in=1

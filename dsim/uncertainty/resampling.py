@@ -12,22 +12,23 @@ import pandas as pd
 
 from dsim.arrays import Array
 from dsim.estimation.choices import Family
-from dsim.estimation.estimates import Fitter, ModelEstimates, fitter
+from dsim.estimation.estimates import ModelEstimates, fitter
 from dsim.estimation.guards import Counting
-from dsim.estimation.plan import Plan
+from dsim.estimation.plan import Fitter, Plan
 from dsim.estimation.specification import EstimationOptions
 from dsim.estimation.specifying import specify
-from dsim.program.graph import Kind
 from dsim.sampling.streams import GROUP, Source
 from dsim.scenario.dataset import Dataset
+from dsim.scenario.formulas import with_solution
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
-from dsim.solution.solver import Numerics, deterministic_path
-from dsim.solver.fast import FastSolver
+from dsim.solution.compiled import Numerics
+from dsim.solution.solver import Solver, TrialSolver
 from dsim.solver.status import Paths, TrialStatus
 from dsim.uncertainty.disturbances import Disturbances
 from dsim.uncertainty.measurement import Measurement
-from dsim.uncertainty.trials import Experiment, as_arrays, as_paths, joined
+from dsim.uncertainty.outcomes import as_arrays, as_paths, joined
+from dsim.uncertainty.sources import Uncertainty
 
 #: Of the arrays in estimating one batch of trials.
 _BATCH_BYTES = 64 << 20
@@ -37,52 +38,49 @@ _SECONDS = 2e-7
 
 @dataclass(frozen=True)
 class SampleMaker:
-    """Solves a model over any sample. It is compiled once, for all windows and estimators."""
+    """How a model generates samples."""
 
     dataset: Dataset
     errors: Disturbances
-    solver: FastSolver
     numerics: Numerics
-
-    @classmethod
-    def of(
-        cls, dataset: Dataset, errors: Disturbances, numerics: Numerics, *, static: bool
-    ) -> "SampleMaker":
-        careful = numerics.solver(
-            ScenarioSpec(dataset, dataset.data.index, static), errors.equations
-        )
-        drawn = [(Kind.ERROR, name) for name in errors.equations]
-        return cls(dataset, errors, FastSolver(careful, drawn, dataset.model.endogenous), numerics)
+    static: bool
 
     def resampler(
         self, truth: ModelEstimates, method: EstimationOptions | None = None
     ) -> "Resampler":
         """For the estimator behind `truth`, or for another method."""
         dataset = self.dataset
-        careful = self.solver.careful
         if method is None and truth.working is not None:
             plan = truth.working[0]
         else:
             method = method or truth.method
             plan = Plan.of(specify(dataset.model, method), dataset, method.sample)
-        scenario = ScenarioSpec(dataset, truth.periods, careful.static)
-        shared = scenario.inputs(careful.system, truth.values)
-        baseline = self.solver.baseline(shared, deterministic_path(careful, scenario, shared))
-        errors = replace(self.errors.uncertainty(scenario, truth)[0], source=Source.SAMPLES)
-        experiment = Experiment(baseline, [errors], seed=0)
-        estimator = fitter(plan, self.numerics.engine)
+        scenario = ScenarioSpec(dataset, truth.periods, self.static)
+        solver = Solver(scenario, truth.values, self.numerics, disturbed=self.errors.equations)
+        errors = replace(self.errors.uncertainty(scenario, truth), source=Source.SAMPLES)
         return Resampler(
-            self.solver, experiment, scenario.periods, plan, estimator, truth.names, truth.values
+            solver=solver.for_trials(errors.inputs, solver.variables),
+            errors=errors,
+            periods=scenario.periods,
+            static=self.static,
+            plan=plan,
+            estimator=fitter(plan, self.numerics.engine),
+            names=truth.names,
+            true=truth.values,
         )
 
 
 @dataclass(frozen=True)
 class Resampler:
-    solver: FastSolver
-    experiment: Experiment
+    """Simulates a sample for each trial, and estimates the model on it."""
+
+    solver: TrialSolver
+    errors: Uncertainty
     periods: pd.PeriodIndex
+    static: bool
     plan: Plan
     estimator: Fitter
+    #: The estimated coefficients, and the values of all coefficients that generate the samples.
     names: tuple[str, ...]
     true: dict[str, float]
     measurement: Measurement | None = None
@@ -93,65 +91,56 @@ class Resampler:
     def estimates(self, seed: int, window: int, trials: range) -> Paths:
         # Whole batches, so that a trial's bits do not depend on how many there are.
         size = self._batch_size()
-        parts = []
         start = trials.start // size * size
         stop = -(-trials.stop // size) * size
+        parts = []
         for first in range(start, stop, GROUP):
             group = range(first, min(first + GROUP, stop))
-            errors = self.experiment.uncertainties[0].draws(seed, window, group)[0]
-            measured = self.measurement
-            noise = measured.errors.draws(seed, window, group)[0].values if measured else None
+            errors = self.errors.draws(seed, window, group).draws
+            noise = None
+            if self.measurement is not None:
+                noise = self.measurement.errors.draws(seed, window, group).draws.values
             for part in (slice(i, i + size) for i in range(0, len(group), size)):
-                drawn = replace(errors, values=errors.values[..., part])
-                samples = self.solver.solve(self.experiment.baseline, [drawn])
+                samples = self.solver.paths([replace(errors, values=errors.values[..., part])])
                 found = self._estimate(samples, None if noise is None else noise[..., part])
                 parts.append(as_arrays(found))
         own = slice(trials.start - start, trials.stop - start)
         return as_paths({name: values[..., own] for name, values in joined(parts).items()})
 
     def _estimate(self, samples: Paths, noise: Array | None) -> Paths:
-        variables = self.solver.careful.system.variables
-        history = self.plan.dataset.history
+        dataset = self.plan.dataset
+        variables = dataset.model.endogenous
         guard = Counting(len(samples.status))
         guard.adopt(samples, variables)
         # The deterministic path stands in for a failed sample, whose estimates are then discarded.
-        paths = np.where(
-            samples.failed,
-            self.experiment.baseline.state[: len(variables), :, None],
-            samples.values,
-        )
-        drawn = Table(
-            self.periods,
-            dict(zip(variables, np.ascontiguousarray(paths.transpose(0, 2, 1)), strict=True)),
-        )
-        table = (
-            history.with_current(drawn) if self.solver.careful.static else history.overlaid(drawn)
-        )
+        paths = np.where(samples.failed, self.solver.baseline[..., None], samples.values)
+        by_trial = np.ascontiguousarray(paths.transpose(0, 2, 1))
+        drawn = Table(self.periods, dict(zip(variables, by_trial, strict=True)))
+        table = with_solution(dataset.history, drawn, static=self.static)
         with np.errstate(all="ignore"):
             if self.measurement is not None and noise is not None:
                 table = self.measurement.measured(table, noise, self.true, guard)
             values = self.plan.values(self.estimator.fit(table, guard).fits)
-        estimates = np.array(
-            [np.broadcast_to(values[name], len(guard.status)) for name in self.names]
-        )
-        guard.status[(guard.status == TrialStatus.SOLVED) & ~np.isfinite(estimates).all(axis=0)] = (
-            TrialStatus.OVERFLOW
-        )
+
+        trials = len(guard.status)
+        estimates = np.array([np.broadcast_to(values[name], trials) for name in self.names])
+        invalid = ~np.isfinite(estimates).all(axis=0)
+        guard.status[invalid & (guard.status == TrialStatus.SOLVED)] = TrialStatus.OVERFLOW
+        estimates[:, guard.status != TrialStatus.SOLVED] = np.nan
         numbers = {name: number for number, name in enumerate(variables)}
         culprits = np.array([numbers.get(name, -1) for name in guard.equation])
-        estimates[:, guard.status != TrialStatus.SOLVED] = np.nan
         return Paths(estimates[:, None], guard.status, samples.failed_period, culprits)
 
     def _batch_size(self) -> int:
         """A power of two, so that it divides a group."""
-        system = self.solver.careful.system
         estimator = self.plan.estimator
-        columns = 3 * len(system.variables) + 2 * len(self.names)
+        variables = len(self.solver.baseline)
+        columns = 3 * variables + 2 * len(self.names)
         if estimator.kind.family is not Family.SINGLE or self.measurement:
-            columns += 3 * len(system.leaves)
+            columns += 3 * self.solver.inputs
         if estimator.kind.family is Family.SYSTEM:
             columns += 3 * len(self.names) * len(self.plan.regressions)
         if estimator.name == "fiml":
-            columns += 2 * len(system.variables) ** 2
+            columns += 2 * variables**2
         fitting = max(_BATCH_BYTES // (8 * len(self.plan.dataset.history.index) * columns), 1)
         return min(1 << (fitting.bit_length() - 1), GROUP)

@@ -6,7 +6,7 @@ from linearmodels import IV2SLS, IV3SLS, IVLIML, SUR
 from scipy.optimize import linprog, minimize
 
 import dsim
-from dsim.api.loading import load_model
+from dsim.api.loading import read_model_file
 from dsim.estimation.estimates import fitter
 from dsim.estimation.estimators import ESTIMATORS, parse_estimator
 from dsim.estimation.guards import Counting, Strict
@@ -401,8 +401,10 @@ def test_undersized_sample_estimators_converge_on_the_truth_as_noise_shrinks(est
     "estimator", [*(n for n in ESTIMATORS if n != "kclass"), "kclass:0.5", "2sls+own-pc:2"]
 )
 def test_batch_of_trials_equals_one_estimation_each_and_a_bad_trial_is_counted(estimator):
-    file = load_model(KLEIN_TEXT.replace("{c3}*trend", "{c3}*trend\n    restrict c1 + c2 = 0.6"))
-    dataset, method = file.dataset(KLEIN), EstimationOptions(parse_estimator(estimator, ""))
+    file = read_model_file(
+        KLEIN_TEXT.replace("{c3}*trend", "{c3}*trend\n    restrict c1 + c2 = 0.6")
+    )
+    dataset, method = file.held(KLEIN).dataset, EstimationOptions(parse_estimator(estimator, ""))
     fit, table = fitter(Plan.of(specify(dataset.model, method), dataset, None)), dataset.history
     noise = np.random.default_rng(1).normal(0, 0.1, (3, 3, len(table.index)))
     trials = {

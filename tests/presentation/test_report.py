@@ -7,7 +7,7 @@ import pytest
 from selenium.webdriver.common.by import By
 
 import dsim
-from dsim.api.publishing import REPEATED
+from dsim.api.commands import REPEATED
 from dsim.cli.main import _dsim
 from tests.support import annual
 

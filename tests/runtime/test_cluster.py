@@ -75,7 +75,7 @@ def test_an_interrupt_ends_running_tasks_without_waiting_for_them(monkeypatch, w
             raise
 
     monkeypatch.setattr("dsim.runtime.cluster.WORTH_A_CLUSTER", worth)
-    monkeypatch.setattr("dsim.methods.simulation.SimulationJob.run", run)
+    monkeypatch.setattr("dsim.uncertainty.trials.SimulationJob.run", run)
     with pytest.raises(KeyboardInterrupt):
         dsim.simulate("klein1", trials=5000, workers=1, quiet=True)
     assert ends.get(timeout=60) == "stopped"

@@ -27,7 +27,7 @@ def solve_both_ways(text, errors, engine, static=False):
     careful = CarefulSolver(scenario.system(names), static=static, engine=engine, tolerance=1e-11)
     shared = scenario.inputs(careful.system, {})
     fast = FastSolver(careful, [(Kind.ERROR, name) for name in names], names)
-    baseline = fast.baseline(shared, careful.solve(shared).values[..., 0])
+    baseline = fast.guide(shared, careful.solve(shared).values[..., 0])
     rows = [careful.system.symbols.index((Kind.ERROR, name, 0, None)) for name in names]
     one_by_one = []
     for trial in range(errors.shape[-1]):

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import dsim
-from dsim.methods.simulation import SimulationJob
+from dsim.uncertainty.trials import SimulationJob
 from tests.support import KLEIN, KLEIN_TEXT
 
 

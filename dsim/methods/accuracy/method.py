@@ -11,14 +11,12 @@ from dsim.arrays import Array
 from dsim.coordinates import coordinate
 from dsim.estimation.specifying import specify
 from dsim.methods.accuracy.table import ROWS, RowDOptions, accuracy_table
-from dsim.methods.accuracy.windows import AccuracyJob, Prepared, Window, WindowOptions
-from dsim.runs.run import Run
+from dsim.methods.accuracy.windows import AccuracyJob, Window, WindowReport, WindowSpec
+from dsim.runs.description import DIMS, SummaryOptions
+from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runtime.graphs import run_job
-from dsim.scenario.scenario import ScenarioSpec
-from dsim.store.layout import Field
 from dsim.store.store import Store
-from dsim.uncertainty.forecast import Forecast, SimulationSpec, seconds_for
-from dsim.uncertainty.trials import fast_solver
+from dsim.uncertainty.forecast import Forecast, SimulationSpec
 
 #: A rough guess at the time to estimate one equation in one window.
 _ESTIMATION_SECONDS = 0.005
@@ -27,63 +25,52 @@ _ESTIMATION_SECONDS = 0.005
 @dataclass(frozen=True)
 class AccuracySpec:
     simulation: SimulationSpec
-    windows: WindowOptions
-    #: None to guess.
+    windows: WindowSpec
+    #: The variables whose row d is in percent. None to guess.
     trending: tuple[str, ...] | None
     d_trend: bool
 
 
-def accuracy(plan: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.Dataset:
-    simulation = plan.simulation
+def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.Dataset:
+    """Simulate the forecast for rows a to c, and each window's forecast for row d."""
+    simulation = spec.simulation
     forecast = Forecast.of(simulation)
-    windows = plan.windows.windows(simulation)
-    job = _job(simulation, forecast, windows, run.seed)
+    windows = spec.windows.windows(simulation)
+    job = _job(forecast, windows, run.seed)
+    row_d = RowDOptions(trending_variables(spec), spec.trending is None, spec.d_trend)
     options = forecast.options | {
         "first_end": str(windows[0].sample.last),
         "windows": len(windows),
         "horizon": len(windows[0].forecast),
-        "gap": plan.windows.gap,
-        "rolling": plan.windows.rolling,
+        "gap": spec.windows.gap,
+        "rolling": spec.windows.rolling,
     }
-    constants = _constants(simulation, windows, job.horizon)
-    paths = Field(("variable", "period"), (len(simulation.keep), job.horizon), "<f8", np.nan)
-    reading = RowDOptions(trending_variables(plan), plan.trending is None, plan.d_trend)
-    details = forecast.details | {"reading": vars(reading), "windows": {}}
     count = len(ROWS) + len(windows)
-    seconds = seconds_for(*job.rows[1], count * run.trials)
-    preparing = count * len(job.specifications) * _ESTIMATION_SECONDS
-    started = run.start(
-        "accuracy",
-        simulation,
-        options,
-        {"paths": paths},
-        constants,
-        details,
-        count,
-        seconds,
-        preparing,
+    plan = StorePlan(
+        method="accuracy",
+        simulation=simulation,
+        options=options,
+        fields={"paths": numbers_field(DIMS, (len(simulation.keep), job.horizon))},
+        constants=_constants(simulation, windows, job.horizon),
+        details=forecast.details | {"reading": vars(row_d), "windows": {}},
+        windows=count,
+        trial_seconds=job.rows[1].seconds(count * run.trials),
+        window_seconds=count * len(job.specifications) * _ESTIMATION_SECONDS,
     )
-    with started as (store, cluster):
-        tallies, prepared = run_job(job, store.files, cluster)
-        store = _record(store, constants, prepared, reading)
-        return accuracy_table(store, tallies, simulation.keep, cluster, adjusted)
+    with run.start(plan) as (store, cluster):
+        tallies, reports = run_job(job, store.files, cluster)
+        store = _record(store, plan.constants, reports, row_d)
+        return accuracy_table(store, tallies, SummaryOptions(simulation.keep), cluster, adjusted)
 
 
-def _job(
-    simulation: SimulationSpec, forecast: Forecast, windows: Sequence[Window], seed: int
-) -> AccuracyJob:
+def _job(forecast: Forecast, windows: Sequence[Window], seed: int) -> AccuracyJob:
     """Row a draws errors, b coefficients too, and c exogenous variables too, from the same streams."""
-    rows = [
-        forecast.experiment(forecast.uncertainties[: row + 1], seed) for row in range(len(ROWS))
-    ]
-    # The windows have none of the forecast's changes, and share one program of their own.
-    dataset = simulation.scenario.dataset
-    errors = forecast.uncertainties[0]
-    plain = simulation.numerics.solver(ScenarioSpec(dataset, windows[0].forecast), errors.names)
-    solver = fast_solver(plain, forecast.uncertainties[:2], simulation.keep)
-    specifications = specify(dataset.model, simulation.estimates.method)
+    simulation = forecast.simulation
+    sources = forecast.uncertainties
+    rows = [forecast.experiment(sources[: row + 1], seed) for row in range(len(ROWS))]
+    specifications = specify(simulation.scenario.dataset.model, simulation.estimates.method)
     horizon = max(len(simulation.scenario.periods), len(windows[0].forecast))
-    return AccuracyJob(rows, windows, simulation, specifications, solver, horizon, seed)
+    return AccuracyJob(rows, windows, simulation, specifications, horizon, seed)
 
 
 def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: int) -> xr.Dataset:
@@ -115,28 +102,27 @@ def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: i
 
 
 def _record(
-    store: Store, constants: xr.Dataset, prepared: Sequence[Prepared], reading: RowDOptions
+    store: Store, constants: xr.Dataset, reports: Sequence[WindowReport], row_d: RowDOptions
 ) -> Store:
-    deterministic = constants["deterministic"].copy()
-    windows = {}
-    for number, (name, one) in enumerate(
-        zip(constants["window"].to_numpy(), prepared, strict=True)
-    ):
-        if one.path is not None:
-            deterministic[number, :, : one.path.shape[1]] = one.path
-        if one.notes:
-            windows[name] = {"failed": one.path is None, "notes": list(one.notes)}
-    details = {**store.details, "reading": vars(reading), "windows": windows}
-    return replace(store, details=details).updated({"deterministic": deterministic.to_numpy()})
+    """Write each window's deterministic path and its notes, which are known only now."""
+    deterministic = constants["deterministic"].to_numpy().copy()
+    names = constants["window"].to_numpy()
+    notes = {}
+    for number, report in enumerate(reports):
+        if report.path is not None:
+            deterministic[number, :, : report.path.shape[1]] = report.path
+        if report.notes:
+            notes[names[number]] = {"failed": report.path is None, "notes": list(report.notes)}
+    details = {**store.details, "reading": vars(row_d), "windows": notes}
+    return replace(store, details=details).updated({"deterministic": deterministic})
 
 
-def trending_variables(plan: AccuracySpec) -> list[str]:
-    keep = plan.simulation.keep
-    dataset = plan.simulation.scenario.dataset
-    index = dataset.data.index
-    if plan.trending is not None:
-        return [name for name in keep if name in plan.trending]
-    return [name for name in keep if _trends(dataset.history.series(name, index))]
+def trending_variables(spec: AccuracySpec) -> list[str]:
+    keep = spec.simulation.keep
+    if spec.trending is not None:
+        return [name for name in keep if name in spec.trending]
+    dataset = spec.simulation.scenario.dataset
+    return [name for name in keep if _trends(dataset.history.series(name, dataset.data.index))]
 
 
 def _trends(x: Array) -> bool:

@@ -13,7 +13,8 @@ from dsim.methods.accuracy.adjustment import gain_from_judgement
 from dsim.periods import Span
 from dsim.reductions.scores import SCORES, scores_of
 from dsim.reductions.tally import Tally
-from dsim.runs.summary import outcome
+from dsim.runs.description import SummaryOptions, rows_of
+from dsim.runs.outcome import outcome
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import over_variables
 from dsim.store.store import Store
@@ -34,17 +35,17 @@ class RowDOptions:
 def accuracy_table(
     store: Store,
     tallies: Sequence[Tally],
-    keep: Sequence[str],
+    summary: SummaryOptions,
     cluster: Cluster,
     adjusted: pd.DataFrame | None = None,
 ) -> xr.Dataset:
     """By variable and horizon. The arrays whose names start with `window_` are by window too."""
-    reading = RowDOptions(**store.details["reading"])
-    every = _statistics(store, tallies, keep, cluster)
+    row_d = RowDOptions(**store.details["reading"])
+    every = _statistics(store, tallies, summary.keep, cluster)
     rows = every.isel(window=slice(len(ROWS)))
     windows = every.isel(window=slice(len(ROWS), None))
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means of no windows
-        table = _table(rows, windows, reading, adjusted)
+        table = _table(rows, windows, row_d, adjusted)
     record = windows[
         ["sample", "period", "actual", "deterministic", "mean", "sd", "robust_sd", "crps"]
     ]
@@ -56,19 +57,19 @@ def accuracy_table(
     usable = [not notes.get(name, {}).get("failed") for name in every["window"].to_numpy()]
     periods = every["period"].to_numpy()[usable]
     counted = [tally for tally, good in zip(tallies, usable, strict=True) if good]
-    attributes = outcome(store, counted, periods) | vars(reading) | {"window_notes": notes}
+    attributes = outcome(store, counted, periods) | vars(row_d) | {"window_notes": notes}
     return table.assign_attrs(attributes)
 
 
 def _table(
-    rows: xr.Dataset, windows: xr.Dataset, reading: RowDOptions, adjusted: pd.DataFrame | None
+    rows: xr.Dataset, windows: xr.Dataset, row_d: RowDOptions, adjusted: pd.DataFrame | None
 ) -> xr.Dataset:
-    trending = rows["variable"].isin(reading.trending)
+    trending = rows["variable"].isin(row_d.trending)
     c = rows.sel(window="c", drop=True)
     d = fair.excess(windows)
     shares = fair.relative(d, windows["mean"], trending)
     expected = shares.mean("window")
-    if reading.d_trend:
+    if row_d.d_trend:
         expected = fair.on_trend(shares, windows["origin"], float(rows["origin"][0]))
     variance = c["sd"] ** 2 + fair.absolute(expected, c["mean"], trending)
     # A variable that no draw moves has no error but the solver's, which is no reason for a note.
@@ -109,7 +110,7 @@ def _statistics(
 ) -> xr.Dataset:
     """Moments and scores by window, variable and horizon."""
     stored = store.constants().drop_dims(["series", "data_period"]).rename(period="horizon")
-    variables = stored.get_index("variable").get_indexer(list(keep)).tolist()
+    variables = rows_of(stored, keep)
     lengths = stored["periods"].to_numpy()
     actual = stored["actual"].to_numpy()
     work = [(tally, actual[w, :, : lengths[w]]) for w, tally in enumerate(tallies)]

@@ -12,12 +12,12 @@ from dsim.estimation.estimates import estimate
 from dsim.estimation.specification import Specification
 from dsim.periods import Span
 from dsim.scenario.scenario import ScenarioSpec
-from dsim.solution.solver import deterministic_path
-from dsim.solver.fast import FastSolver
+from dsim.solution.solver import Solver
 from dsim.solver.status import TrialStatus
 from dsim.store.blocks import Arrays
+from dsim.uncertainty.experiment import Experiment
 from dsim.uncertainty.forecast import SimulationSpec
-from dsim.uncertainty.trials import Experiment, run_trials
+from dsim.uncertainty.trials import run_trials
 
 #: As many as Fair (1980) had.
 _DEFAULT_WINDOWS = 35
@@ -30,7 +30,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class WindowOptions:
+class WindowSpec:
     first_end: Span | None = None
     count: int | None = None
     horizon: int | None = None
@@ -66,7 +66,7 @@ class WindowOptions:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class WindowReport:
     """What the client learns of a window. Without a path, it failed, and the note says why."""
 
     path: Array | None
@@ -77,59 +77,53 @@ class Prepared:
 class AccuracyJob:
     """The rows a to c are the store's first windows, and are ready. The real windows follow."""
 
-    rows: Sequence[tuple[FastSolver, Experiment]]
+    rows: Sequence[Experiment]
     windows: Sequence[Window]
     simulation: SimulationSpec
     specifications: Sequence[Specification]
-    solver: FastSolver  # for errors and coefficients
     horizon: int  # the store's
     seed: int
 
-    def prepare(self, window: int) -> tuple[tuple[FastSolver, Experiment] | None, Prepared]:
+    def prepare(self, window: int) -> tuple[Experiment | None, WindowReport]:
         if window < len(self.rows):
-            solver, experiment = self.rows[window]
-            return self.rows[window], Prepared(experiment.baseline.state[solver.keep])
+            return self.rows[window], WindowReport(self.rows[window].solver.baseline)
         try:
             experiment, notes = self._estimated(window - len(self.rows))
         except DsimError as error:
-            return None, Prepared(None, (str(error),))
-        return (self.solver, experiment), Prepared(
-            experiment.baseline.state[self.solver.keep], notes
-        )
+            return None, WindowReport(None, (str(error),))
+        return experiment, WindowReport(experiment.solver.baseline, notes)
 
-    def run(self, prepared: tuple[FastSolver, Experiment] | None, trials: range) -> Arrays:
-        paths = np.full((len(self.solver.keep), self.horizon, len(trials)), np.nan)
+    def run(self, prepared: Experiment | None, trials: range) -> Arrays:
+        paths = np.full((len(self.simulation.keep), self.horizon, len(trials)), np.nan)
         if prepared is None:
             nowhere = np.full(len(trials), -1)
-            status = np.full(len(trials), TrialStatus.NO_BASELINE)
             return {
                 "paths": paths,
-                "status": status,
+                "status": np.full(len(trials), TrialStatus.NO_BASELINE),
                 "failed_period": nowhere,
                 "failed_equation": nowhere,
             }
-        arrays = run_trials(*prepared, trials)
+        arrays = run_trials(prepared, trials)
         paths[:, : arrays["paths"].shape[1]] = arrays["paths"]
         return {**arrays, "paths": paths}
 
     def _estimated(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
-        """Errors and coefficients from the window's own sample, and the actual exogenous values."""
+        """Errors and coefficients from the window's own sample, and the actual exogenous values.
+
+        A window has none of the forecast's changes.
+        """
         window = self.windows[number]
-        simulation = self.simulation
-        assert simulation.errors is not None and simulation.coefficients is not None
-        scenario = ScenarioSpec(simulation.scenario.dataset, window.forecast)
-        method = replace(simulation.estimates.method, sample=window.sample)
+        whole = self.simulation
+        assert whole.errors is not None
+        scenario = ScenarioSpec(whole.scenario.dataset, window.forecast)
+        method = replace(whole.estimates.method, sample=window.sample)
         estimates = estimate(self.specifications, scenario.dataset, method)
-        errors = replace(simulation.errors, residual_sample=None)
-        maker = simulation.sample_maker
-        maker = maker and replace(maker, errors=replace(maker.errors, residual_sample=None))
-        coefficients = simulation.coefficients.uncertainty(estimates, maker)
-        uncertainties = [errors.uncertainty(scenario, estimates)[0], coefficients]
-        shared = scenario.inputs(self.solver.careful.system, estimates.values)
-        baseline = self.solver.baseline(
-            shared, deterministic_path(self.solver.careful, scenario, shared)
-        )
-        return Experiment(baseline, uncertainties, self.seed, number + 1), estimates.notes
+        errors = replace(whole.errors, residual_sample=None)
+        own = replace(whole, scenario=scenario, estimates=estimates, errors=errors)
+        sources = [errors.uncertainty(scenario, estimates), own.coefficient_uncertainty()]
+        solver = Solver(scenario, estimates.values, own.numerics, disturbed=errors.equations)
+        trial_solver = solver.for_trials([*sources[0].inputs, *sources[1].inputs], own.keep)
+        return Experiment(trial_solver, sources, self.seed, number + 1), estimates.notes
 
 
 def _sample_start(simulation: SimulationSpec) -> pd.Period:

@@ -1,55 +1,40 @@
 """What a store can tell: the result of any method again, its progress, and densities."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from dsim.coordinates import coordinate
-from dsim.errors import ComputationError, InputError
-from dsim.methods.accuracy.table import accuracy_table
-from dsim.methods.comparison import comparison_table
-from dsim.methods.decomposition import decomposition_table
-from dsim.methods.spread import spread_table
+from dsim.errors import ComputationError
 from dsim.reductions.densities import bin_counts, bin_edges
 from dsim.reductions.tails import running_sd
 from dsim.reductions.tally import Tally
-from dsim.runs.run import stored_dataset
-from dsim.runs.summary import SummaryOptions, outcome, statistics
-from dsim.runtime.cluster import Cluster, Placement, open_cluster
+from dsim.runs.description import SummaryOptions, rows_of
+from dsim.runs.outcome import outcome
+from dsim.runs.records import stored_dataset
+from dsim.runs.run import cluster_for_reading
+from dsim.runtime.cluster import Cluster, Placement
 from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
 from dsim.store.store import Store
 from dsim.text import listing
-from dsim.uncertainty.trials import reading_seconds
 
 _CONVERGENCE_STEPS = 60
+#: Makes a method's result from its store, and from the tally of each window.
+Tabulate = Callable[[Store, Sequence[Tally], SummaryOptions, Cluster], xr.Dataset]
 
 
-def summarise(store: Store, reading: SummaryOptions, placement: Placement) -> xr.Dataset:
-    method = store.recipe.method
-    if method not in ("simulate", "accuracy", "compare", "decompose", "multipliers", "control"):
-        raise InputError(f"{store.url} comes from `{method}`. Upgrade dsim to read it.")
-    if method != "simulate" and (reading.formulas or reading.joint):
-        raise InputError(
-            f"expressions, events and joint statistics need a store of `simulate`, not `{method}`"
-        )
-    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
-        tallies = tally_store(store.files, cluster)
-        if method == "accuracy":
-            return accuracy_table(store, tallies, reading.keep, cluster)
-        if method == "compare":
-            return comparison_table(store, tallies, reading.keep, cluster)
-        if method == "decompose":
-            return decomposition_table(store, tallies, reading, cluster)
-        if method in ("multipliers", "control"):
-            return spread_table(store, tallies, reading, cluster)
-        return statistics(store, tallies[0], reading, cluster)
+def summarise(
+    store: Store, tabulate: Tabulate, options: SummaryOptions, placement: Placement
+) -> xr.Dataset:
+    with cluster_for_reading(store, placement) as cluster:
+        return tabulate(store, tally_store(store.files, cluster), options, cluster)
 
 
 def progress(store: Store, placement: Placement) -> xr.Dataset:
     """How far each window is. Every finished block is checked."""
-    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
+    with cluster_for_reading(store, placement) as cluster:
         tallies = tally_store(store.files, cluster)
     constants = store.constants()
     names = constants["window"].to_numpy() if store.layout.windows else ["all"]
@@ -81,8 +66,8 @@ def history(store: Store, keep: Sequence[str]) -> pd.DataFrame:
 def convergence(store: Store, keep: Sequence[str], placement: Placement) -> xr.DataArray:
     """The standard deviation of the first so many trials, for a store of `simulate`."""
     constants = store.constants()
-    rows = constants.get_index("variable").get_indexer(list(keep)).tolist()
-    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
+    rows = rows_of(constants, keep)
+    with cluster_for_reading(store, placement) as cluster:
         tally = _whole_tally(store, cluster)
         counts = np.geomspace(min(20, tally.succeeded), tally.succeeded, _CONVERGENCE_STEPS)
         trials = np.unique(counts.round().astype(int)).tolist()
@@ -101,8 +86,8 @@ def _whole_tally(store: Store, cluster: Cluster) -> Tally:
 def densities(store: Store, keep: Sequence[str], bins: int, placement: Placement) -> xr.Dataset:
     """By variable, period and bin, for a store of `simulate`."""
     constants = store.constants()
-    rows = constants.get_index("variable").get_indexer(list(keep)).tolist()
-    with open_cluster(placement, reading_seconds(store.layout.bytes), store.url) as cluster:
+    rows = rows_of(constants, keep)
+    with cluster_for_reading(store, placement) as cluster:
         tally = _whole_tally(store, cluster)
         edges = bin_edges(store.files, tally, rows, bins)
         counts = sum_over_blocks(

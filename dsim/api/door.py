@@ -1,0 +1,101 @@
+"""What every public function does at its door: check the types of its keywords, and describe them."""
+
+import inspect
+import os
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
+from numbers import Number
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from dsim.api.commands import COMMANDS
+from dsim.api.option_table import Option, Takes
+from dsim.errors import InputError
+
+_Keywords = ParamSpec("_Keywords")
+_Result = TypeVar("_Result")
+_ARGUMENTS = {
+    "model": "A model or scenario file, a bundled model's name, a model's text, a Model or a Scenario.",
+    "store": "The Zarr store of a run.",
+}
+#: A scenario may have turned these on. Then leaving one out must not mean the same as False.
+_INHERITED = ("static", "track", "use_actuals")
+
+
+def command(function: Callable[_Keywords, _Result]) -> Callable[_Keywords, _Result]:
+    """Make a function the command of its name in `COMMANDS`."""
+    return public(COMMANDS[function.__name__].options)(function)
+
+
+def public(
+    options: Sequence[Option],
+) -> Callable[[Callable[_Keywords, _Result]], Callable[_Keywords, _Result]]:
+    """The function's docstring gains its parameters. An inherited switch that is left out is None."""
+    by_name = {option.name: option for option in options}
+    left_out = dict.fromkeys(name for name in _INHERITED if name in by_name)
+
+    def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> _Result:
+            for name, value in keywords.items():
+                if name in by_name:
+                    check_type(by_name[name], value)
+            return function(*arguments, **left_out | keywords)
+
+        checked.__doc__ = _with_parameters(function, by_name)
+        return checked
+
+    return decorate
+
+
+def check_type(option: Option, value: object, where: str = "") -> None:
+    if value is not None and not _FITS[option.takes](value):
+        shown = repr(value) if isinstance(value, str | Number) else type(value).__name__
+        raise InputError(f"{where}{option.name}: give {option.takes.value}, not {shown}")
+
+
+def _is_switch(value: object) -> bool:
+    return isinstance(value, int | np.integer | np.bool_) and value in (0, 1)
+
+
+def _is_number(value: object) -> bool:
+    """Text counts, since it may be `1e6` or `5%`."""
+    is_scalar = isinstance(value, str | Number) or getattr(value, "ndim", None) == 0
+    return is_scalar and not isinstance(value, bool | np.bool_)
+
+
+def _is_words(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, bytes)
+
+
+def _is_texts(value: object) -> bool:
+    is_mixed = isinstance(value, list | tuple) and not all(isinstance(one, str) for one in value)
+    return _is_words(value) and not (is_mixed or isinstance(value, Mapping))
+
+
+_FITS: dict[Takes, Callable[[object], bool]] = {
+    Takes.SWITCH: _is_switch,
+    Takes.TEXT: lambda value: isinstance(value, str),
+    Takes.NUMBER: _is_number,
+    Takes.PATH: lambda value: isinstance(value, str | os.PathLike),
+    Takes.PERIODS: lambda value: not isinstance(value, bool | bytes | Mapping),
+    Takes.WORDS: _is_words,
+    Takes.NUMBERS: lambda value: _is_words(value) or _is_number(value),
+    Takes.TEXTS: _is_texts,
+    Takes.CHANGES: _is_words,
+    Takes.OTHER: lambda value: True,
+}
+
+
+def _with_parameters(function: Callable[..., Any], options: Mapping[str, Option]) -> str:
+    lines = [inspect.getdoc(function) or "", "", "Parameters", "----------"]
+    for name in inspect.signature(function).parameters:
+        if name in options:
+            text = options[name].help.replace(" Repeatable.", " One, or a list.")
+        else:
+            text = _ARGUMENTS.get(name, "")
+        if text:
+            lines += [name, textwrap.indent(text, "    ")]
+    return "\n".join(lines)

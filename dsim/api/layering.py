@@ -1,0 +1,60 @@
+"""From a command's first argument and its options, to the layers that it solves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from dsim.api.loading import data_sources, read_model_file
+from dsim.api.parsing import PathLike
+from dsim.api.scenario_files import is_scenario_file, read_scenario
+from dsim.api.scenario_options import ModelOptions, ScenarioOptions
+from dsim.estimation.held import HeldModel
+from dsim.solution.layers import Layer
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loaded:
+    """A model in memory, and the top layer of any scenario on it. `dsim.Model` is one."""
+
+    _model: HeldModel
+    _layer: Layer | None = None
+    #: What was done to the model since it was read, for people.
+    _edits: tuple[str, ...] = ()
+
+
+#: A model or scenario file, the name of a bundled model, a model's text, a Model or a Scenario.
+ModelLike: TypeAlias = PathLike | Loaded
+
+
+def open_model(model: ModelLike, options: ModelOptions) -> Loaded:
+    """Given to a command, data and estimates serve every layer, and so both sides of a difference."""
+    if isinstance(model, Loaded):
+        opened = model
+    elif is_scenario_file(model):
+        layer = read_scenario(model, more_data=bool(data_sources(options.data)))
+        opened = Loaded(layer.model, layer)
+    else:
+        held = read_model_file(model).held(options.data)
+        return Loaded(replace(options, data=None).applied_to(held))
+    return in_every_layer(opened, options.applied_to) if options.given else opened
+
+
+def top_layer(model: ModelLike, model_options: ModelOptions, options: ScenarioOptions) -> Layer:
+    """A command's own options are a layer on top of any scenario."""
+    opened = open_model(model, model_options)
+    return options.layer(opened._model, opened._layer)
+
+
+def in_every_layer(opened: Loaded, change: Callable[[HeldModel], HeldModel]) -> Loaded:
+    """The same layers, each on a changed form of its model."""
+    changed: dict[HeldModel, HeldModel] = {}
+
+    def once(model: HeldModel) -> HeldModel:
+        if model not in changed:
+            changed[model] = change(model)
+        return changed[model]
+
+    top = None
+    for old in opened._layer.stack if opened._layer else ():
+        top = replace(old, model=once(old.model), model_below=once(old.model_below), parent=top)
+    return Loaded(once(opened._model), top, opened._edits)

@@ -1,0 +1,153 @@
+"""The options that say which model is solved, and those that lay a scenario on it."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+from dsim.api import parsing
+from dsim.api.changes import ChangesLike, read_changes
+from dsim.api.loading import DataLike, data_sources, read_frames
+from dsim.api.parsing import PathLike, PeriodsLike, TextsLike
+from dsim.api.results import Estimates
+from dsim.data.sources import Source, read_data
+from dsim.errors import InputError
+from dsim.estimation.estimates_file import load_estimates
+from dsim.estimation.estimators import parse_estimator
+from dsim.estimation.held import HeldModel, SavedEstimates
+from dsim.estimation.specification import EstimationOptions
+from dsim.scenario.extension import Extension
+from dsim.solution.layers import Layer, LayerChanges, SolveSettings
+from dsim.text import listing, problems_of
+
+#: A saved file, or what `estimate` returned.
+EstimatesLike: TypeAlias = PathLike | Estimates | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    data: DataLike = None
+    estimator: str | None = None
+    sample: PeriodsLike = None
+    estimates: EstimatesLike = None
+
+    @property
+    def given(self) -> bool:
+        others = (self.estimator, self.sample, self.estimates)
+        return bool(data_sources(self.data)) or any(one is not None for one in others)
+
+    def applied_to(self, model: HeldModel) -> HeldModel:
+        if frames := read_frames(self.data):
+            model = model.with_frames((*model.base.frames, *frames))
+        chooses = self.estimator is not None or self.sample is not None
+        if chooses and self.estimates is not None:
+            raise InputError(
+                "saved `estimates` have their own estimator and sample: give one or the other"
+            )
+        if self.estimates is not None:
+            return model.with_saved(_saved(self.estimates))
+        if not chooses:
+            return model
+        estimator = None if self.estimator is None else parse_estimator(self.estimator, "estimator")
+        return model.with_options(EstimationOptions(estimator, parsing.span(self.sample, "sample")))
+
+    def in_words(self) -> list[str]:
+        words = [f"data from {name}" for name in map(_name_of, data_sources(self.data))]
+        words += [] if self.estimator is None else [f"the estimator {self.estimator}"]
+        words += (
+            [] if self.sample is None else [f"the sample {parsing.span(self.sample, 'sample')}"]
+        )
+        words += [] if self.estimates is None else [f"estimates from {_name_of(self.estimates)}"]
+        return words
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioOptions:
+    """A switch that is None stays as the layers below have it."""
+
+    periods: PeriodsLike = None
+    static: bool | None = None
+    track: bool | None = None
+    use_actuals: bool | None = None
+    set: ChangesLike = None
+    adjust: ChangesLike = None
+    extend: TextsLike = None
+    add_factors: Source | None = None
+    target: ChangesLike = None
+    free: TextsLike = None
+
+    def layer(self, model: HeldModel, parent: Layer | None) -> Layer:
+        settings = SolveSettings(
+            parsing.span(self.periods, "periods"), self.static, self.track, self.use_actuals
+        )
+        changes = LayerChanges(
+            sets=read_changes(self.set, "set"),
+            adjustments=read_changes(self.adjust, "adjust"),
+            targets=read_changes(self.target, "target"),
+            free=parsing.texts(self.free),
+            extensions=tuple(Extension.parse(text) for text in parsing.texts(self.extend)),
+            add_factors=None if self.add_factors is None else read_data(self.add_factors).copy(),
+        )
+        return Layer(model, model, parent, settings, changes)
+
+
+def scenario_layer(
+    model: HeldModel,
+    parent: Layer | None,
+    *,
+    name: str,
+    model_options: ModelOptions,
+    equations: TextsLike,
+    options: ScenarioOptions,
+    source: str = "",
+) -> Layer:
+    """A layer of a scenario's own. On another scenario, new data and estimates are among its changes."""
+    try:
+        own = model_options.applied_to(model)
+        below = model if parent else own
+        edits = model_options.in_words() if parent else []
+        if equations is not None:
+            changed = own.with_statements("\n".join(parsing.texts(equations)), "equations")
+            edits += edits_between(own, changed)
+            own = changed
+        layer = options.layer(own, parent)
+    except InputError as error:
+        if not source:
+            raise
+        raise InputError("\n".join(f"{source}: {one}" for one in _first_lines(error))) from None
+    changes = replace(layer.changes, edits=tuple(edits))
+    return replace(layer, model_below=below, changes=changes, name=name, source=source)
+
+
+def edits_between(old: HeldModel, new: HeldModel) -> list[str]:
+    """How the equations, the series, the holds and the coefficients differ, in words."""
+    before = old.spec
+    after = new.spec
+    equations = [
+        one.variable for one in after.equations if one != before.by_variable.get(one.variable)
+    ]
+    kinds = {
+        "a new equation for": equations,
+        "a new series": [one.name for one in after.series if one not in before.series],
+        "a hold on": [one.variable for one in after.holds if one not in before.holds],
+        "another value of": [n for n, x in new.by_hand.items() if x != old.by_hand.get(n)],
+    }
+    return [f"{kind} {listing(names, most=5)}" for kind, names in kinds.items() if names]
+
+
+def _first_lines(error: InputError) -> list[str]:
+    return problems_of(error) if error.problems else [str(error)]
+
+
+def _saved(estimates: object) -> SavedEstimates:
+    if isinstance(estimates, Estimates):
+        return SavedEstimates(estimates.to_xarray(), "the result of `estimate`")
+    if not isinstance(estimates, str | os.PathLike):
+        raise InputError(
+            f"estimates: give a file or the result of `estimate`, not {type(estimates).__name__}"
+        )
+    return SavedEstimates(load_estimates(Path(estimates).expanduser()), str(estimates))
+
+
+def _name_of(source: object) -> str:
+    return Path(source).name if isinstance(source, str | os.PathLike) else "Python"

@@ -1,0 +1,129 @@
+"""Solving a model, and the residuals of its equations."""
+
+import numpy as np
+import pandas as pd
+
+from dsim.api.changes import ChangesLike
+from dsim.api.door import command
+from dsim.api.layering import ModelLike, top_layer
+from dsim.api.loading import DataLike
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, TextsLike
+from dsim.api.results import Solution
+from dsim.api.run_options import SolverOptions
+from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.table_options import TableOptions, difference_form, kept_endogenous, kept_variables
+from dsim.data.sources import Source
+from dsim.methods import deterministic
+from dsim.periods import span_of
+from dsim.presentation.exports import as_csv
+from dsim.solution.compiled import Numerics
+from dsim.solution.differences import DifferenceForm
+from dsim.solution.layers import Layer
+from dsim.solution.settling import settle
+from dsim.text import write_file
+
+
+@command
+def solve(
+    model: ModelLike,
+    *,
+    data: DataLike = None,
+    estimator: str | None = None,
+    sample: PeriodsLike = None,
+    estimates: EstimatesLike = None,
+    periods: PeriodsLike = None,
+    static: bool = False,
+    track: bool = False,
+    set: ChangesLike = None,
+    adjust: ChangesLike = None,
+    use_actuals: bool = False,
+    extend: TextsLike = None,
+    add_factors: Source | None = None,
+    target: ChangesLike = None,
+    free: TextsLike = None,
+    difference: DifferenceForm | None = None,
+    expression: TextsLike = None,
+    growth: NamesLike = None,
+    annual: NamesLike = None,
+    add_factors_out: PathLike | None = None,
+    keep: NamesLike = None,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
+) -> Solution:
+    """Solve a model or a scenario with no errors.
+
+    `static` takes every lag from the data. `track` adds the residuals, so that the solution is the
+    data until `set` changes a variable, as in `"G += 50 @ 2012Q1:2012Q4"`, or `adjust` changes an
+    equation's add-factor. `target` gives paths to reach by what is `free`, such as `"G"` or
+    `"add(R)"`. With a scenario, these options are a layer on top of it.
+
+    A `difference` is between the last layer that changes anything and all that lies under it.
+    """
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    options = ScenarioOptions(
+        periods=periods,
+        static=static,
+        track=track,
+        set=set,
+        adjust=adjust,
+        use_actuals=use_actuals,
+        extend=extend,
+        add_factors=add_factors,
+        target=target,
+        free=free,
+    )
+    table = TableOptions(expression=expression, growth=growth, annual=annual)
+    numerics = SolverOptions(tolerance=tolerance, engine=engine).numerics()
+    form = difference_form(difference)
+
+    scenario = settle(top_layer(model, model_options, options), numerics)
+    spec = scenario.spec
+    kept = kept_variables(keep, spec, *([scenario.reference().spec] if form else []))
+    formulas = table.formulas(spec.dataset.variables)
+    result = deterministic.solve(
+        scenario, keep=kept.names, named=kept.named, formulas=formulas, form=form
+    )
+    if add_factors_out is not None:
+        none = {spec.dataset.model.endogenous[0]: np.zeros(len(spec.periods))}
+        used = spec.add_factors(scenario.estimates.values) or none
+        _write(pd.DataFrame(used, spec.periods), add_factors_out)
+
+    what = f"{'static' if spec.static else 'dynamic'} solution, {span_of(spec.periods)}"
+    title = f"{spec.title}: {what}"
+    if form:
+        against = scenario.reference().description
+        title = f"{scenario.title}: {what}, as {form} differences from {against}"
+    return Solution(result.assign_attrs(title=title))
+
+
+@command
+def residuals(
+    model: ModelLike,
+    *,
+    data: DataLike = None,
+    estimator: str | None = None,
+    sample: PeriodsLike = None,
+    estimates: EstimatesLike = None,
+    periods: PeriodsLike = None,
+    keep: NamesLike = None,
+    out: PathLike | None = None,
+) -> Solution:
+    """Each equation's left side less its right on the data, over any periods.
+
+    `out` saves them as a data file, which `add_factors` reads back. Of a scenario, only its model
+    and its periods count.
+    """
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    layer = top_layer(model, model_options, ScenarioOptions(periods=periods))
+    plain = Layer(layer.model, layer.model, settings=layer.settings_in_force)
+    spec = settle(plain, Numerics()).spec
+    result = deterministic.residuals(
+        spec, layer.model.estimates.values, kept_endogenous(keep, spec)
+    )
+    if out is not None:
+        _write(result["value"].to_pandas().T, out)
+    return Solution(result.assign_attrs(title=f"{spec.title}: residuals, {span_of(spec.periods)}"))
+
+
+def _write(frame: pd.DataFrame, path: PathLike) -> None:
+    write_file(path, as_csv(frame.rename_axis(index="period", columns=None).reset_index()))

@@ -1,0 +1,71 @@
+"""A store that has been opened to make its result again."""
+
+from dataclasses import dataclass, replace
+
+import xarray as xr
+
+from dsim.api.commands import COMMANDS
+from dsim.api.location import Location
+from dsim.api.parsing import PathLike
+from dsim.api.results import Result
+from dsim.api.table_options import TableOptions
+from dsim.errors import InputError
+from dsim.presentation.forecasts import FAN
+from dsim.runs.description import SummaryOptions
+from dsim.runs.stored import Tabulate, summarise
+from dsim.runtime.cluster import Placement
+from dsim.store.store import Store
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredRun:
+    """What a method's reader takes."""
+
+    store: Store
+    location: Location
+    options: TableOptions
+    summary: SummaryOptions
+    placement: Placement
+    #: For what the result computes later, such as its charts.
+    later: Placement
+    failure_limit: float
+
+    def table(self, tabulate: Tabulate, *, has_paths: bool = False) -> xr.Dataset:
+        """Only a store that `has_paths` of one forecast takes expressions and joint statistics."""
+        if not has_paths and (self.summary.formulas or self.summary.joint):
+            raise InputError(
+                "expressions, events and joint statistics need a store of `simulate`, "
+                f"not `{self.store.recipe.method}`"
+            )
+        return summarise(self.store, tabulate, self.summary, self.placement)
+
+
+def stored_result(
+    path: PathLike,
+    options: TableOptions,
+    placement: Placement,
+    *,
+    failure_limit: float = 1.0,
+    for_charts: bool = False,
+) -> Result:
+    """A result `for_charts` has a fan's quantiles too, and is used while its cluster is there."""
+    location = Location.of_store(path)
+    store = Store.open(location.url)
+    command = COMMANDS.get(store.recipe.method)
+    if command is None or command.reader is None:
+        raise InputError(
+            f"{store.url} comes from `{store.recipe.method}`. Upgrade dsim to read it."
+        )
+    summary = options.summary(store.recipe.options["keep"])
+    if for_charts:
+        summary = replace(summary, probabilities=tuple(sorted({*summary.probabilities, *FAN})))
+    run = StoredRun(
+        store=store,
+        location=location,
+        options=options,
+        summary=summary,
+        placement=placement,
+        later=placement if for_charts else placement.local,
+        failure_limit=failure_limit,
+    )
+    return command.find(command.reader)(run)

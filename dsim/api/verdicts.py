@@ -1,0 +1,97 @@
+"""Telling the user what they should know about a run: as warnings, or as an error with its result."""
+
+from typing import TypeVar
+
+import xarray as xr
+
+from dsim.api.results import Result
+from dsim.errors import ComputationError, warn
+from dsim.text import counted, listing
+
+_Result = TypeVar("_Result", bound=Result)
+_AGAIN = "Run the command that made it again to complete it."
+
+
+def judge_run(result: _Result, max_failed: float, outcome: xr.Dataset | None = None) -> _Result:
+    """Warn of failed or missing trials. Too many, or damage, is an error that holds the result.
+
+    `outcome` is the table to judge, if the result has several.
+    """
+    outcome = result._dataset if outcome is None else outcome
+    errors = [*_judge_completeness(outcome), *_judge_failures(outcome, max_failed)]
+    _judge_statistics(outcome)
+    if errors:
+        raise _failure("\n".join(errors), result)
+    return result
+
+
+def judge_damage(outcome: xr.Dataset, result: object) -> None:
+    if damage := outcome.attrs["damage"]:
+        raise _failure(f"the store is damaged: {listing(damage, most=3)}. {_AGAIN}", result)
+
+
+def judge_windows(outcome: xr.Dataset, result: object) -> None:
+    notes = outcome.attrs["window_notes"]
+    count = outcome.sizes["window"]
+    if failed := [end for end, window in notes.items() if window["failed"]]:
+        message = (
+            f"{outcome.attrs['source']}: left out {len(failed)} of {counted(count, 'window')}, ending in "
+            f"{listing(failed)}. The first failed with: {notes[failed[0]]['notes'][0]}"
+        )
+        if len(failed) == count:
+            raise _failure(message, result)
+        warn(message)
+
+
+def _judge_completeness(outcome: xr.Dataset) -> list[str]:
+    done = outcome.attrs["trials"] + outcome.attrs["failed"]
+    planned = outcome.attrs["planned"] - outcome.attrs.get("left", 0)
+    if damage := outcome.attrs["damage"]:
+        return [
+            f"the store is damaged, so the table has {done:,} of {planned:,} trials: "
+            f"{listing(damage, most=3)}. {_AGAIN}"
+        ]
+    if planned and not done:
+        return [f"the store is unfinished, and has none of its {planned:,} trials. {_AGAIN}"]
+    if done < planned:
+        warn(f"the store is unfinished, and has {done:,} of {planned:,} trials. {_AGAIN}")
+    return []
+
+
+def _judge_failures(outcome: xr.Dataset, max_failed: float) -> list[str]:
+    failed = outcome.attrs["failed"]
+    done = outcome.attrs["trials"] + failed
+    if not failed:
+        return []
+    first = outcome.attrs["failures"][0]
+    place = f" in {first['period']}" if first["period"] else ""
+    place += f" at the equation for {first['equation']}" if first["equation"] else ""
+    message = (
+        f"{failed:,} of {counted(done, 'trial')} failed ({100 * failed / done:.3g}%), most often"
+        f"{place}: {first['cause']}. The statistics leave them out."
+    )
+    if failed > max_failed * done or failed == done:
+        return [f"{message} The limit is {100 * max_failed:g}% (--max-failed)."]
+    warn(message)
+    return []
+
+
+def _judge_statistics(outcome: xr.Dataset) -> None:
+    failed = outcome.attrs["failed"]
+    suspects = list(dict.fromkeys(one["variable"] for one in outcome.attrs.get("dominated", ())))
+    if suspects:
+        warn(f"a few trials dominate the variance of {listing(suspects)}, which may not exist")
+    precision = outcome.attrs.get("precision")
+    if precision and outcome.attrs["reached"] > precision:
+        done = outcome.attrs["trials"] + failed
+        warn(f"{done:,} trials reach a precision of only {outcome.attrs['reached']:.2%}")
+    invalid = outcome.get("failed")
+    if invalid is not None and invalid.dims == ("variable",) and invalid.max() > failed:
+        names = outcome["variable"][invalid > failed].to_numpy().tolist()
+        warn(f"{listing(names)} had invalid values in some trials, which count as failed there")
+
+
+def _failure(message: str, result: object) -> ComputationError:
+    error = ComputationError(message)
+    error.result = result
+    return error

@@ -1,0 +1,1 @@
+"""Open-loop optimal control, with the standard errors of the optimum (Calzolari and others 1982)."""

@@ -1,0 +1,91 @@
+"""The spread of some stored variables: moments, quantiles, and whether a few trials dominate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsim.reductions.moments import Moments
+from dsim.reductions.scores import ONE_SD
+from dsim.reductions.tails import running_sd, trimmed_moments
+from dsim.reductions.tally import Tally, quantiles_of
+from dsim.runs.quantities import Formulas
+from dsim.runtime.cluster import Cluster
+from dsim.runtime.graphs import over_variables
+from dsim.store.blocks import BlockFiles
+
+DIMS = ("variable", "period")
+#: A few trials dominate a variance if it rests on fewer than this share of them, and than this
+#: many. For normal draws the share is a third.
+_FEW_SHARE = 0.02
+_FEW = 100
+_RUNNING_STEPS = 6
+
+
+@dataclass(frozen=True)
+class SummaryOptions:
+    """What to make of the trials. None of it affects them."""
+
+    keep: tuple[str, ...]
+    probabilities: tuple[float, ...] = ()
+    #: The share of trials to leave out of an extra, trimmed figure.
+    trim: float | None = None
+    formulas: Formulas = field(default_factory=Formulas)
+    joint: tuple[str, ...] = ()
+
+
+def rows_of(constants: xr.Dataset, names: Sequence[str]) -> list[int]:
+    """The position of each variable in a store."""
+    return constants.get_index("variable").get_indexer(list(names)).tolist()
+
+
+def describe(
+    files: BlockFiles, tally: Tally, rows: list[int], options: SummaryOptions, cluster: Cluster
+) -> xr.Dataset:
+    """Plain moments, quantiles and robust spreads of some variables, without their names."""
+    moments = tally.moments or Moments.of(np.empty((*files.layout.fields["paths"].shape, 0)))
+    found = {name: values[rows] for name, values in moments.finish().items()}
+    work = [(tally, [*options.probabilities, ONE_SD[0], ONE_SD[-1]])]
+    (quantiles,) = over_variables("quantiles", quantiles_of, files, work, rows, cluster)
+    found["robust_sd"] = (quantiles[..., -1] - quantiles[..., -2]) / 2
+    with np.errstate(all="ignore"):
+        # The number of equal squared deviations that would give the same variance and fourth moment.
+        found["carriers"] = np.where(np.isfinite(moments.m4), moments.m2**2 / moments.m4, 1.0)[rows]
+    if options.trim:
+        trimming = [(tally, options.trim)]
+        (trimmed,) = over_variables("trimming", trimmed_moments, files, trimming, rows, cluster)
+        for position, name in enumerate(("trimmed_mean", "trimmed_sd", "trimmed")):
+            found[name] = trimmed[..., position]
+    result = xr.Dataset({name: (DIMS, values) for name, values in found.items()})
+    result["quantiles"] = ((*DIMS, "probability"), quantiles[..., :-2])
+    result["trials"] = ("variable", [tally.succeeded] * len(rows))
+    result["failed"] = ("variable", [tally.failed] * len(rows))
+    return result.assign_coords(probability=list(options.probabilities))
+
+
+def dominated(
+    files: BlockFiles, tally: Tally, rows: list[int], described: xr.Dataset, cluster: Cluster
+) -> list[dict[str, Any]]:
+    """Each variable whose variance a few trials carry, in its worst period, with its running estimate."""
+    # A variable that mostly sits on a bound is skewed, but has its moments.
+    has_spread = described["robust_sd"] > 1e-7 * abs(described["mean"])
+    carriers = described["carriers"].where(has_spread).fillna(np.inf).to_numpy()
+    suspects = np.flatnonzero(carriers.min(axis=1) < min(_FEW_SHARE * tally.succeeded, _FEW))
+    if not len(suspects):
+        return []
+    quartered = (tally.succeeded // 4**step for step in reversed(range(_RUNNING_STEPS)))
+    counts = [count for count in quartered if count > 20]
+    suspect_rows = [rows[i] for i in suspects]
+    work = [(tally, counts)]
+    (running,) = over_variables("running", running_sd, files, work, suspect_rows, cluster)
+    found = []
+    for suspect, estimates in zip(suspects, running, strict=True):
+        period = int(carriers[suspect].argmin())
+        cell = described.isel(variable=suspect, period=period)
+        names = ("variable", "period", "carriers", "sd", "robust_sd")
+        facts = {name: cell[name].item() for name in names}
+        facts["running"] = dict(zip(counts, estimates[period].tolist(), strict=True))
+        found.append(facts)
+    return found

@@ -1,0 +1,55 @@
+"""How a run went: its trials, its failures and any damage, as the attributes of its result."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from dsim.reductions.tally import Tally
+from dsim.runs.records import names_for_people, solution_options
+from dsim.store.store import Store
+from dsim.uncertainty.forecast import SimulationSpec
+
+
+def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> dict[str, Any]:
+    """Over some windows, each with the names of its periods."""
+    causes = store.details["causes"]
+    equations = store.details["equations"]
+    counts: Counter[tuple[str, str, str]] = Counter()
+    for tally, names in zip(tallies, periods, strict=True):
+        for (status, period, equation), count in sorted(tally.failures.items()):
+            period_name = names[period] if period >= 0 else ""
+            equation_name = equations[equation] if 0 <= equation < len(equations) else ""
+            counts[period_name, equation_name, causes[str(status)]] += count
+    keys = ("period", "equation", "cause", "trials")
+    failures = [dict(zip(keys, (*place, n), strict=True)) for place, n in counts.most_common()]
+    return {
+        "source": store.details["source"],
+        "labels": store.details.get("labels", {}),
+        "against": store.details.get("against"),
+        "options": store.recipe.options,
+        "exogenous": store.details.get("exogenous"),
+        "left_alone": store.details.get("left_alone"),
+        "seed": store.recipe.seed,
+        "planned": store.layout.trials * len(tallies),
+        "trials": sum(tally.succeeded for tally in tallies),
+        "failed": counts.total(),
+        "failures": failures,
+        "damage": [message for tally in tallies for message in tally.damage],
+        "left": sum(tally.left for tally in tallies),
+        "seconds": sum(tally.seconds for tally in tallies),
+        "bytes": store.layout.bytes,
+    }
+
+
+def outcome_without_trials(simulation: SimulationSpec, options: dict[str, Any]) -> dict[str, Any]:
+    """For a result that only analytic methods made."""
+    return {
+        **names_for_people(simulation.scenario),
+        "options": solution_options(simulation) | options,
+        "seed": None,
+        "planned": 0,
+        "trials": 0,
+        "failed": 0,
+        "failures": [],
+        "damage": [],
+    }

@@ -1,0 +1,179 @@
+"""The standard errors of any function of the coefficients, such as a multiplier or an optimal policy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+import xarray as xr
+
+from dsim.arrays import Array
+from dsim.coordinates import coordinate
+from dsim.errors import ComputationError
+from dsim.reductions.tally import Tally
+from dsim.runs.description import SummaryOptions, describe, rows_of
+from dsim.runs.outcome import outcome, outcome_without_trials
+from dsim.runs.run import Run, StorePlan, numbers_field
+from dsim.runtime.cluster import Cluster
+from dsim.runtime.graphs import run_job
+from dsim.sampling.normal import CoefficientSampler
+from dsim.sampling.streams import GROUP
+from dsim.solver.status import Paths, TrialStatus
+from dsim.store.blocks import Arrays
+from dsim.store.store import Store
+from dsim.uncertainty.coefficients import CoefficientSource
+from dsim.uncertainty.forecast import SimulationSpec
+from dsim.uncertainty.outcomes import as_arrays, coefficients_of, fail_unestimated, joined
+from dsim.uncertainty.sources import Uncertainty
+
+#: The ways to a standard error from coefficients: the delta method, or trials from one source.
+Approach = Literal["analytic"] | CoefficientSource
+#: Of the central differences in the delta method, in standard errors.
+_STEP = 1e-3
+#: A rough guess at the time for one batch.
+_BATCH_SECONDS = 0.03
+
+
+class Statistic(Protocol):
+    @property
+    def batch(self) -> int:
+        """How many trials to evaluate at once. It divides a group."""
+
+    def evaluate(self, coefficients: Array) -> Paths:
+        """From (coefficient, 1, trial) to (variable, entry, trial)."""
+
+
+@dataclass(frozen=True)
+class SpreadJob:
+    """For the runtime: the statistic under each source of coefficients, which are the windows."""
+
+    statistic: Statistic
+    sources: Sequence[Uncertainty]
+    seed: int
+
+    def prepare(self, window: int) -> tuple[int, None]:
+        return window, None
+
+    def run(self, prepared: int, trials: range) -> Arrays:
+        parts = []
+        for first in range(trials.start, trials.stop, GROUP):
+            group = range(first, min(first + GROUP, trials.stop))
+            drawn = self.sources[prepared].draws(self.seed, 0, group)
+            arrays = _evaluated(self.statistic, drawn.draws.values)
+            fail_unestimated(arrays, drawn)
+            parts.append(arrays | {"coefficients": coefficients_of(drawn)})
+        return joined(parts)
+
+
+def standard_errors(
+    statistic: Statistic,
+    *,
+    method: str,
+    simulation: SimulationSpec,
+    approaches: Sequence[Approach],
+    run: Run,
+    constants: xr.Dataset,
+    options: dict[str, Any],
+) -> xr.Dataset:
+    """`constants` holds the statistic's `value`. The result also has its `se` by each approach."""
+    assert simulation.coefficients is not None
+    estimates = simulation.estimates
+    value = constants["value"]
+    keep = tuple(value["variable"].to_numpy().tolist())
+    options = options | simulation.coefficients.record()
+    options |= {
+        "methods": list(approaches),
+        "resample": simulation.coefficients.resample,
+        "keep": list(keep),
+    }
+    if "analytic" in approaches:
+        constants["analytic"] = 0 * value
+        if estimates.names:
+            se = _delta_method(
+                statistic, simulation.coefficients.sampler(estimates), estimates.vector
+            )
+            constants["analytic"] = value.copy(data=se)
+    sampled = [one for one in approaches if one != "analytic"]
+    if not sampled:
+        return _table(constants, {}).assign_attrs(outcome_without_trials(simulation, options))
+
+    sources = [simulation.coefficient_uncertainty(one) for one in sampled]
+    if simulation.errors is not None:
+        options |= simulation.errors.record(simulation.scenario.dataset, estimates)
+    seconds = len(sampled) * _BATCH_SECONDS * run.trials / statistic.batch
+    plan = StorePlan(
+        method=method,
+        simulation=simulation,
+        options=options,
+        fields={
+            "paths": numbers_field(tuple(map(str, value.dims)), value.shape),
+            "coefficients": numbers_field(("coefficient",), (len(estimates.names),)),
+        },
+        constants=constants.assign_coords(
+            coefficient=coordinate(estimates.names), window=coordinate(sampled)
+        ),
+        details={"periods": list(map(str, simulation.scenario.periods))},
+        windows=len(sampled),
+        trial_seconds=seconds + sum(source.seconds(run.trials) for source in sources),
+    )
+    with run.start(plan) as (store, cluster):
+        if run.existing is not None:
+            # Some, such as an expected loss, depend on the number of trials.
+            numbers = {str(k): x.to_numpy() for k, x in constants.items() if x.dtype.kind in "if"}
+            store.updated(numbers)
+        tallies, _ = run_job(SpreadJob(statistic, sources, run.seed), store.files, cluster)
+        return spread_table(store, tallies, SummaryOptions(keep), cluster)
+
+
+def spread_table(
+    store: Store, tallies: Sequence[Tally], options: SummaryOptions, cluster: Cluster
+) -> xr.Dataset:
+    constants = store.constants()
+    rows = rows_of(constants, options.keep)
+    approaches = constants["window"].to_numpy().tolist()
+    described = {
+        approach: describe(store.files, tally, rows, options, cluster)
+        for approach, tally in zip(approaches, tallies, strict=True)
+    }
+    constants = constants.drop_dims(["series", "data_period", "window", "coefficient"])
+    attributes = outcome(store, tallies, [store.details["periods"]] * len(tallies))
+    return _table(constants.isel(variable=rows), described).assign_attrs(attributes)
+
+
+def _table(constants: xr.Dataset, described: dict[str, xr.Dataset]) -> xr.Dataset:
+    value = constants["value"]
+    spreads = {}
+    counts = {}
+    if "analytic" in constants:
+        nothing = np.full(value.shape, np.nan)
+        spreads["analytic"] = [constants["analytic"].to_numpy(), nothing, nothing]
+        counts["analytic"] = [0, 0]
+    for approach, one in described.items():
+        spreads[approach] = [one[key].to_numpy() for key in ("sd", "sd_se", "robust_sd")]
+        counts[approach] = [int(one[key][0]) for key in ("trials", "failed")]
+    stacked = np.array(list(spreads.values())).reshape(len(spreads), 3, *value.shape)
+    result = constants.drop_vars("analytic", errors="ignore")
+    result = result.assign_coords(approach=coordinate(list(spreads)))
+    for position, name in enumerate(("se", "se_se", "robust_se")):
+        result[name] = (("approach", *value.dims), stacked[:, position])
+    for position, name in enumerate(("trials", "failed")):
+        result[name] = ("approach", [pair[position] for pair in counts.values()])
+    return result
+
+
+def _evaluated(statistic: Statistic, coefficients: Array) -> dict[str, np.ndarray]:
+    size = statistic.batch
+    batches = (coefficients[..., i : i + size] for i in range(0, coefficients.shape[-1], size))
+    return joined([as_arrays(statistic.evaluate(batch)) for batch in batches])
+
+
+def _delta_method(statistic: Statistic, sampler: CoefficientSampler, estimates: Array) -> Array:
+    """√(HVH'). H is a second derivative of the solution, so it comes from differences, along V's factor."""
+    steps = _STEP * sampler.root[:, None]
+    values = _evaluated(
+        statistic, estimates[:, None, None] + np.concatenate([steps, -steps], axis=-1)
+    )
+    if (values["status"] != TrialStatus.SOLVED).any():
+        raise ComputationError("the analytic method failed right beside the estimates. Try `draw`.")
+    up, down = np.split(values["paths"], 2, axis=-1)
+    return np.linalg.norm(up - down, axis=-1) / (2 * _STEP)

@@ -1,0 +1,55 @@
+"""Checking a change or a rule against a model, and finding the periods that a change covers."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from dsim.errors import InputError
+from dsim.periods import Span
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.extension import EVERY, Extension
+
+
+def with_equation(dataset: Dataset, name: str, where: str) -> str:
+    """The model's spelling of an endogenous variable."""
+    name = dataset.names.require(name, where, "variable")
+    if name not in dataset.model.by_variable:
+        raise InputError(f"{where}: {name} has no equation. Use `set` to change it.")
+    return name
+
+
+def without_equation(dataset: Dataset, name: str, where: str) -> str:
+    """The model's spelling of an exogenous variable."""
+    name = dataset.names.require(name, where, "variable")
+    if name in dataset.model.by_variable:
+        raise InputError(f"{where}: {name} is not exogenous. Its add-factor is add({name}).")
+    return name
+
+
+def named_rule(dataset: Dataset, rule: Extension, option: str) -> Extension:
+    if rule.name == EVERY:
+        return rule
+    find = with_equation if rule.add_factor else without_equation
+    return replace(rule, name=find(dataset, rule.name, f"{option} '{rule}'"))
+
+
+def reach_of(dataset: Dataset, name: str) -> int:
+    """How far outside the solved periods a change to this variable can still matter."""
+    is_exogenous = name in dataset.variables and name not in dataset.model.by_variable
+    return dataset.derivation.reach if is_exogenous else 0
+
+
+def periods_of_change(
+    dataset: Dataset,
+    solved: pd.PeriodIndex,
+    name: str,
+    span: Span | None,
+    *,
+    lasting: bool,
+    where: str,
+) -> pd.PeriodIndex:
+    """Its own, or else the solved ones. A `lasting` change also reaches those that a lead reads."""
+    if span is not None:
+        return dataset.periods(span, where)
+    beyond = reach_of(dataset, name) if lasting else 0
+    return pd.period_range(solved[0], solved[-1] + beyond)

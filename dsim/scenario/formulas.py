@@ -1,0 +1,53 @@
+"""A user's formula in a model's variables, and its values on a solution."""
+
+from dataclasses import dataclass
+
+from dsim.arrays import Array
+from dsim.errors import InputError
+from dsim.model.calendar import on_calendar
+from dsim.model.expressions import Coefficient, Expression, Variable, rewrite
+from dsim.program.graph import Graph, Kind, Node, Symbol
+from dsim.program.lowering import lower
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.table import Reader, Table
+from dsim.text import Names
+
+
+def bound_formula(dataset: Dataset, written: Expression, known: Names, where: str) -> Expression:
+    """The formula on the data's calendar, with each name spelt as it is known."""
+
+    def spelt(leaf: Expression) -> Expression:
+        if isinstance(leaf, Coefficient):
+            raise InputError(f"{where}: only an equation can hold a coefficient")
+        if isinstance(leaf, Variable):
+            return Variable(known.require(leaf.name, where, "variable"))
+        return leaf
+
+    return rewrite(on_calendar(written, dataset.data.index[0], where), spelt)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression, ready to be evaluated."""
+
+    graph: Graph
+    root: Node
+
+    @classmethod
+    def of(cls, expression: Expression) -> "Formula":
+        graph = Graph()
+        return cls(graph, lower(graph, expression))
+
+    @property
+    def reads(self) -> list[Symbol]:
+        """The variables that it reads, with their lags. What `actual` reads is not among them."""
+        symbols = (self.graph.symbols[leaf] for leaf in self.graph.leaves([self.root]))
+        return [symbol for symbol in symbols if symbol.kind is Kind.VARIABLE]
+
+    def values(self, read: Reader) -> Array:
+        return self.graph.values([self.root], read)[self.root]
+
+
+def with_solution(data: Table, solved: Table, *, static: bool) -> Table:
+    """The data with a solution in its periods. In a static one, lags still read the data."""
+    return data.with_current(solved) if static else data.overlaid(solved)

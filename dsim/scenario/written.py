@@ -1,0 +1,113 @@
+"""A change as the user wrote it: numbers, a formula or a series, before its periods are known."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dsim.errors import InputError
+from dsim.language.native import read_expression
+from dsim.model.expressions import Expression
+from dsim.periods import Span, span_of
+
+#: A name in backticks, a comparison, a bracket, an assignment or the sign before the periods.
+_MARKS = re.compile(r"`[^`]*`|[=!<>]=|[()]|[-+*/]?=|@")
+_KEY = re.compile(r"(.*?)\s*([-+*/]?=)?\s*", re.DOTALL)
+_LONGEST_TEXT = 60
+
+
+@dataclass(frozen=True)
+class WrittenChange:
+    #: A variable's name. In a target, it may be an expression.
+    subject: str
+    operator: str
+    #: One number, one for each period, or a formula. Those of a series are NaN where it has none.
+    values: tuple[float, ...] | Expression
+    span: Span | None
+    #: For people.
+    text: str
+    #: Whether the numbers come from a series, whose periods must have the data's frequency.
+    from_series: bool = False
+
+    @classmethod
+    def parse(cls, text: str, where: str) -> "WrittenChange":
+        parts = _split(text)
+        if parts is None:
+            raise _unreadable(text, where)
+        subject, operator, right, periods = parts
+        values = _numbers(right)
+        if values is not None and not all(map(math.isfinite, values)):
+            raise _unreadable(text, where)
+        if operator == "/=" and values and 0 in values:
+            raise InputError(f"{where}: '{text}' divides by zero")
+        span = None if periods is None else Span.parse(periods, f"{where} '{text}'")
+        try:
+            formula_or_values = values or read_expression(right, where)
+        except InputError as error:
+            raise _unreadable(text, where, f"\n{error}") from None
+        return cls(subject, operator, formula_or_values, span, " ".join(text.split()))
+
+    @classmethod
+    def of_series(cls, key: str, series: pd.Series, where: str) -> "WrittenChange":
+        """`key` is a name, perhaps with an operator: `G` or `G +=`. The index has no gaps."""
+        subject, operator = split_key(key)
+        present = np.flatnonzero(series.notna())
+        if not len(present):
+            raise InputError(f"{where}: the series for {subject} has no values")
+        series = series.iloc[present[0] : present[-1] + 1]
+        if operator == "/=" and (series == 0).any():
+            raise InputError(f"{where}: the series for {subject} divides by zero")
+        span = span_of(series.index)
+        text = f"{subject} {operator} a series @ {span}"
+        return cls(_unquoted(subject), operator, tuple(series.tolist()), span, text, True)
+
+    def __str__(self) -> str:
+        if len(self.text) <= _LONGEST_TEXT:
+            return self.text
+        return self.text[: _LONGEST_TEXT - 3] + "..."
+
+
+def split_key(key: str) -> tuple[str, str]:
+    """The subject and the operator of `G +=`. A subject alone takes `=`."""
+    match = _KEY.fullmatch(key)
+    assert match is not None
+    return match[1].strip(), match[2] or "="
+
+
+def _split(text: str) -> tuple[str, str, str, str | None] | None:
+    """The subject, the operator, the right side and any periods. None if there is no assignment."""
+    depth = 0
+    assignment = None
+    end = len(text)
+    for mark in _MARKS.finditer(text):
+        depth += {"(": 1, ")": -1}.get(mark[0], 0)
+        if mark[0] == "@":
+            end = mark.start()
+            break
+        if not depth and assignment is None and mark[0] in ("=", "+=", "-=", "*=", "/="):
+            assignment = mark
+    if assignment is None or not text[: assignment.start()].strip():
+        return None
+    subject = _unquoted(text[: assignment.start()].strip())
+    periods = text[end + 1 :] if end < len(text) else None
+    return subject, assignment[0], text[assignment.end() : end], periods
+
+
+def _unquoted(subject: str) -> str:
+    return subject[1:-1] if re.fullmatch("`[^`]+`", subject) else subject
+
+
+def _numbers(text: str) -> tuple[float, ...] | None:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        return None
+
+
+def _unreadable(text: str, where: str, detail: str = "") -> InputError:
+    return InputError(
+        f"{where}: cannot read '{text}'. Write a name, then =, +=, -=, *= or /=, then a number, one "
+        f"for each period or an expression, and perhaps periods: 'G += 50 @ 2012Q1:2012Q4'.{detail}"
+    )

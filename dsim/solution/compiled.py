@@ -1,0 +1,55 @@
+"""A scenario's system, compiled once for all the scenarios and threads that share its structure."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from dsim.memo import Memo
+from dsim.program.graph import Kind
+from dsim.scenario.scenario import ScenarioSpec, Structure
+from dsim.solver.careful import CarefulSolver
+from dsim.solver.fast import FastSolver
+from dsim.solver.linearisation import Linearisation
+
+#: The kind and the name of each input that is drawn or moved.
+Inputs = Collection[tuple[Kind, str]]
+
+
+@dataclass(frozen=True)
+class Numerics:
+    engine: str = "numba"
+    tolerance: float = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledSystem:
+    careful: CarefulSolver
+    memo: Memo = field(default_factory=Memo)
+
+    def fast(self, varying: Inputs, keep: Sequence[str]) -> FastSolver:
+        key = ("fast", frozenset(varying), tuple(keep))
+        return self.memo.get(key, lambda: FastSolver(self.careful, varying, keep))
+
+    def linearisation(self, moved: Inputs, fast: FastSolver | None = None) -> Linearisation:
+        """With `fast`, it is built on that solver's graph.
+
+        The order of a graph's nodes decides the last bits of what a target implies. Stores record
+        those, so this order must stay for as long as they are to be extended.
+        """
+        graph = (fast or self.careful).system.graph
+        key = ("linearisation", frozenset(moved), fast)
+        return self.memo.get(key, lambda: Linearisation(self.careful, moved, graph))
+
+
+def compile_system(
+    scenario: ScenarioSpec, structure: Structure, numerics: Numerics
+) -> CompiledSystem:
+    def compiled() -> CompiledSystem:
+        careful = CarefulSolver(
+            structure.system(scenario.dataset.model),
+            static=scenario.static,
+            engine=numerics.engine,
+            tolerance=numerics.tolerance,
+        )
+        return CompiledSystem(careful)
+
+    return scenario.dataset.compiled.get((structure, scenario.static, numerics), compiled)

@@ -1,0 +1,99 @@
+"""A scenario's deterministic path alone, for the many solutions of a forecast round.
+
+A large model that is held for repeated use is solved as a trial is. The solution without any
+changes guides the fast solver, and the scenario's inputs take the place of draws. That guide
+depends on the scenario alone, so a path never depends on what was solved before it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.errors import DsimError
+from dsim.program.graph import Kind
+from dsim.scenario.scenario import ScenarioSpec
+from dsim.solution.compiled import CompiledSystem, Numerics, compile_system
+from dsim.solution.solver import deterministic_path
+from dsim.solver.careful import CarefulSolver
+from dsim.solver.fast import FastSolver, Guide
+
+#: With fewer equations, the careful solver takes only a few milliseconds.
+_LARGE = 50
+#: Newton's last step leaves only rounding, so the fast solver must go nearly that far to agree.
+_NEAR_ROUNDING = 1e-13
+
+
+class _Guided(NamedTuple):
+    fast: FastSolver
+    guide: Guide
+    orientations: Array
+
+
+def solve_path(
+    scenario: ScenarioSpec,
+    coefficients: Mapping[str, float],
+    numerics: Numerics,
+    *,
+    repeated: bool = False,
+) -> Array:
+    """As (endogenous variable, period). `repeated` says that more solutions are to be expected."""
+    model = scenario.dataset.model
+    structure = scenario.structure()
+    guided = repeated and numerics.engine == "numba" and len(model.equations) >= _LARGE
+    if guided or structure.adjusted:
+        # Then a change to another equation's add-factor needs no new system.
+        structure = structure._replace(adjusted=frozenset(model.endogenous))
+    compiled = compile_system(scenario, structure, numerics)
+    shared = scenario.inputs(compiled.careful.system, coefficients)
+    path = _guided_path(compiled, scenario, coefficients, shared) if guided else None
+    return deterministic_path(compiled.careful, scenario, shared) if path is None else path
+
+
+def _guided_path(
+    compiled: CompiledSystem,
+    scenario: ScenarioSpec,
+    coefficients: Mapping[str, float],
+    shared: Array,
+) -> Array | None:
+    """None where the careful solver must decide: no guide, a stall, or perhaps another root."""
+    settings = (scenario.periods.asi8.tobytes(), scenario.track, scenario.use_actuals)
+    key = ("guide", compiled, settings, scenario.extensions, *coefficients.items())
+    guided = scenario.dataset.memo.get(key, lambda: _guide(compiled, scenario, coefficients))
+    if guided is None:
+        return None
+    path = guided.fast.solve_one(guided.guide, shared)
+    if path is None:
+        return None
+    orientations = _orientations(compiled.careful, compiled.careful.along(shared, path))
+    return path if np.array_equal(orientations, guided.orientations) else None
+
+
+def _guide(
+    compiled: CompiledSystem, scenario: ScenarioSpec, coefficients: Mapping[str, float]
+) -> _Guided | None:
+    careful = compiled.careful
+    system = careful.system
+    plain = replace(scenario.unchanged(), given={})
+    try:
+        shared = plain.inputs(system, coefficients)
+        path = deterministic_path(careful, plain, shared)
+    except DsimError:
+        return None
+    # Lags of endogenous variables that come from the data are the same in every scenario.
+    solved = {(Kind.VARIABLE, name) for name in system.variables}
+    inputs = {symbol[:2] for symbol in system.symbols if symbol.kind is not Kind.COEFFICIENT}
+    tolerance = min(careful.tolerance, _NEAR_ROUNDING)
+    fast = compiled.memo.get(
+        "any inputs", lambda: FastSolver(careful, inputs - solved, system.variables, tolerance)
+    )
+    guide = fast.guide(shared, path)
+    return _Guided(fast, guide, _orientations(careful, guide.state))
+
+
+def _orientations(careful: CarefulSolver, state: Array) -> Array:
+    """As (simultaneous block, period)."""
+    with np.errstate(all="ignore"):
+        return np.array([one.orientation(state[one.rows]) for one in careful.blocks if one.size])

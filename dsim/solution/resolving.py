@@ -1,0 +1,166 @@
+"""Turning one layer's written changes into numbers, from the values of all that lies under it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Array
+from dsim.errors import DsimError, InputError, warn
+from dsim.language.native import read_expression
+from dsim.model.expressions import Expression, Variable, variables_in
+from dsim.periods import ADJECTIVES, describe_periods, per_year, runs, span_of
+from dsim.program.graph import Kind, Symbol
+from dsim.scenario.changes import Change, DatedChange
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.dating import periods_of_change, reach_of, with_equation
+from dsim.scenario.formulas import Formula, bound_formula
+from dsim.scenario.table import Table
+from dsim.scenario.written import WrittenChange
+from dsim.solution.settled import SettledScenario
+
+
+def subject_of(
+    change: WrittenChange, option: str, dataset: Dataset, where: str
+) -> tuple[str, Expression | None]:
+    """What a change is of, as the model spells it. A target that is no variable has a formula too."""
+    if option == "set":
+        return dataset.names.require(change.subject, where, "variable"), None
+    if option == "target" and dataset.names.find(change.subject) is None:
+        written = read_expression(change.subject, where)
+        if not isinstance(written, Variable):
+            formula = bound_formula(dataset, written, dataset.names, where)
+            if dataset.model.by_variable.keys().isdisjoint(variables_in(formula)):
+                raise InputError(f"{where}: it reads no endogenous variable. Use `set` instead.")
+            return change.subject, formula
+    return with_equation(dataset, change.subject, where), None
+
+
+@dataclass(frozen=True)
+class Resolver:
+    #: Of the layer's own model.
+    dataset: Dataset
+    below: SettledScenario
+    #: The start of a message.
+    where: str
+    #: The periods that the layer was written for, if a higher layer has named others since.
+    written_for: pd.PeriodIndex | None
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        return self.below.spec.periods
+
+    def resolve(self, change: WrittenChange, option: str) -> list[DatedChange]:
+        """There are none for a change that a higher layer's periods have left behind."""
+        where = f"{self.where}{option} '{change}'"
+        name, _ = subject_of(change, option, self.dataset, where)
+        periods = self._periods_of(change, name, where)
+        reach = reach_of(self.dataset, name)
+        if periods[-1] < self.periods[0] - reach or periods[0] > self.periods[-1] + reach:
+            outside = f"{where}: that is outside the solution, {span_of(self.periods)}"
+            if self.written_for is None:
+                raise InputError(outside)
+            warn(f"{outside}, so it has no effect")
+            return []
+        if not isinstance(change.values, tuple):
+            values = self._formula_values(change.values, periods, where)
+            if change.operator == "/=" and not values.all():
+                raise InputError(f"{where} divides by zero in {periods[values == 0][0]}")
+            return [DatedChange.of(name, change.operator, values, periods)]
+        if change.from_series:
+            values = np.array(change.values)
+            parts = runs(~np.isnan(values))
+            return [DatedChange.of(name, change.operator, values[p], periods[p]) for p in parts]
+        # A store dates a change with no periods by its own.
+        spelt_out = len(change.values) > 1 and self.written_for is not None
+        span = change.span or (span_of(periods) if spelt_out else None)
+        try:
+            return [DatedChange(Change(name, change.operator, change.values, span), periods)]
+        except InputError as error:
+            raise InputError(f"{self.where}{error}") from None
+
+    def holds_from_below(self, sets: Sequence[DatedChange], *, lowest: bool) -> list[DatedChange]:
+        """The same changes, with each relative hold after one at the value that it starts from.
+
+        That is the solution below. In the `lowest` layer it is the data, where there are any.
+        """
+        periods = self.periods
+        resolved = []
+        held: dict[str, np.ndarray] = {}
+        for dated in sets:
+            name = dated.change.name
+            if name in self.dataset.model.by_variable:
+                inside = periods.isin(dated.periods)
+                starting = inside & ~held.get(name, np.False_)
+                held[name] = inside | held.get(name, False)
+                if lowest:
+                    starting &= np.isnan(self.below.spec.table.series(name, periods))
+                if dated.change.operator != "=" and starting.any():
+                    where = f"{self.where}set '{dated.change}'"
+                    base = self._formula_values(Variable(name), periods, where)
+                    resolved += [
+                        DatedChange.of(name, "=", base[p], periods[p]) for p in runs(starting)
+                    ]
+            resolved.append(dated)
+        return resolved
+
+    def add_factors(self, frame: pd.DataFrame) -> dict[str, Array]:
+        """Over the solved periods. An empty cell, or a period that the frame lacks, is zero."""
+        where = f"{self.where}add_factors"
+        periods = self.periods
+        same_frequency = per_year(frame.index) == per_year(periods)
+        if not (same_frequency and periods.isin(frame.index).any()):
+            outside = f"{where}: they cover {span_of(frame.index)}, and none of {span_of(periods)}"
+            if self.written_for is None or not same_frequency:
+                raise InputError(outside)
+            warn(f"{outside}, so they have no effect")
+        return {
+            with_equation(self.dataset, name, where): column.to_numpy()
+            for name, column in frame.reindex(periods).fillna(0.0).items()
+        }
+
+    def _periods_of(self, change: WrittenChange, name: str, where: str) -> pd.PeriodIndex:
+        frequency = self.dataset.data.frequency
+        if change.from_series and change.span and per_year(change.span.first) != frequency:
+            raise InputError(
+                f"{where}: the series is {ADJECTIVES[per_year(change.span.first)]}, "
+                f"but the data are {ADJECTIVES[frequency]}"
+            )
+        lasting = not isinstance(change.values, tuple) or len(change.values) == 1
+        solved = self.periods if lasting or self.written_for is None else self.written_for
+        return periods_of_change(
+            self.dataset, solved, name, change.span, lasting=lasting, where=where
+        )
+
+    def _formula_values(self, written: Expression, periods: pd.PeriodIndex, where: str) -> Array:
+        """After the solution, where only a lead could read it, the last value goes on."""
+        dataset = self.below.spec.dataset
+        formula = Formula.of(bound_formula(dataset, written, dataset.names, where))
+        table = self.below.spec.table
+        if any(symbol.name in dataset.model.by_variable for symbol in formula.reads):
+            table = self._solution_below(where)
+        on_data = self.below.spec.table.reader(periods)
+        on_solution = table.reader(periods)
+
+        def read(symbol: Symbol) -> Array:
+            return on_data(symbol) if symbol.kind is Kind.ACTUAL else on_solution(symbol)
+
+        values = np.broadcast_to(formula.values(read), len(periods))
+        solved = periods <= self.periods[-1]
+        invalid = ~np.isfinite(values)
+        if invalid[solved].any() or invalid.all():
+            when = describe_periods(periods[invalid & solved] if solved.any() else periods)
+            raise InputError(f"{where} has no valid value in {when}, in {self.below.description}")
+        return pd.Series(values).mask(invalid).ffill().fillna(0.0).to_numpy()
+
+    def _solution_below(self, where: str) -> Table:
+        try:
+            return self.below.solution()
+        except DsimError as error:
+            context = (
+                f"{where} reads the solution of {self.below.description}, without the changes "
+                "beside it, and there is none. Put what that needs in a scenario below this one."
+            )
+            kind = InputError if isinstance(error, InputError) else type(error)
+            raise kind(f"{context}\n{error}") from None

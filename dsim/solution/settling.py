@@ -1,0 +1,234 @@
+"""From layers to one scenario in numbers. Every command takes its scenario from here.
+
+Each layer is settled on all that lies under it, so its targets and formulas have become plain
+changes before the next layer comes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from dsim.errors import InputError
+from dsim.estimation.held import HeldModel
+from dsim.periods import Span
+from dsim.scenario.changes import DatedChange
+from dsim.scenario.dating import named_rule
+from dsim.scenario.extension import EVERY, Extension
+from dsim.scenario.formulas import bound_formula
+from dsim.scenario.scenario import ScenarioSpec
+from dsim.solution.compiled import Numerics
+from dsim.solution.layers import Layer
+from dsim.solution.levers import instrument_name
+from dsim.solution.resolving import Resolver, subject_of
+from dsim.solution.settled import SettledScenario
+from dsim.solution.targeting import reach_targets
+
+
+@dataclass(frozen=True)
+class _Ground:
+    """What all layers are solved under."""
+
+    periods: Span
+    static: bool
+    track: bool
+    use_actuals: bool
+    #: The lowest layer's rules, and those of higher ones that only fill what it leaves missing.
+    extensions: tuple[Extension, ...]
+    numerics: Numerics
+
+
+def settle(top: Layer, numerics: Numerics) -> SettledScenario:
+    stack = top.stack
+    settings = top.settings_in_force
+    asked = [layer for layer in stack if layer.settings.periods is not None]
+    periods = _periods(asked[-1] if asked else top, top.model)
+    filling, changing = _sorted_rules(stack)
+    switches = (bool(settings.static), bool(settings.track), bool(settings.use_actuals))
+
+    # A shorter solution is the start of the longer one that a layer was written for.
+    ends = [periods[-1]]
+    for layer in reversed(stack):
+        has_periods = layer.settings_in_force.periods is not None
+        ends.append(max(ends[-1], _periods(layer, top.model)[-1]) if has_periods else ends[-1])
+
+    settled = None
+    for layer, last, rules in zip(stack, reversed(ends), changing, strict=False):
+        ground = _Ground(Span(periods[0], last), *switches, filling, numerics)
+        inherited = layer.settings_in_force.periods != settings.periods
+        settled = _remembered(layer, settled, ground, rules, inherited=inherited)
+    assert settled is not None
+    return settled.over(periods)
+
+
+def check_names(layer: Layer) -> None:
+    """Raise what is wrong with a layer's names, which does not wait for its periods."""
+    dataset = layer.model.dataset
+    changes = layer.changes
+    written = {"set": changes.sets, "adjust": changes.adjustments, "target": changes.targets}
+    for option, its_changes in written.items():
+        for change in its_changes:
+            where = f"{layer.where}{option} '{change}'"
+            subject_of(change, option, dataset, where)
+            if not isinstance(change.values, tuple):
+                below = layer.model_below.dataset
+                bound_formula(below, change.values, below.names, where)
+    for text in changes.free:
+        instrument_name(text, dataset, f"{layer.where}free")
+    for rule in changes.extensions:
+        named_rule(dataset, rule, f"{layer.where}extend")
+    _require_both(layer)
+
+
+def _periods(layer: Layer, model: HeldModel) -> pd.PeriodIndex:
+    span = layer.settings_in_force.periods
+    if span is None:
+        return model.dataset.solution_periods(None)
+    return model.dataset.periods(span, f"{layer.where}periods")
+
+
+def _sorted_rules(
+    stack: Sequence[Layer],
+) -> tuple[tuple[Extension, ...], list[tuple[Extension, ...]]]:
+    """The rules that all layers share, and for each layer those that are changes of its own.
+
+    A rule for a series that has none yet only fills what is missing, and the layers below need
+    that too. One that replaces a rule, or carries on an add-factor, is a change.
+    """
+    filling: list[Extension] = []
+    changing = []
+    for layer in stack:
+        ruled = {rule.name for rule in filling if not rule.add_factor}
+        own: list[Extension] = []
+        for written in layer.changes.extensions:
+            rule = named_rule(layer.model.dataset, written, f"{layer.where}extend")
+            is_change = rule.add_factor or not ruled.isdisjoint({rule.name, EVERY})
+            (own if is_change and layer.parent else filling).append(rule)
+        changing.append(tuple(own))
+    return tuple(filling), changing
+
+
+def _remembered(
+    layer: Layer,
+    parent: SettledScenario | None,
+    ground: _Ground,
+    rules: tuple[Extension, ...],
+    *,
+    inherited: bool,
+) -> SettledScenario:
+    def settled() -> SettledScenario:
+        periods = pd.period_range(ground.periods.first, ground.periods.last)
+        below = parent.over(periods) if parent else _baseline(layer.model_below, periods, ground)
+        return _settled(layer, below, rules, inherited=inherited)
+
+    return layer.memo.get((ground, inherited), settled)
+
+
+def _baseline(model: HeldModel, periods: pd.PeriodIndex, ground: _Ground) -> SettledScenario:
+    spec = ScenarioSpec(
+        model.dataset,
+        periods,
+        static=ground.static,
+        track=ground.track,
+        use_actuals=ground.use_actuals,
+        extensions=ground.extensions,
+    )
+    return SettledScenario(spec, model, ground.numerics)
+
+
+def _settled(
+    layer: Layer, below: SettledScenario, rules: tuple[Extension, ...], *, inherited: bool
+) -> SettledScenario:
+    """`inherited` says that a higher layer has named other periods than this one has."""
+    _require_both(layer)
+    changes = layer.changes
+    lowest = layer.parent is None
+    has_periods = inherited and layer.settings_in_force.periods is not None
+    written_for = _periods(layer, layer.model) if has_periods else None
+    resolver = Resolver(layer.model.dataset, below, layer.where, written_for)
+
+    adjustments = []
+    if changes.add_factors is not None:
+        given = resolver.add_factors(changes.add_factors)
+        if lowest:
+            below = replace(below, spec=replace(below.spec, given=given))
+            resolver = replace(resolver, below=below)
+        else:
+            adjustments = [DatedChange.of(n, "+=", x, resolver.periods) for n, x in given.items()]
+    adjustments += [
+        one for change in changes.adjustments for one in resolver.resolve(change, "adjust")
+    ]
+    sets = [one for change in changes.sets for one in resolver.resolve(change, "set")]
+    sets = resolver.holds_from_below(sets, lowest=lowest)
+
+    is_change = bool(sets or adjustments or rules or changes.targets or changes.edits)
+    if not (is_change or layer.name) and layer.model is below.model:
+        return below
+    description = layer.name or below.description
+    if is_change and not layer.name:
+        description += (
+            f"{',' if ' with ' in description else ''} with {changes.summary(lowest=lowest)}"
+        )
+    spec = _carried_over(below.spec, layer)
+    spec = replace(
+        spec,
+        sets=(*spec.sets, *sets),
+        adjustments=(*spec.adjustments, *adjustments),
+        extensions=(*spec.extensions, *rules),
+        implied={} if is_change else spec.implied,
+        name=description if layer.name or below.spec.name else "",
+    )
+    if changes.targets:
+        spec = _targeted(spec, layer, resolver)
+    settled = replace(below, spec=spec, model=layer.model, description=description)
+    if is_change:
+        return replace(settled, below=below, other_model_below=bool(changes.edits))
+    return settled
+
+
+def _require_both(layer: Layer) -> None:
+    if bool(layer.changes.targets) != bool(layer.changes.free):
+        raise InputError(
+            f"{layer.where}each `target` needs something to be `free`, and the other way round"
+        )
+
+
+def _carried_over(spec: ScenarioSpec, layer: Layer) -> ScenarioSpec:
+    """The changes of the layers below, on this layer's model."""
+    dataset = layer.model.dataset
+    if dataset is spec.dataset:
+        return spec
+    for dated in spec.sets:
+        name = dated.change.name
+        if name in dataset.model.by_variable and name not in spec.dataset.model.by_variable:
+            raise InputError(
+                f"{layer.where}equations: a layer below sets {name} as an exogenous variable, "
+                "so it cannot get an equation here"
+            )
+    sets = tuple(dated for dated in spec.sets if dated.change.name in dataset.variables)
+    return replace(spec, dataset=dataset, sets=sets)
+
+
+def _targeted(spec: ScenarioSpec, layer: Layer, resolver: Resolver) -> ScenarioSpec:
+    targets: dict[str, list[DatedChange]] = {}
+    formulas = {}
+    for change in layer.changes.targets:
+        name, formula = subject_of(
+            change, "target", spec.dataset, f"{layer.where}target '{change}'"
+        )
+        targets.setdefault(name, []).extend(resolver.resolve(change, "target"))
+        if formula is not None:
+            formulas[name] = formula
+    free = list(layer.changes.free)
+    if len(free) == len(targets):
+        # What was to reach a target that lies outside the solution is not needed either.
+        free = [text for text, dated in zip(free, targets.values(), strict=True) if dated]
+    binding = [one for dated in targets.values() for one in dated]
+    if not binding:
+        return spec
+    with_formulas = spec.with_outputs(formulas)
+    numerics = resolver.below.numerics
+    reached = reach_targets(
+        with_formulas, layer.model.estimates, numerics, binding, free, layer.where
+    )
+    return replace(reached, outputs=())

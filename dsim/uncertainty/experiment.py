@@ -1,0 +1,109 @@
+"""An experiment: a solver, what to draw for it, and what to keep of each trial."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.program.graph import Kind
+from dsim.sampling.streams import GROUP
+from dsim.solution.differences import DifferenceForm, difference
+from dsim.solution.solver import TrialSolver
+from dsim.solver.inputs import Draws
+from dsim.solver.status import Paths, TrialStatus
+from dsim.uncertainty.outcomes import as_arrays, coefficients_of, fail_unestimated
+from dsim.uncertainty.sources import Drawn, Uncertainty
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The other side of a difference, which each trial solves too."""
+
+    solver: TrialSolver
+    form: DifferenceForm
+    #: Its own, on the same random streams, if it has other estimates. Otherwise it shares the draws.
+    uncertainties: Sequence[Uncertainty] = ()
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that the trials of one window share."""
+
+    solver: TrialSolver
+    uncertainties: Sequence[Uncertainty]
+    seed: int
+    window: int = 0
+    #: Whether each odd trial mirrors the one before it.
+    antithetic: bool = False
+    stores_coefficients: bool = False
+    #: For control variates: each source's derivatives (variable, period, name, period of the draw).
+    responses: Sequence[Array] = ()
+    reference: Reference | None = None
+
+    @property
+    def batch_size(self) -> int:
+        return self.solver.batch_size(sum(len(u.names) * u.periods for u in self.uncertainties))
+
+    def seconds(self, trials: int) -> float:
+        """A rough guess at the work on one core, without storing."""
+        return self.solver.seconds(trials) + sum(one.seconds(trials) for one in self._every_source)
+
+    def batch(self, trials: range) -> tuple[dict[str, np.ndarray], list[Draws]]:
+        """The trials' arrays, in which those that stall are not yet run, and their draws."""
+        drawn = [
+            source.draws(self.seed, self.window, trials, self.antithetic)
+            for source in self._every_source
+        ]
+        draws = [one.draws for one in drawn]
+        arrays = self.solve(draws, patient=False)
+        for one in drawn:
+            fail_unestimated(arrays, one)
+        if self.stores_coefficients:
+            coefficients = next(one for one in drawn if one.draws.kind is Kind.COEFFICIENT)
+            arrays["coefficients"] = coefficients_of(coefficients)
+        if self.responses:
+            arrays["linear"] = self._linear_response(drawn, trials)
+        return arrays, draws
+
+    def solve(self, draws: Sequence[Draws], *, patient: bool) -> dict[str, np.ndarray]:
+        own = draws[: len(self.uncertainties)]
+        paths = self.solver.paths(own, patient=patient)
+        if self.reference is None:
+            return as_arrays(paths)
+        other = self.reference.solver.paths(draws[len(own) :] or own, patient=patient)
+        return _differences(paths, other, self.reference.form)
+
+    @property
+    def _every_source(self) -> list[Uncertainty]:
+        return [*self.uncertainties, *(self.reference.uncertainties if self.reference else ())]
+
+    def _linear_response(self, drawn: Sequence[Drawn], trials: range) -> Array:
+        parts = [
+            _times(response, one.draws.values - source.centre, trials.start % GROUP)
+            for response, one, source in zip(self.responses, drawn, self.uncertainties, strict=True)
+        ]
+        return sum(parts[1:], parts[0])
+
+
+def _differences(paths: Paths, reference: Paths, form: DifferenceForm) -> dict[str, np.ndarray]:
+    """A trial fails if either of its two solutions does."""
+    own = as_arrays(paths)
+    other = as_arrays(reference)
+    arrays = {
+        name: np.where(paths.failed, own[name], other[name]) for name in own if name != "paths"
+    }
+    values = difference(paths.values, reference.values, form)
+    invalid = ~np.isfinite(values).all(axis=(0, 1))
+    arrays["status"][invalid & ~paths.failed & ~reference.failed] = TrialStatus.DIVISION
+    return arrays | {"paths": np.where(invalid | paths.failed | reference.failed, np.nan, values)}
+
+
+def _times(response: Array, shocks: Array, first: int) -> Array:
+    """The product is taken in padded groups, since BLAS gives other bits for other shapes."""
+    count = shocks.shape[-1]
+    padded = np.pad(shocks.reshape(-1, count), [(0, 0), (first, -(first + count) % GROUP)])
+    matrix = response.reshape(-1, len(padded))
+    groups = np.split(padded, padded.shape[1] // GROUP, axis=1)
+    found = np.hstack([matrix @ group for group in groups])
+    return found[:, first : first + count].reshape(*response.shape[:2], count)
