@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -14,12 +15,15 @@ from tests.support import ROOT
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/scenarios.md"])
 def test_commands_run_in_an_empty_folder(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     programs = {"python": [sys.executable, "-W", "error:::dsim", "-c"], "sh": ["bash", "-ec"]}
+    printed = ""
     for name, language, text in BLOCK.findall((ROOT / page).read_text()):
-        if language not in programs:
+        if language == "text":  # what the commands above it print
+            assert text in re.sub(" +\n", "\n", printed)
+        elif language not in programs:
             (tmp_path / (name or "example")).write_text(text)
         elif "venv" in text:  # these set up the checkout, so CI runs them itself
             assert text in (ROOT / ".ci/run").read_text()
@@ -30,6 +34,7 @@ def test_commands_run_in_an_empty_folder(page, tmp_path):
             )
             assert done.returncode == 0, text + done.stderr
             assert "warning" not in done.stderr.lower(), text + done.stderr
+            printed = done.stdout
     assert "data:image/svg" in next(tmp_path.glob("*.html")).read_text()
 
 
@@ -45,3 +50,8 @@ def test_links_lead_to_files_and_headings():
 def test_every_public_name_is_in_the_manual():
     text = (ROOT / "docs/api.md").read_text()
     assert [name for name in dsim.__all__ if f"`{name}`" not in text] == ["__version__"]
+
+
+def test_reference_page_is_that_of_the_table_of_options():
+    page = runpy.run_path(str(ROOT / "docs/reference.py"))["page"]()
+    assert (ROOT / "docs/options.md").read_text() == page, "run python docs/reference.py"

@@ -92,10 +92,7 @@ _FITS: dict[Takes, Callable[[object], bool]] = {
 def _with_parameters(function: Callable[..., Any], options: Mapping[str, Option]) -> str:
     lines = [inspect.getdoc(function) or "", "", "Parameters", "----------"]
     for name in inspect.signature(function).parameters:
-        if name in options:
-            text = options[name].help.replace(" Repeatable.", " One, or a list.")
-        else:
-            text = _ARGUMENTS.get(name, "")
+        text = options[name].keyword_help if name in options else _ARGUMENTS.get(name, "")
         if text:
             lines += [name, textwrap.indent(text, "    ")]
     return "\n".join(lines)

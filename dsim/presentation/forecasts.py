@@ -50,8 +50,8 @@ def simulation_table(result: xr.Dataset) -> pd.DataFrame:
 
 def solution_table(result: xr.Dataset) -> pd.DataFrame:
     """Made by hand, since xarray's way would take a third of the time of a repeated solution."""
-    variables = result.get_index("variable")
-    periods = result.get_index("period")
+    variables = pd.Index(result["variable"].to_numpy())
+    periods = pd.Index(result["period"].to_numpy())
     columns = {
         "variable": variables.repeat(len(periods)),
         "period": periods.take(np.tile(np.arange(len(periods)), len(variables))),
