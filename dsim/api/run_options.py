@@ -74,9 +74,8 @@ class RunOptions(PlacementOptions):
         seed = parsing.whole(self.seed, "seed", 0, 2**63 - 1)
         parsing.share(self.max_failed, "max_failed")
         placement = self.placement(self._part(), dry_run=bool(self.dry_run))
-        for group in groups:
-            keywords |= vars(group)
-        keywords["max_failed"] = self.max_failed
+        grouped = {name: value for group in groups for name, value in vars(group).items()}
+        keywords = grouped | keywords | {"max_failed": self.max_failed}
         arguments = {name: _plain(value) for name, value in keywords.items() if value is not None}
         return Run.at(
             self.location.url, trials=trials, seed=seed, placement=placement, arguments=arguments

@@ -74,5 +74,9 @@ def _identities(table: pd.DataFrame) -> Section:
         "left - right": significant(worst["identity_error"], 4),
     }
     return Section(
-        "Identities", [f"{line} The worst, against their left sides:"], columns, labels=2
+        "Identities",
+        [f"{line} The worst, against their left sides:"],
+        columns,
+        labels=2,
+        about=columns["identity"],
     )

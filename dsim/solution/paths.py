@@ -67,8 +67,14 @@ def _guided_path(
     path = guided.fast.solve_one(guided.guide, shared)
     if path is None:
         return None
-    orientations = _orientations(compiled.careful, compiled.careful.along(shared, path))
-    return path if np.array_equal(orientations, guided.orientations) else None
+    # The careful solver would reach the same root if no fold of the equations lies between its start,
+    # this path and the guide. The Jacobian's determinant changes sign at a fold.
+    careful = compiled.careful
+    state = careful.along(shared, path)
+    for values in (path, careful.first_guesses(shared, path)):
+        if not np.array_equal(_orientations(careful, state, values), guided.orientations):
+            return None
+    return path
 
 
 def _guide(
@@ -90,10 +96,16 @@ def _guide(
         "any inputs", lambda: FastSolver(careful, inputs - solved, system.variables, tolerance)
     )
     guide = fast.guide(shared, path)
-    return _Guided(fast, guide, _orientations(careful, guide.state))
+    return _Guided(fast, guide, _orientations(careful, guide.state, path))
 
 
-def _orientations(careful: CarefulSolver, state: Array) -> Array:
-    """As (simultaneous block, period)."""
-    with np.errstate(all="ignore"):
-        return np.array([one.orientation(state[one.rows]) for one in careful.blocks if one.size])
+def _orientations(careful: CarefulSolver, state: Array, values: Array) -> Array:
+    """As (simultaneous block, period), with each block's feedback variables at these values."""
+    signs = []
+    for block in careful.blocks:
+        if block.size:
+            x = state[block.rows]
+            x[: block.size] = values[list(block.block.feedback)]
+            with np.errstate(all="ignore"):
+                signs.append(block.orientation(x))
+    return np.array(signs)

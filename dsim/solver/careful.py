@@ -60,6 +60,15 @@ class CarefulSolver:
             state[positions[row], period] = path[equations[row], period - lags[row]]
         return state
 
+    def first_guesses(self, shared: Array, path: Array) -> Array:
+        """Where each period of a path (variable, period) starts from, as `_guesses` has it."""
+        given = shared[: len(path)]
+        last = np.hstack([path[:, :1], path[:, :-1]])
+        guesses = given.copy()
+        if not self.static:
+            guesses[:, 1:] += last[:, 1:] - given[:, :-1]
+        return np.where(np.isnan(guesses), np.where(np.isnan(given), last, given), guesses)
+
     def solved_lags(self, period: int) -> tuple[Integers, Integers, Integers]:
         """The symbols that read the solution, and the variables and periods that they read."""
         positions, equations, lags = self._lagged.T

@@ -7,10 +7,12 @@ from scipy.optimize import linprog, minimize
 
 import dsim
 from dsim.api.loading import read_model_file
+from dsim.estimation.choices import EquationKind
 from dsim.estimation.estimates import fitter
 from dsim.estimation.estimators import ESTIMATORS, parse_estimator
 from dsim.estimation.guards import Counting, Strict
 from dsim.estimation.plan import Plan
+from dsim.estimation.single_estimators import ols
 from dsim.estimation.specification import EstimationOptions
 from dsim.estimation.specifying import specify
 from tests.support import (
@@ -483,3 +485,13 @@ def test_unconverged_estimates_are_never_returned(monkeypatch, shared, estimator
     )
     with pytest.raises(dsim.ComputationError, match=r"equation for \w+"):
         dsim.estimate(model, data=data, estimator=estimator)
+
+
+def test_an_estimator_in_the_table_runs_its_own_function(monkeypatch):
+    def halved(equation, number):
+        fit = ols(equation)
+        return fit._replace(coefficients=fit.coefficients / 2)
+
+    monkeypatch.setitem(ESTIMATORS, "halved", EquationKind(halved))
+    found, plain = (dsim.load("klein1", estimator=name).coefficients for name in ("halved", "ols"))
+    np.testing.assert_array_equal(found, plain / 2)
