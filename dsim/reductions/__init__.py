@@ -1,1 +1,1 @@
-"""Statistics of stored trials, each as block, combine and finish."""
+"""Statistics of stored trials, each computed block by block, then combined and finished."""

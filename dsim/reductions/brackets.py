@@ -13,78 +13,94 @@ import numpy as np
 from dsim.arrays import Array, Integers
 from dsim.compiled.reductions import AT_LOW, BELOW, INSIDE, sift, tighten
 
-#: A bracket's half-width: so many standard errors, and then so many values, for the far tails.
-_ERRORS = 4.5
+#: A bracket's half-width is this many standard errors, plus a margin of values for the far tails.
+_STANDARD_ERRORS = 4.5
 _MARGIN = 8
-_FIRST = 512
+#: Brackets first narrow after this many trials, and again each time the trials grow by this factor.
+_FIRST_NARROWING = 512
 _GROWTH = 3
 
 
 def room_for(count: int) -> int:
-    """The most values that a bracket is likely to hold: that of the median, as it is narrowed."""
-    return _FIRST + int(_ERRORS * math.sqrt(_GROWTH * count) * 1.2)
+    """The most values that a bracket is likely to hold. The median's, just before it narrows, has most."""
+    return _FIRST_NARROWING + int(_STANDARD_ERRORS * math.sqrt(_GROWTH * count) * 1.2)
 
 
 def bracketed(blocks: Iterable[Array], cells: int, count: int, ranks: Integers) -> Array:
-    """The values at `ranks` (bracket, 2) as (cell, bracket, 2); NaN where a bracket missed."""
+    """The values at `ranks` (bracket, 2) as (cell, bracket, 2), with NaN where a bracket missed."""
     brackets = _Brackets(cells, len(ranks), room_for(count))
+    probabilities = ranks[:, 0] / max(count - 1, 1)
     seen = 0
-    pause = _FIRST
-    shares = ranks[:, 0] / max(count - 1, 1)
+    next_narrowing = _FIRST_NARROWING
     for block in blocks:
         start = 0
         while start < block.shape[1]:
-            stop = min(start + pause - seen, block.shape[1])
+            stop = min(start + next_narrowing - seen, block.shape[1])
             brackets.add(block, range(start, stop))
-            seen = seen + stop - start
+            seen += stop - start
             start = stop
-            if seen == pause < count:
-                errors = np.sqrt(shares * (1 - shares) * seen * (1 - seen / count))
-                sides = np.outer(_ERRORS * errors + _MARGIN, [-1, 1])
-                brackets.narrow(np.round(seen * shares[:, None] + sides).astype(int))
-                pause *= _GROWTH
+            if seen == next_narrowing and seen < count:
+                brackets.narrow(_enclosing_ranks(probabilities, seen, count))
+                next_narrowing *= _GROWTH
     return brackets.at(ranks)
 
 
+def _enclosing_ranks(probabilities: Array, seen: int, count: int) -> Integers:
+    """(bracket, 2): ranks among the trials seen that should enclose each quantile of all trials."""
+    standard_errors = np.sqrt(probabilities * (1 - probabilities) * seen * (1 - seen / count))
+    offsets = np.outer(_STANDARD_ERRORS * standard_errors + _MARGIN, [-1, 1])
+    return np.round(seen * probabilities[:, None] + offsets).astype(int)
+
+
 class _Brackets:
-    """In order, the values seen are: below, at the low end, kept inside, at the high end, above."""
+    """The brackets of every cell, in arrays whose first axes are (cell, bracket).
+
+    A value lies below a bracket, at its low end, inside it, at its high end, or above it. The
+    first four kinds are counted, and only the values inside are kept.
+    """
 
     def __init__(self, cells: int, brackets: int, room: int) -> None:
-        self._low, self._high = (np.full((cells, brackets), end) for end in (-np.inf, np.inf))
+        self._low = np.full((cells, brackets), -np.inf)
+        self._high = np.full((cells, brackets), np.inf)
         self._counts = np.zeros((cells, brackets, 4), dtype=np.int64)
         self._kept = np.empty((cells, brackets, room))
-        self._lost = np.zeros((cells, brackets), dtype=bool)
+        self._overflowed = np.zeros((cells, brackets), dtype=bool)
 
     def add(self, block: Array, columns: range) -> None:
         sift(block, columns, self._low, self._high, self._counts, self._kept)
 
     def at(self, ranks: Integers) -> Array:
+        """The values at the ranks, with NaN where a bracket does not hold its rank."""
         self._sort()
-        ends = self._counts.cumsum(axis=-1)
-        held = (ranks >= ends[..., :1]) & (ranks < ends[..., -1:]) & ~self._lost[..., None]
-        return np.where(held, self._values(ranks), np.nan)
+        cumulative = self._counts.cumsum(axis=-1)
+        within = (ranks >= cumulative[..., :1]) & (ranks < cumulative[..., -1:])
+        held = within & ~self._overflowed[..., None]
+        return np.where(held, self._nearest_values(ranks), np.nan)
 
     def narrow(self, ranks: Integers) -> None:
         """Move each end in to the value at its rank, if that is further in."""
         self._sort()
-        low, high = np.moveaxis(self._values(ranks), -1, 0).copy()
+        low, high = np.moveaxis(self._nearest_values(ranks), -1, 0).copy()
         tighten(self._low, self._high, low, high, self._counts, self._kept)
         self._low = low
         self._high = high
 
     def _sort(self) -> None:
+        """Sort the kept values, and mark the brackets that had no room for all of theirs."""
         inside = self._counts[..., INSIDE]
         room = self._kept.shape[-1]
-        self._lost |= inside > room
+        self._overflowed |= inside > room
         np.minimum(inside, room, out=inside)
-        for k, sizes in enumerate(inside.T):
-            used = self._kept[:, k, : sizes.max()]
-            used[np.arange(used.shape[1]) >= sizes[:, None]] = np.inf
-            used.sort(axis=1)
+        for bracket, sizes in enumerate(inside.T):
+            kept = self._kept[:, bracket, : sizes.max()]
+            unused = np.arange(kept.shape[1]) >= sizes[:, None]
+            kept[unused] = np.inf
+            kept.sort(axis=1)
 
-    def _values(self, ranks: Integers) -> Array:
-        """A rank outside a bracket gives its nearer end."""
+    def _nearest_values(self, ranks: Integers) -> Array:
+        """The values at the ranks. A rank outside a bracket gives the bracket's nearer end."""
+        room = self._kept.shape[-1]
         places = ranks - self._counts[..., [BELOW, AT_LOW]].sum(axis=-1, keepdims=True)
-        found = np.take_along_axis(self._kept, places.clip(0, self._kept.shape[-1] - 1), axis=-1)
-        found = np.where(places >= self._counts[..., INSIDE, None], self._high[..., None], found)
-        return np.where(places < 0, self._low[..., None], found)
+        values = np.take_along_axis(self._kept, places.clip(0, room - 1), axis=-1)
+        values = np.where(places >= self._counts[..., INSIDE, None], self._high[..., None], values)
+        return np.where(places < 0, self._low[..., None], values)

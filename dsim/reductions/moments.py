@@ -21,7 +21,7 @@ class Moments:
 
     @classmethod
     def of(cls, values: Array) -> "Moments":
-        """From (variable, period, trial)."""
+        """The moments over the trials of an array (variable, period, trial)."""
         from dsim.compiled.reductions import central_sums
 
         *shape, count = values.shape
@@ -30,12 +30,12 @@ class Moments:
 
     @classmethod
     def stacked(cls, parts: Sequence["Moments"]) -> "Moments":
-        """From those of several groups of variables, over the same trials."""
+        """Join the moments of several groups of variables, which are over the same trials."""
         sums = zip(*((one.mean, one.m2, one.m3, one.m4) for one in parts), strict=True)
         return cls(parts[0].count, *map(np.concatenate, sums))
 
     def combine(self, other: "Moments") -> "Moments":
-        """Pébay's (2008) pairwise update."""
+        """The moments of both sets of trials together, by Pébay's (2008) pairwise update."""
         if not (self.count and other.count):
             return self if self.count else other
         count = self.count + other.count
@@ -59,17 +59,17 @@ class Moments:
             )
 
     def finish(self) -> dict[str, Array]:
-        """Mean and standard deviation, each with its Monte Carlo standard error.
+        """The mean and the standard deviation s, each with its Monte Carlo standard error.
 
-        That of s is √((μ₄ − σ⁴)/n) / 2s, by the delta method, so it assumes no normality.
+        The error of s is √((μ₄ − σ⁴)/n) / 2s, by the delta method, so it assumes no normality.
         """
         n = np.float64(self.count)
         with np.errstate(all="ignore"):
             sd = np.sqrt(self.m2 / (n - 1)) if n > 1 else np.full_like(self.m2, np.nan)
-            spread_of_squares = np.maximum(self.m4 / n - (self.m2 / n) ** 2, 0.0)
+            variance_of_squares = np.maximum(self.m4 / n - (self.m2 / n) ** 2, 0.0)
             return {
                 "mean": self.mean if n else np.full_like(self.mean, np.nan),
                 "sd": sd,
                 "mean_se": sd / np.sqrt(n),
-                "sd_se": np.where(sd == 0, 0.0, np.sqrt(spread_of_squares / n) / (2 * sd)),
+                "sd_se": np.where(sd == 0, 0.0, np.sqrt(variance_of_squares / n) / (2 * sd)),
             }

@@ -11,14 +11,14 @@ import numpy as np
 
 from dsim.arrays import Array, Integers
 
-#: Starts a pass: the blocks in turn, each (cell, trial), finite, and ours to overwrite until
-#: the next one comes.
+#: A call starts a pass over the blocks. Each is (cell, trial) and finite, and may be overwritten
+#: until the next one comes.
 Blocks = Callable[[], Iterable[Array]]
 
 #: How many values one call holds at a time, besides a block.
 CAPACITY = 1 << 22
 #: Up to this many trials, sorting them all is fastest.
-_FEW = 8192
+_FEW_TRIALS = 8192
 _BINS = 512
 _SIGN = np.uint64(1 << 63)
 
@@ -33,57 +33,92 @@ def exact_quantiles(
     below = np.floor(positions).astype(int)
     above = np.ceil(positions).astype(int)
     ranks = np.stack([below, above], axis=1)
-    if count <= _FEW and cells * count <= capacity:
-        everything = np.concatenate([block.copy() for block in blocks()], axis=1)
-        everything.sort(axis=1)
-        found = everything[:, ranks]
+    if count <= _FEW_TRIALS and cells * count <= capacity:
+        found = _find_by_sorting(blocks, ranks)
     else:
-        from dsim.reductions.brackets import bracketed, room_for
-
-        fits = cells * len(ranks) * room_for(count) <= 4 * capacity
-        found = (
-            bracketed(blocks(), cells, count, ranks)
-            if fits
-            else np.full((cells, *ranks.shape), np.nan)
-        )
-        if len(missed := np.flatnonzero(np.isnan(found).any(axis=(1, 2)))):
-            distinct = np.unique(ranks)
-            again = _order_statistics(lambda: (b[missed] for b in blocks()), distinct, capacity)
-            found[missed] = again[:, np.searchsorted(distinct, ranks)]
+        found = _find_in_passes(blocks, cells, count, ranks, capacity)
     low = found[..., 0]
     high = found[..., 1]
     return low + (high - low) * (positions - below)
 
 
-def _order_statistics(blocks: Blocks, ranks: Integers, capacity: int) -> Array:
-    # Each is in (low, high], with `under` values up to `low`, and `upto` up to `high`.
+def _find_by_sorting(blocks: Blocks, ranks: Integers) -> Array:
+    """The values at `ranks` (probability, 2), as (cell, probability, 2)."""
+    values = np.concatenate([block.copy() for block in blocks()], axis=1)
+    values.sort(axis=1)
+    return values[:, ranks]
+
+
+def _find_in_passes(
+    blocks: Blocks, cells: int, count: int, ranks: Integers, capacity: int
+) -> Array:
+    """The values at `ranks`, from brackets if they fit in memory, and by bisection where they miss."""
+    from dsim.reductions.brackets import bracketed, room_for
+
+    if cells * len(ranks) * room_for(count) <= 4 * capacity:
+        found = bracketed(blocks(), cells, count, ranks)
+    else:
+        found = np.full((cells, *ranks.shape), np.nan)
+    missed = np.flatnonzero(np.isnan(found).any(axis=(1, 2)))
+
+    def missed_cells() -> Iterable[Array]:
+        return (block[missed] for block in blocks())
+
+    if len(missed):
+        distinct_ranks = np.unique(ranks)
+        values = _find_by_bisection(missed_cells, distinct_ranks, capacity)
+        found[missed] = values[:, np.searchsorted(distinct_ranks, ranks)]
+    return found
+
+
+def _find_by_bisection(blocks: Blocks, ranks: Integers, capacity: int) -> Array:
+    """The order statistics, as (cell, rank). Each lies in a range (low, high] that a pass narrows."""
     edges = np.repeat(_first_edges(blocks)[:, None], len(ranks), axis=1)
     while True:
-        counts = np.zeros(edges.shape, dtype=np.int64)
-        for block in blocks():
-            block.sort(axis=1)
-            for cell, values in enumerate(block):
-                counts[cell] += np.searchsorted(values, edges[cell], side="right")
-        top = (counts <= ranks[:, None]).sum(axis=-1, keepdims=True)
-        low, high = (np.take_along_axis(edges, at, -1)[..., 0] for at in (top - 1, top))
-        under, upto = (np.take_along_axis(counts, at, -1)[..., 0] for at in (top - 1, top))
+        counts = _count_up_to(blocks, edges)
+        upper_edge = (counts <= ranks[:, None]).sum(axis=-1, keepdims=True)
+        low, high = _at_both_edges(edges, upper_edge)
+        up_to_low, up_to_high = _at_both_edges(counts, upper_edge)
+        # A range that holds a single float needs no further search.
         settled = np.nextafter(low, np.inf) >= high
-        if (upto - under)[~settled].sum() <= capacity:
+        if (up_to_high - up_to_low)[~settled].sum() <= capacity:
             break
         edges = _even_edges(low, high)
 
-    gathered: dict[tuple[int, int], list[Array]] = {(c, r): [] for c, r in np.argwhere(~settled)}
-    for block in blocks() if gathered else ():
+    if settled.all():
+        return high
+    gathered: dict[tuple[int, int], list[Array]] = {
+        (cell, rank): [] for cell, rank in np.argwhere(~settled)
+    }
+    for block in blocks():
         for (cell, rank), parts in gathered.items():
             values = block[cell]
             parts.append(values[(values > low[cell, rank]) & (values <= high[cell, rank])])
     for (cell, rank), parts in gathered.items():
-        high[cell, rank] = np.sort(np.concatenate(parts))[ranks[rank] - under[cell, rank]]
+        in_range = np.sort(np.concatenate(parts))
+        high[cell, rank] = in_range[ranks[rank] - up_to_low[cell, rank]]
     return high
 
 
+def _count_up_to(blocks: Blocks, edges: Array) -> Integers:
+    """(cell, rank, edge): how many values are at or below each edge. This takes one pass."""
+    counts = np.zeros(edges.shape, dtype=np.int64)
+    for block in blocks():
+        block.sort(axis=1)
+        for cell, values in enumerate(block):
+            counts[cell] += np.searchsorted(values, edges[cell], side="right")
+    return counts
+
+
+def _at_both_edges(by_edge: np.ndarray, upper_edge: Integers) -> tuple[np.ndarray, np.ndarray]:
+    """The entries for the lower and the upper edge of one bin, each as (cell, rank)."""
+    lower = np.take_along_axis(by_edge, upper_edge - 1, -1)
+    upper = np.take_along_axis(by_edge, upper_edge, -1)
+    return lower[..., 0], upper[..., 0]
+
+
 def _first_edges(blocks: Blocks) -> Array:
-    """Values from one block, each with the float just below it, which isolates a point mass."""
+    """(cell, edge): values from one block, each with the float just below it to isolate a point mass."""
     sample = np.sort(next(block for block in blocks() if block.shape[1]), axis=1)
     picks = sample[:, np.linspace(0, sample.shape[1] - 1, _BINS // 2).astype(int)]
     ends = np.broadcast_to([-np.inf, np.inf], (len(sample), 2))
@@ -106,4 +141,5 @@ def _to_order(x: Array) -> Integers:
 
 
 def _from_order(keys: Integers) -> Array:
+    """The inverse of `_to_order`."""
     return np.where(keys & _SIGN, keys ^ _SIGN, ~keys).view(np.float64)

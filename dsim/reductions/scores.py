@@ -1,4 +1,6 @@
-"""How the trials of a forecast fare against the outcome, and how wild they are."""
+"""Scores of a forecast's trials against the outcome, their robust spread, and how many exploded."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,30 +24,34 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     """
     periods = actual.shape[1]
     outcome = actual[variables.start : variables.stop].reshape(-1, 1)
-    low, median, high = exact_quantiles(
-        lambda: stream_paths(files, tally.done, variables, periods),
-        len(outcome),
-        tally.succeeded,
-        ONE_SD,
-    ).T
-    spread = (high - low) / 2
+    cells = len(outcome)
+
+    def blocks() -> Iterator[Array]:
+        return stream_paths(files, tally.done, variables, periods)
+
+    low, median, high = exact_quantiles(blocks, cells, tally.succeeded, ONE_SD).T
+    robust_sd = (high - low) / 2
     # A variable that sits on a bound has no spread, and leaving the bound is no explosion.
-    limit = np.where(spread > 1e-9 * np.abs(median), EXPLODED * spread, np.inf)
-    exploded, below, at_most, distance, gaps = np.zeros((5, len(outcome)))
+    limit = np.where(robust_sd > 1e-9 * np.abs(median), EXPLODED * robust_sd, np.inf)
+
+    exploded, below, at_most, to_outcome, between_pairs = np.zeros((5, cells))
     pairs = 0
-    for x in stream_paths(files, tally.done, variables, periods):
+    for x in blocks():
         x.sort(axis=1)
         count = x.shape[1]
         deviations = x - median[:, None]
-        gaps += deviations @ (2.0 * np.arange(count) - count + 1)
+        # For sorted values, this weighted sum is the sum of |x − x'| over all pairs.
+        between_pairs += deviations @ (2.0 * np.arange(count) - count + 1)
         pairs += count * (count - 1) // 2
         exploded += (np.abs(deviations) > limit[:, None]).sum(axis=1)
         x -= outcome
-        below = below + (x < 0).sum(axis=1)
-        at_most = at_most + (x <= 0).sum(axis=1)
-        distance += np.abs(x).sum(axis=1)
+        below += (x < 0).sum(axis=1)
+        at_most += (x <= 0).sum(axis=1)
+        to_outcome += np.abs(x).sum(axis=1)
+
     with np.errstate(all="ignore"):
-        known = np.where(np.isnan(outcome[:, 0]), np.nan, 1.0) / np.float64(tally.succeeded)
-        crps = distance * known - gaps / np.float64(2 * pairs)
-        found = np.stack([spread, exploded, below * known, at_most * known, crps], axis=-1)
-    return found.reshape(len(variables), periods, len(SCORES))
+        # A trial's weight is 1/n, or NaN where the outcome is not known.
+        weight = np.where(np.isnan(outcome[:, 0]), np.nan, 1.0) / np.float64(tally.succeeded)
+        crps = to_outcome * weight - between_pairs / np.float64(2 * pairs)
+        scores = np.stack([robust_sd, exploded, below * weight, at_most * weight, crps], axis=-1)
+    return scores.reshape(len(variables), periods, len(SCORES))

@@ -13,17 +13,22 @@ from dsim.reductions.quantiles import CAPACITY, exact_quantiles
 from dsim.store.blocks import Arrays, BlockFiles
 from dsim.store.layout import SUCCEEDED, Block
 
+#: A read of this size stays in the processor's cache.
 _CACHED_BYTES = 1 << 19
+#: Each quantile takes one bracket, and this many are usually asked for.
 _USUAL_BRACKETS = 5
 
 
 @dataclass(frozen=True)
 class Tally:
-    #: Of the paths of the trials that succeeded; None if no block is done.
+    """A summary of some blocks: the moments of their trials, the failures, and which are done."""
+
+    #: The moments of the paths of the trials that succeeded, or None if no block is done.
     moments: Moments | None = None
     #: Failed trials by (status, period, equation).
     failures: Counter[tuple[int, int, int]] = field(default_factory=Counter)
     done: tuple[Block, ...] = ()
+    #: A message for each damaged block.
     damage: tuple[str, ...] = ()
     #: Trials left to other parts of the run.
     left: int = 0
@@ -32,32 +37,18 @@ class Tally:
 
     @classmethod
     def of(cls, block: Block, arrays: Arrays) -> "Tally":
-        return cls._with(block, arrays, Moments.of(_succeeded(arrays["paths"], arrays["status"])))
+        """The tally of a block whose arrays are in memory."""
+        paths = _without_failures(arrays["paths"], arrays["status"])
+        return cls(Moments.of(paths), _count_failures(arrays), (block,))
 
     @classmethod
     def read(cls, files: BlockFiles, block: Block) -> "Tally":
-        """Checks every array. Paths come a few variables at a time, which then stay in cache."""
+        """The tally of a stored block, which is empty if the block is not done. Every array is checked."""
         if not files.is_done(block):
             return cls()
-        fields = files.layout.fields
-        trials = files.layout.block_trials
-        arrays = {name: files.read(name, block) for name in fields if name != "paths"}
-        variables = range(fields["paths"].chunks)
-        step = max(_CACHED_BYTES * len(variables) // (fields["paths"].bytes_per_trial * trials), 1)
-        buffer = files.buffer("paths", min(step, len(variables)))
-        parts = []
-        for first in variables[::step]:
-            paths = files.read("paths", block, variables[first : first + step], buffer)
-            parts.append(Moments.of(_succeeded(paths, arrays["status"])))
-        return cls._with(block, arrays, Moments.stacked(parts))
-
-    @classmethod
-    def _with(cls, block: Block, arrays: Arrays, moments: Moments) -> "Tally":
-        failed = np.flatnonzero(arrays["status"] != SUCCEEDED)
-        places = (
-            arrays[name][failed].tolist() for name in ("status", "failed_period", "failed_equation")
-        )
-        return cls(moments, Counter(zip(*places, strict=True)), (block,))
+        arrays = {name: files.read(name, block) for name in files.layout.fields if name != "paths"}
+        moments = _read_moments(files, block, arrays["status"])
+        return cls(moments, _count_failures(arrays), (block,))
 
     @property
     def succeeded(self) -> int:
@@ -69,14 +60,15 @@ class Tally:
 
 
 def combine(*tallies: Tally) -> Tally:
+    """One tally for the blocks of all the given ones."""
     moments = [tally.moments for tally in tallies if tally.moments]
     return Tally(
-        reduce(Moments.combine, moments) if moments else None,
-        sum((tally.failures for tally in tallies), Counter()),
-        tuple(block for tally in tallies for block in tally.done),
-        tuple(message for tally in tallies for message in tally.damage),
-        sum(tally.left for tally in tallies),
-        sum(tally.seconds for tally in tallies),
+        moments=reduce(Moments.combine, moments) if moments else None,
+        failures=sum((tally.failures for tally in tallies), Counter()),
+        done=tuple(block for tally in tallies for block in tally.done),
+        damage=tuple(message for tally in tallies for message in tally.damage),
+        left=sum(tally.left for tally in tallies),
+        seconds=sum(tally.seconds for tally in tallies),
     )
 
 
@@ -85,11 +77,12 @@ def variable_groups(files: BlockFiles, variables: Sequence[int]) -> list[range]:
     from dsim.reductions.brackets import room_for
 
     layout = files.layout
-    periods = files.layout.fields["paths"].shape[1]
+    periods = layout.fields["paths"].shape[1]
+    by_sorting = CAPACITY // (periods * layout.trials)
     # Long reads repay the opening of a file, as far as they and their brackets fit.
     by_reading = 2 * _CACHED_BYTES // (8 * periods * layout.block_trials)
     by_brackets = CAPACITY // (_USUAL_BRACKETS * periods * room_for(layout.trials))
-    most = max(1, CAPACITY // (periods * layout.trials), min(by_reading, by_brackets))
+    most = max(1, by_sorting, min(by_reading, by_brackets))
     groups: list[range] = []
     for variable in sorted(variables):
         if groups and groups[-1].stop == variable and len(groups[-1]) < most:
@@ -112,7 +105,8 @@ def stream_paths(
         cells = paths.shape[0] * paths.shape[1]
         # A failed trial is NaN throughout, which saves reading its status.
         failed = np.isnan(paths[0, 0])
-        paths = paths.compress(~failed, axis=-1) if failed.any() else paths
+        if failed.any():
+            paths = paths.compress(~failed, axis=-1)
         yield paths.reshape(cells, paths.shape[-1])
 
 
@@ -121,15 +115,37 @@ def quantiles_of(
 ) -> Array:
     """(variable, period, probability), over the blocks that the tally counted."""
     periods = files.layout.fields["paths"].shape[1]
-    found = exact_quantiles(
+    quantiles = exact_quantiles(
         lambda: stream_paths(files, tally.done, variables),
         len(variables) * periods,
         tally.succeeded,
         probabilities,
     )
-    return found.reshape(len(variables), periods, len(probabilities))
+    return quantiles.reshape(len(variables), periods, len(probabilities))
 
 
-def _succeeded(paths: Array, status: np.ndarray) -> Array:
-    good = status == SUCCEEDED
-    return paths if good.all() else paths.compress(good, axis=-1)
+def _read_moments(files: BlockFiles, block: Block, status: np.ndarray) -> Moments:
+    """The moments of a stored block. It is read a few variables at a time, which stay in cache."""
+    paths_field = files.layout.fields["paths"]
+    variables = range(paths_field.chunks)
+    block_bytes = paths_field.bytes_per_trial * files.layout.block_trials
+    step = max(_CACHED_BYTES * len(variables) // block_bytes, 1)
+    buffer = files.buffer("paths", min(step, len(variables)))
+    parts = []
+    for first in variables[::step]:
+        paths = files.read("paths", block, variables[first : first + step], buffer)
+        parts.append(Moments.of(_without_failures(paths, status)))
+    return Moments.stacked(parts)
+
+
+def _count_failures(arrays: Arrays) -> Counter[tuple[int, int, int]]:
+    failed = np.flatnonzero(arrays["status"] != SUCCEEDED)
+    statuses = arrays["status"][failed].tolist()
+    periods = arrays["failed_period"][failed].tolist()
+    equations = arrays["failed_equation"][failed].tolist()
+    return Counter(zip(statuses, periods, equations, strict=True))
+
+
+def _without_failures(paths: Array, status: np.ndarray) -> Array:
+    succeeded = status == SUCCEEDED
+    return paths if succeeded.all() else paths.compress(succeeded, axis=-1)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.coordinates import coordinate
 from dsim.reductions.tally import Tally
 from dsim.runs.description import rows_of
@@ -23,32 +23,27 @@ _RANK_TOLERANCE = 1e-10
 def joint_statistics(
     files: BlockFiles, tally: Tally, stored: xr.Dataset, names: Sequence[str], cluster: Cluster
 ) -> xr.Dataset:
-    """By period. `stored` has the mean and the actual value of all stored variables.
+    """The covariance, joint region and χ² test of the named variables, by period.
 
-    The region is (y − m)'S⁻¹(y − m) ≤ χ², and `low` to `high` is its shadow on each axis. The test
+    `stored` has the mean and the actual value of all stored variables. The region is
+    (y − m)'S⁻¹(y − m) ≤ χ², and `joint_low` to `joint_high` is its projection on each axis. The test
     takes the actual values for y. Both assume normal errors.
     """
     rows = rows_of(stored, names)
-    mean, actual = (stored[name].to_numpy()[rows].T for name in ("mean", "actual"))
+    mean = stored["mean"].to_numpy()[rows].T
+    actual = stored["actual"].to_numpy()[rows].T
     sums = sum_over_blocks("covariances", _products, files, tally, (rows, mean), cluster)
     with np.errstate(all="ignore"):
         covariance = sums / np.float64(tally.succeeded - 1)
         sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-        scale = np.where(sd > 0, 1 / sd, 0.0)
-        roots, vectors = np.linalg.eigh(
-            np.nan_to_num(covariance * scale[:, None] * scale[..., None])
-        )
-        real = roots > _RANK_TOLERANCE
-        rank = real.sum(axis=1)
-        along = np.einsum("pij,pi->pj", vectors, (actual - mean) * scale)
-        statistic = np.where(real, along**2 / roots, 0.0).sum(axis=1)
-        reach = np.sqrt(special.chdtri(rank, 1 - LEVEL))[:, None] * sd
+        statistic, rank = _chi_squared(actual - mean, covariance, sd)
+        half_width = np.sqrt(special.chdtri(rank, 1 - LEVEL))[:, None] * sd
     by_variable = ("period", "joint_variable")
     return xr.Dataset(
         {
             "covariance": ((*by_variable, "other_variable"), covariance),
-            "joint_low": (by_variable, mean - reach),
-            "joint_high": (by_variable, mean + reach),
+            "joint_low": (by_variable, mean - half_width),
+            "joint_high": (by_variable, mean + half_width),
             "chi2": ("period", statistic),
             "chi2_df": ("period", rank),
             "chi2_p": ("period", special.chdtrc(rank, statistic)),
@@ -61,9 +56,21 @@ def joint_statistics(
     )
 
 
+def _chi_squared(errors: Array, covariance: Array, sd: Array) -> tuple[Array, Integers]:
+    """Each period's e'S⁻¹e for errors (period, variable), over the directions that vary, and S's rank."""
+    scale = np.where(sd > 0, 1 / sd, 0.0)
+    correlation = np.nan_to_num(covariance * scale[:, None] * scale[..., None])
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    varies = eigenvalues > _RANK_TOLERANCE
+    components = np.einsum("pij,pi->pj", eigenvectors, errors * scale)
+    statistic = np.where(varies, components**2 / eigenvalues, 0.0).sum(axis=1)
+    return statistic, varies.sum(axis=1)
+
+
 def _products(files: BlockFiles, block: Block, setting: tuple[list[int], Array]) -> Array:
+    """(period, variable, variable): a block's sums of products of deviations from the mean."""
     rows, mean = setting
-    good = files.read("status", block) == SUCCEEDED
+    succeeded = files.read("status", block) == SUCCEEDED
     paths = np.concatenate([files.read("paths", block, range(row, row + 1)) for row in rows])
-    deviations = paths[..., good].transpose(1, 0, 2) - mean[..., None]
+    deviations = paths[..., succeeded].transpose(1, 0, 2) - mean[..., None]
     return deviations @ deviations.transpose(0, 2, 1)

@@ -1,4 +1,4 @@
-"""What a store can tell: the result of any method again, its progress, and densities."""
+"""Reading a store: its method's result, its progress, its data, convergence and densities."""
 
 from collections.abc import Callable, Sequence
 
@@ -28,16 +28,18 @@ Tabulate = Callable[[Store, Sequence[Tally], SummaryOptions, Cluster], xr.Datase
 def summarise(
     store: Store, tabulate: Tabulate, options: SummaryOptions, placement: Placement
 ) -> xr.Dataset:
+    """Make a method's result again from the stored trials."""
     with cluster_for_reading(store, placement) as cluster:
-        return tabulate(store, tally_store(store.files, cluster), options, cluster)
+        tallies = tally_store(store.files, cluster)
+        return tabulate(store, tallies, options, cluster)
 
 
 def progress(store: Store, placement: Placement) -> xr.Dataset:
-    """How far each window is. Every finished block is checked."""
+    """The counts of trials and blocks in each window. Every finished block is checked."""
     with cluster_for_reading(store, placement) as cluster:
         tallies = tally_store(store.files, cluster)
     constants = store.constants()
-    names = constants["window"].to_numpy() if store.layout.windows else ["all"]
+    windows = constants["window"].to_numpy() if store.layout.windows else ["all"]
     # Where windows have periods of their own, they count from 1.
     periods = store.details.get("periods") or list(map(str, constants["period"].to_numpy()))
     counts = {
@@ -51,8 +53,8 @@ def progress(store: Store, placement: Placement) -> xr.Dataset:
     attributes = outcome(store, tallies, [periods] * len(tallies))
     return xr.Dataset(
         {name: ("window", values) for name, values in counts.items()},
-        {"window": coordinate(list(names))},
-        attributes | {"url": store.url, "method": store.recipe.method},
+        coords={"window": coordinate(list(windows))},
+        attrs=attributes | {"url": store.url, "method": store.recipe.method},
     )
 
 
@@ -64,40 +66,42 @@ def history(store: Store, keep: Sequence[str]) -> pd.DataFrame:
 
 
 def convergence(store: Store, keep: Sequence[str], placement: Placement) -> xr.DataArray:
-    """The standard deviation of the first so many trials, for a store of `simulate`."""
+    """The standard deviation of the first n trials as n grows, for a store of `simulate`."""
     constants = store.constants()
     rows = rows_of(constants, keep)
     with cluster_for_reading(store, placement) as cluster:
-        tally = _whole_tally(store, cluster)
-        counts = np.geomspace(min(20, tally.succeeded), tally.succeeded, _CONVERGENCE_STEPS)
-        trials = np.unique(counts.round().astype(int)).tolist()
+        tally = _checked_tally(store, cluster)
+        steps = np.geomspace(min(20, tally.succeeded), tally.succeeded, _CONVERGENCE_STEPS)
+        trials = np.unique(steps.round().astype(int)).tolist()
         (sd,) = over_variables("running", running_sd, store.files, [(tally, trials)], rows, cluster)
     periods = constants["period"].to_numpy()
     return xr.DataArray(sd, {"variable": coordinate(keep), "period": periods, "trials": trials})
 
 
-def _whole_tally(store: Store, cluster: Cluster) -> Tally:
-    (tally,) = tally_store(store.files, cluster)
-    if tally.damage or not tally.succeeded:
-        raise ComputationError(listing(tally.damage, most=3) or f"{store.url} has no solved trials")
-    return tally
-
-
 def densities(store: Store, keep: Sequence[str], bins: int, placement: Placement) -> xr.Dataset:
-    """By variable, period and bin, for a store of `simulate`."""
+    """The density of the trials by variable, period and bin, for a store of `simulate`."""
     constants = store.constants()
     rows = rows_of(constants, keep)
     with cluster_for_reading(store, placement) as cluster:
-        tally = _whole_tally(store, cluster)
+        tally = _checked_tally(store, cluster)
         edges = bin_edges(store.files, tally, rows, bins)
         counts = sum_over_blocks(
             "densities", bin_counts, store.files, tally, (rows, edges), cluster
         )
     dims = ("variable", "period", "bin")
-    values = {
-        "lower": edges[..., :-1],
-        "upper": edges[..., 1:],
-        "density": counts / np.diff(edges) / tally.succeeded,
-    }
-    coordinates = {"variable": coordinate(keep), "period": constants["period"]}
-    return xr.Dataset({name: (dims, x) for name, x in values.items()}, coordinates)
+    return xr.Dataset(
+        {
+            "lower": (dims, edges[..., :-1]),
+            "upper": (dims, edges[..., 1:]),
+            "density": (dims, counts / np.diff(edges) / tally.succeeded),
+        },
+        coords={"variable": coordinate(keep), "period": constants["period"]},
+    )
+
+
+def _checked_tally(store: Store, cluster: Cluster) -> Tally:
+    """The tally of a store with one window, which must be undamaged and have solved trials."""
+    (tally,) = tally_store(store.files, cluster)
+    if tally.damage or not tally.succeeded:
+        raise ComputationError(listing(tally.damage, most=3) or f"{store.url} has no solved trials")
+    return tally

@@ -1,4 +1,4 @@
-"""Letting a run into a store: new or old, with room for it, and with no rival."""
+"""Admitting a run to a new or existing store, if there is room and no other command is in the way."""
 
 import shutil
 from collections.abc import Iterator, Mapping
@@ -28,47 +28,57 @@ def admitted(
     *,
     shared: bool,
 ) -> Iterator[Store]:
-    """Runs that are `shared` may fill one store together, if they plan the same trials."""
+    """Create or resume the store at `url`, and hold its lock while the run lasts.
+
+    Runs that are `shared` may fill one store together, if they plan the same trials.
+    """
     with ExitStack() as stack:
         with changing(url):
-            running = stack.enter_context(closing(Lock(url, "run")))
-            alone = running.take()
+            run_lock = stack.enter_context(closing(Lock(url, "run")))
+            alone = run_lock.take()
             store = Store.find(url)
-            joins = shared and store is not None and store.layout.trials == layout.trials
-            if not alone and not (joins and running.take(shared=True)):
+            may_join = shared and store is not None and store.layout.trials == layout.trials
+            locked = alone or (may_join and run_lock.take(shared=True))
+            if not locked:
                 raise InputError(
                     f"another command is filling {url}. `dsim status` shows how far it is."
                 )
             if store is not None:
-                _require_same(store, recipe, layout.trials)
-            if alone and running.supported:
+                _require_same_run(store, recipe, layout.trials)
+            if alone and run_lock.supported:
                 _remove_unfinished_files(url)
             if store is None:
                 require_room(url, layout.bytes)
                 store = Store.create(url, layout, recipe, details, constants)
             elif alone:
                 store = extended(store, layout.trials)
-            running.take(shared=shared)
+            run_lock.take(shared=shared)
         yield store
 
 
 def extended(store: Store, trials: int) -> Store:
+    """Resize the store to this many trials, if its disk has room for them."""
     require_room(store.url, store.layout.with_trials(trials).bytes)
     return store.with_trials(trials)
 
 
 def require_room(url: str, total: int) -> None:
+    """Refuse a local store that its disk has no room to grow to `total` bytes."""
     filesystem, path = url_to_fs(url)
-    if isinstance(filesystem, LocalFileSystem) and total > (free := shutil.disk_usage(path).free):
-        needed = total - filesystem.du(path)
-        if needed > free:
-            raise InputError(
-                f"{url} needs {size_of(needed)}, and its disk has {size_of(free)} free. Keep fewer "
-                "variables, run fewer trials, or put the `store` elsewhere."
-            )
+    if not isinstance(filesystem, LocalFileSystem):
+        return
+    free = shutil.disk_usage(path).free
+    if total <= free:
+        return
+    needed = total - filesystem.du(path)
+    if needed > free:
+        raise InputError(
+            f"{url} needs {size_of(needed)}, and its disk has {size_of(free)} free. Keep fewer "
+            "variables, run fewer trials, or put the `store` elsewhere."
+        )
 
 
-def _require_same(store: Store, recipe: Recipe, trials: int) -> None:
+def _require_same_run(store: Store, recipe: Recipe, trials: int) -> None:
     differences = recipe.differences(store.recipe)
     if trials < store.layout.trials:
         differences.append(f"it has {store.layout.trials:,} trials, not {trials:,}")
@@ -80,6 +90,7 @@ def _require_same(store: Store, recipe: Recipe, trials: int) -> None:
 
 
 def _remove_unfinished_files(url: str) -> None:
-    """Those that a killed worker was writing."""
-    for path in Path(url_to_fs(url)[1]).rglob("*.partial"):
+    """Delete the partial files that a worker leaves if it is killed while it writes."""
+    _, root = url_to_fs(url)
+    for path in Path(root).rglob("*.partial"):
         path.unlink(missing_ok=True)

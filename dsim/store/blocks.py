@@ -27,40 +27,46 @@ class DamagedBlockError(ComputationError):
 
 @dataclass(frozen=True)
 class BlockFiles:
+    """The files that hold a store's trials. There is one for each array of each block."""
+
     url: str
     layout: Layout
 
     def write(self, block: Block, arrays: Arrays) -> None:
-        """Each array has the trial axis last. Two tasks never write one file."""
+        """Write a block's arrays, whose last axis is the trial. Two tasks never write one file."""
         self._require_store(block)
+        missing = self.layout.block_trials - len(block.trials)
         for name, field in self.layout.fields.items():
             values = np.ascontiguousarray(arrays[name], dtype=field.dtype)
-            if (missing := self.layout.block_trials - len(block.trials)) > 0:
+            if missing > 0:
                 padding = np.full((*field.shape, missing), field.fill, dtype=field.dtype)
                 values = np.concatenate([values, padding], axis=-1)
             try:
-                with self._creating(*self._locate(name, block)) as file:
+                filesystem, path = self._locate(name, block)
+                with self._creating(filesystem, path) as file:
                     write_shard(file, values.reshape(field.chunks, -1))
             except OSError as error:
+                cause = (error.strerror or str(error)).lower()
                 raise ComputationError(
-                    f"cannot write to {self.url}: {(error.strerror or str(error)).lower()}. "
+                    f"cannot write to {self.url}: {cause}. "
                     "The finished blocks are safe: mend that, and run the same command again."
                 ) from None
 
     def is_done(self, block: Block) -> bool:
+        """Whether the store has a status for every trial of the block."""
         filesystem, path = self._locate("status", block)
         filesystem.invalidate_cache()
         return filesystem.exists(path) and not (self.read("status", block) == NOT_RUN).any()
 
     def buffer(self, name: str, rows: int) -> np.ndarray:
-        """Room for `read` to use again and again, since fresh memory costs more than reading."""
+        """An array for `read` to reuse, since fresh memory costs more than reading."""
         field = self.layout.fields[name]
         return np.empty((rows, *field.shape[1:], self.layout.block_trials), dtype=field.dtype)
 
     def read(
         self, name: str, block: Block, rows: range | None = None, buffer: np.ndarray | None = None
     ) -> np.ndarray:
-        """One array, or some rows of its first axis, checked."""
+        """Read one array of a block, or some rows of its first axis, and verify the checksums."""
         field = self.layout.fields[name]
         rows = range(field.chunks) if rows is None else rows
         out = self.buffer(name, len(rows)) if buffer is None else buffer[: len(rows)]
@@ -68,7 +74,8 @@ class BlockFiles:
         local = isinstance(filesystem, LocalFileSystem)
         try:
             with Path(path).open("rb") if local else filesystem.open(path, "rb") as file:
-                if file.seek(0, os.SEEK_END) != shard_size(field.chunks, out[0].nbytes):
+                size = file.seek(0, os.SEEK_END)
+                if size != shard_size(field.chunks, out[0].nbytes):
                     raise DamagedShardError("has the wrong size")
                 read_chunks(file, rows.start, out)
                 if rows.stop == field.chunks:
@@ -77,10 +84,15 @@ class BlockFiles:
             raise DamagedBlockError(f"{self.url}/{self._key(name, block)} is missing") from None
         except DamagedShardError as error:
             raise DamagedBlockError(f"{self.url}/{self._key(name, block)} {error}") from None
-        return (out if field.shape else out[0])[..., : len(block.trials)]
+        padded = out if field.shape else out[0]
+        return padded[..., : len(block.trials)]
 
     def _require_store(self, block: Block) -> None:
-        """A worker on another disk must not start a copy, nor a short block replace a longer one."""
+        """Check that this worker sees the store, and that the block still fits it.
+
+        A worker on another disk must not start a copy of the store. Nor may a short last block
+        replace a longer one, after another command has extended the store.
+        """
         filesystem, path = url_to_fs(f"{self.url}/status/zarr.json")
         try:
             trials = json.loads(filesystem.cat_file(path))["shape"][-1]
@@ -94,18 +106,21 @@ class BlockFiles:
         return filesystem, f"{root}/{self._key(name, block)}"
 
     def _key(self, name: str, block: Block) -> str:
+        """The path of a block's file within the store, as Zarr names it."""
         window = [] if self.layout.windows is None else [block.window]
-        position = [*window, *[0] * len(self.layout.fields[name].shape), block.number]
+        field_axes = [0] * len(self.layout.fields[name].shape)
+        position = [*window, *field_axes, block.number]
         return "/".join([name, "c", *map(str, position)])
 
     @contextmanager
     def _creating(self, filesystem: Any, path: str) -> Iterator[Any]:
-        """A file that appears whole or not at all, as objects in a cloud store do anyway."""
+        """Open a file that will appear whole or not at all, as objects in a cloud store do anyway."""
         if not isinstance(filesystem, LocalFileSystem):
             with filesystem.open(path, "wb") as file:
                 yield file
             return
-        filesystem.makedirs(path.rpartition("/")[0], exist_ok=True)
+        folder = path.rpartition("/")[0]
+        filesystem.makedirs(folder, exist_ok=True)
         partial = f"{path}.{uuid.uuid4().hex}.partial"
         try:
             with filesystem.open(partial, "wb") as file:

@@ -42,6 +42,8 @@ OUTCOME_FIELDS = {
 
 
 class Block(NamedTuple):
+    """Consecutive trials of one window, which are solved and stored together."""
+
     window: int
     number: int
     trials: range
@@ -49,6 +51,8 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
+    """The arrays of a store, the number of trials in each window, and the number in each block."""
+
     fields: Mapping[str, Field]
     trials: int
     block_trials: int
@@ -64,33 +68,39 @@ class Layout:
         windows: int | None = None,
         seconds: float = 0.0,
     ) -> "Layout":
-        """Blocks that fit in memory, end soon, and are enough to share out. `seconds` is for all trials.
+        """Choose blocks that fit in memory, finish soon, and are many enough to share among workers.
 
-        A block holds whole groups, unless one group alone is slow work. Then it is a part of one.
+        `seconds` is the time that all the trials take. A block holds whole groups of trials, unless
+        one group alone is slow work. Then it holds a part of a group.
         """
-        every = trials * (windows or 1)
+        all_trials = trials * (windows or 1)
         by_memory = _BLOCK_BYTES // sum(field.bytes_per_trial for field in results.values())
-        by_time = _BLOCK_SECONDS * every / seconds if seconds else math.inf
-        most = int(min(by_memory, by_time, every // _FEWEST_BLOCKS, trials + group - 1))
+        by_time = _BLOCK_SECONDS * all_trials / seconds if seconds else math.inf
+        by_sharing = all_trials // _FEWEST_BLOCKS
+        most = int(min(by_memory, by_time, by_sharing, trials + group - 1))
         if by_time < group:
-            size = 1 << max(most, _FEWEST_TRIALS).bit_length() - 1
+            # Round down to a power of two.
+            exponent = max(most, _FEWEST_TRIALS).bit_length() - 1
+            block_trials = 1 << exponent
         else:
-            size = max(most // group, 1) * group
-        return cls({**results, **OUTCOME_FIELDS}, trials, size, windows)
+            block_trials = max(most // group, 1) * group
+        return cls({**results, **OUTCOME_FIELDS}, trials, block_trials, windows)
 
     def blocks(self, window: int) -> Iterator[Block]:
         for number, first in enumerate(range(0, self.trials, self.block_trials)):
-            yield Block(window, number, range(first, min(first + self.block_trials, self.trials)))
+            stop = min(first + self.block_trials, self.trials)
+            yield Block(window, number, range(first, stop))
 
     def with_trials(self, trials: int) -> "Layout":
         return replace(self, trials=trials)
 
     @property
     def blocks_each(self) -> int:
-        """In each window."""
+        """The number of blocks in each window."""
         return -(-self.trials // self.block_trials)
 
     @property
     def bytes(self) -> int:
-        padded = self.blocks_each * self.block_trials * (self.windows or 1)
-        return padded * sum(field.bytes_per_trial for field in self.fields.values())
+        """The size of all the arrays, with each window's last block padded to full length."""
+        padded_trials = self.blocks_each * self.block_trials * (self.windows or 1)
+        return padded_trials * sum(field.bytes_per_trial for field in self.fields.values())

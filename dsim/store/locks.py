@@ -17,14 +17,14 @@ from fsspec.implementations.local import LocalFileSystem
 
 from dsim.errors import InputError
 
-#: Inside an array's folder, where Zarr readers do not look.
+#: The locks are inside an array's folder, where Zarr readers do not look.
 FOLDER = "status/locks"
-#: Far longer than writing the metadata takes. A claim that has not changed by then has lost its owner.
+#: A claim that has not changed for this long has lost its owner. Writing the metadata takes far less.
 _STALE_SECONDS = 60
 
 
 class Lock:
-    """On a file of the store. Without the kernel's support, every request succeeds."""
+    """A lock on a file of the store. Without the kernel's support, every request for it succeeds."""
 
     def __init__(self, url: str, name: str) -> None:
         filesystem, path = url_to_fs(f"{url}/{FOLDER}/{name}")
@@ -38,14 +38,17 @@ class Lock:
         return self._file is not None
 
     def take(self, *, shared: bool = False, wait: bool = False) -> bool:
+        """Ask for the lock. The answer is False only if another command holds it."""
         if sys.platform == "win32":
             self.close()
         elif self._file is not None:
             import fcntl
 
             mode = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+            if not wait:
+                mode |= fcntl.LOCK_NB
             try:
-                fcntl.flock(self._file, mode | (0 if wait else fcntl.LOCK_NB))
+                fcntl.flock(self._file, mode)
             except OSError as error:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     return False
@@ -60,7 +63,7 @@ class Lock:
 
 @contextmanager
 def changing(url: str) -> Iterator[None]:
-    """For one command at a time, and briefly: to look at the metadata, and change it."""
+    """Let one command at a time read and change the metadata. Others wait, so keep it brief."""
     with writing(url):
         lock = Lock(url, "metadata")
         try:
@@ -76,6 +79,7 @@ def changing(url: str) -> Iterator[None]:
 
 @contextmanager
 def writing(url: str) -> Iterator[None]:
+    """Turn an error of the operating system into a message that names the store."""
     try:
         yield
     except OSError as error:
@@ -85,16 +89,18 @@ def writing(url: str) -> Iterator[None]:
 
 @contextmanager
 def _claimed(url: str) -> Iterator[None]:
+    """Hold the claim file, which stands in for a lock. Wait for it, and remove it if it is stale."""
     filesystem, path = url_to_fs(f"{url}/{FOLDER}/claim")
-    owner = b""
+    last_owner = b""
     since = time.monotonic()
     while True:
         with suppress(FileExistsError):
             filesystem.pipe_file(path, os.urandom(16), mode="create")
             break
         with suppress(FileNotFoundError):
-            if (now := filesystem.cat_file(path)) != owner:
-                owner = now
+            owner = filesystem.cat_file(path)
+            if owner != last_owner:
+                last_owner = owner
                 since = time.monotonic()
             elif time.monotonic() - since > _STALE_SECONDS:
                 filesystem.rm_file(path)

@@ -19,6 +19,7 @@ class DamagedShardError(Exception):
 
 
 def shard_size(chunks: int, chunk_bytes: int) -> int:
+    """The length in bytes of a whole shard's file."""
     return chunks * (chunk_bytes + _CHECKSUM_BYTES + _INDEX_ENTRY_BYTES) + _CHECKSUM_BYTES
 
 
@@ -41,7 +42,7 @@ def read_chunks(file: Any, first: int, out: np.ndarray) -> None:
 
 
 def check_index(file: Any, chunks: int) -> None:
-    """Call this after the last chunk. We need no index, but other readers do."""
+    """Verify the index, once the last chunk has been read. We need no index, but other readers do."""
     index = np.frombuffer(file.read(chunks * _INDEX_ENTRY_BYTES), dtype=np.uint8)
     if file.read() != _checksum(index):
         raise DamagedShardError("has a damaged index")

@@ -28,6 +28,8 @@ _LIBRARIES = ("numpy", "numba", "scipy", "pandas", "zarr", "xarray", "dask")
 
 @dataclass(frozen=True)
 class Store:
+    """A store's address and metadata. Its trials are read and written through `files`."""
+
     url: str
     layout: Layout
     recipe: Recipe
@@ -41,8 +43,8 @@ class Store:
 
     @classmethod
     def find(cls, url: str) -> "Store | None":
-        """The store at a place; None if the place is free; an error if it holds anything else."""
-        record = _record(url)
+        """The store at `url`, or None if the place is free. Anything else there is an error."""
+        record = _read_record(url)
         if record is None or "trials" not in record:
             return None
         if record["format"] > FORMAT_VERSION:
@@ -50,10 +52,7 @@ class Store:
                 f"{url} has store format {record['format']}, and dsim {__version__} reads up to "
                 f"{FORMAT_VERSION}. Upgrade dsim."
             )
-        fields = {
-            name: Field(tuple(f["dims"]), tuple(f["shape"]), f["dtype"], float(f["fill"]))
-            for name, f in record["fields"].items()
-        }
+        fields = {name: _parse_field(entry) for name, entry in record["fields"].items()}
         layout = Layout(fields, record["trials"], record["block_trials"], record["windows"])
         return cls(url, layout, Recipe(**record["recipe"]), record["details"], record["versions"])
 
@@ -79,12 +78,7 @@ class Store:
         with _writing(url):
             # Claim the folder first, so that a kill from here on leaves one that we may reuse.
             claim = {"dsim": {"format": FORMAT_VERSION}}
-            filesystem, path = url_to_fs(url)
-            group_metadata = {"zarr_format": 3, "node_type": "group", "attributes": claim}
-            if _record(url) is None:
-                filesystem.pipe_file(f"{path}/zarr.json", json.dumps(group_metadata).encode())
-            for leftover in _contents(filesystem, path) - {"zarr.json"}:
-                filesystem.rm_file(f"{path}/{leftover}")
+            _start_empty_group(url, claim)
             group = zarr.open_group(url, mode="r+", use_consolidated=False)
             for name, field in layout.fields.items():
                 _create_array(group, name, field, layout)
@@ -114,6 +108,7 @@ class Store:
         return self
 
     def constants(self) -> xr.Dataset:
+        """The arrays that have no trial axis, read into memory."""
         try:
             dataset = self.dataset(chunks=None).drop_vars(list(self.layout.fields))
             return dataset.load().drop_attrs()
@@ -121,10 +116,11 @@ class Store:
             raise InputError(f"the store at {self.url} is damaged: {error}") from None
 
     def dataset(self, **options: Any) -> xr.Dataset:
-        """Everything, read lazily."""
+        """All the arrays of the store, read lazily."""
         return xr.open_zarr(self.url, consolidated=False, **options)
 
     def _publish(self) -> None:
+        """Write the record from which `find` reads the store."""
         fields = {
             name: field._asdict() | {"fill": str(field.fill)}
             for name, field in self.layout.fields.items()
@@ -140,30 +136,24 @@ class Store:
             "versions": self.versions,
         }
         with _writing(self.url):
-            zarr.open_group(self.url, mode="r+", use_consolidated=False).attrs["dsim"] = record
+            group = zarr.open_group(self.url, mode="r+", use_consolidated=False)
+            group.attrs["dsim"] = record
             # xarray warns without this.
             zarr.consolidate_metadata(self.url)
 
 
-def _record(url: str) -> dict[str, Any] | None:
+def _parse_field(entry: Mapping[str, Any]) -> Field:
+    return Field(tuple(entry["dims"]), tuple(entry["shape"]), entry["dtype"], float(entry["fill"]))
+
+
+def _read_record(url: str) -> dict[str, Any] | None:
+    """The record that dsim keeps in the group's attributes, or None if the place is free."""
     try:
-        filesystem, path = url_to_fs(url)
-        filesystem.invalidate_cache()
-        marker = f"{path}/zarr.json"
-        if not (
-            filesystem.isfile(marker) or filesystem.isfile(path) or _occupied(filesystem, path)
-        ):
-            return None
-        text = filesystem.cat_file(marker) if filesystem.isfile(marker) else b""
-        # A kill can come between making that file and writing it.
-        if (
-            not text
-            and filesystem.exists(f"{path}/{FOLDER}")
-            and _contents(filesystem, path) <= {"zarr.json"}
-        ):
-            return None
+        text = _read_group_metadata(url)
     except Exception as error:  # each remote file system has errors of its own
         raise InputError(f"cannot reach the store at {url}: {error}") from None
+    if text is None:
+        return None
     try:
         record = json.loads(text)["attributes"]["dsim"]
         if isinstance(record["format"], int):
@@ -173,31 +163,63 @@ def _record(url: str) -> dict[str, Any] | None:
     raise InputError(f"{url} holds something other than a dsim store, and was left untouched")
 
 
-def _occupied(filesystem: Any, path: str) -> bool:
+def _read_group_metadata(url: str) -> bytes | None:
+    """The text of `zarr.json`. It is None if the place is free, and empty if only other files are there."""
+    filesystem, path = url_to_fs(url)
+    filesystem.invalidate_cache()
+    marker = f"{path}/zarr.json"
+    taken = filesystem.isfile(marker) or filesystem.isfile(path) or _is_occupied(filesystem, path)
+    if not taken:
+        return None
+    text = filesystem.cat_file(marker) if filesystem.isfile(marker) else b""
+    if text:
+        return text
+    # A kill can come between making that file and writing it.
+    has_locks = filesystem.exists(f"{path}/{FOLDER}")
+    if has_locks and _contents(filesystem, path) <= {"zarr.json"}:
+        return None
+    return text
+
+
+def _is_occupied(filesystem: Any, path: str) -> bool:
+    """Whether a folder holds anything other than locks."""
     if not filesystem.exists(path):
         return False
     names = {entry.rstrip("/").rpartition("/")[2] for entry in filesystem.ls(path, detail=False)}
-    return bool(names - {FOLDER.partition("/")[0]} or _contents(filesystem, path))
+    parent_of_locks = FOLDER.partition("/")[0]
+    return bool(names - {parent_of_locks} or _contents(filesystem, path))
 
 
 def _contents(filesystem: Any, path: str) -> set[str]:
-    """The files, other than locks."""
+    """The names of all the files under a folder, other than locks."""
     names = (name.removeprefix(f"{path}/") for name in filesystem.find(path))
     return {name for name in names if not name.startswith(f"{FOLDER}/")}
 
 
+def _start_empty_group(url: str, attributes: Mapping[str, Any]) -> None:
+    """Make the place a Zarr group, and delete whatever an unfinished `create` left in it."""
+    filesystem, path = url_to_fs(url)
+    if _read_record(url) is None:
+        metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+        filesystem.pipe_file(f"{path}/zarr.json", json.dumps(metadata).encode())
+    for leftover in _contents(filesystem, path) - {"zarr.json"}:
+        filesystem.rm_file(f"{path}/{leftover}")
+
+
 def _create_array(group: zarr.Group, name: str, field: Field, layout: Layout) -> None:
+    """Create an array with a shard for each block, and in it a chunk for each row of the field."""
     windows = () if layout.windows is None else (layout.windows,)
-    shard = (*[1] * len(windows), *field.shape, layout.block_trials)
-    chunk = (*[1] * (len(windows) + bool(field.shape)), *field.shape[1:], layout.block_trials)
+    window_dims = ("window",) * len(windows)
+    one_window = (1,) * len(windows)
+    one_row = (1, *field.shape[1:]) if field.shape else ()
     group.create_array(
         name,
         shape=(*windows, *field.shape, layout.trials),
-        dimension_names=(*["window"] * len(windows), *field.dims, "trial"),
+        dimension_names=(*window_dims, *field.dims, "trial"),
         dtype=field.dtype,
         fill_value=field.fill,
-        shards=shard,
-        chunks=chunk,
+        shards=(*one_window, *field.shape, layout.block_trials),
+        chunks=(*one_window, *one_row, layout.block_trials),
         # Paths barely compress, and only a checksum catches a flipped bit.
         compressors=[Crc32cCodec()],
     )
@@ -205,6 +227,7 @@ def _create_array(group: zarr.Group, name: str, field: Field, layout: Layout) ->
 
 @contextmanager
 def _writing(url: str) -> Iterator[None]:
+    """Report errors as `writing` does, and silence Zarr's warning about consolidated metadata."""
     with warnings.catch_warnings(), writing(url):
         warnings.filterwarnings("ignore", message="Consolidated metadata")
         yield
