@@ -19,16 +19,17 @@ _ITERATIONS = 200
 class Loss:
     """Σ weight × (value − desired)², over the targets and then the instruments, as (row, period)."""
 
-    targets: Sequence[int]  # among the variables
+    #: The targets' positions among the variables.
+    targets: Sequence[int]
     desired: Array
     weights: Array
-    #: On the instruments.
+    #: The bounds on the instruments.
     lower: Array
     upper: Array
 
 
 class Local(NamedTuple):
-    """The loss as |r + Ad|² for a step d, for each problem."""
+    """The loss near a point, as |r + Ad|² for a step d, for each problem."""
 
     curvature: Array  # A'A
     slope: Array  # A'r
@@ -37,21 +38,24 @@ class Local(NamedTuple):
 
 
 class Objective:
-    """The unknowns x (trial, unknown) are the moves of the instruments in their free periods."""
+    """The loss as a function of the unknowns x, which are (trial, unknown).
+
+    The unknowns are the moves of the instruments in their free periods.
+    """
 
     def __init__(self, levers: Levers, loss: Loss) -> None:
         self.levers = levers
         self.loss = loss
         self.free = np.array([one.free for one in levers.instruments])
-        self._directions = np.eye(self.free.size)[:, self.free.ravel()].reshape(
-            *self.free.shape, -1
-        )
-        self.lower, self.upper = (
-            (bound - levers.base)[self.free] for bound in (loss.lower, loss.upper)
-        )
+        unit_moves = np.eye(self.free.size)[:, self.free.ravel()]
+        #: A unit move of each unknown, as (instrument, period, unknown).
+        self._directions = unit_moves.reshape(*self.free.shape, -1)
+        self.lower = (loss.lower - levers.base)[self.free]
+        self.upper = (loss.upper - levers.base)[self.free]
         self.start = np.clip(0.0, self.lower, self.upper)
 
     def moves(self, x: Array) -> Array:
+        """(instrument, period, trial): the unknowns, with zeros in the periods that are not free."""
         moves = np.zeros((*self.free.shape, len(x)))
         moves[self.free] = x.T
         return moves
@@ -59,63 +63,74 @@ class Objective:
     def values(self, x: Array, solved: SolvedTrials) -> Array:
         """(row, period, trial): the targets, and then the instruments."""
         targets = solved.paths.values[list(self.loss.targets)]
-        return np.concatenate([targets, self.levers.base[..., None] + self.moves(x)])
+        instruments = self.levers.base[..., None] + self.moves(x)
+        return np.concatenate([targets, instruments])
 
     def misses(self, x: Array, solved: SolvedTrials) -> Array:
-        """r, as (trial, row × period)."""
-        gaps = np.sqrt(self.loss.weights)[..., None] * (
-            self.values(x, solved) - self.loss.desired[..., None]
-        )
-        return np.ascontiguousarray(gaps.reshape(-1, len(x)).T)
+        """The weighted gaps r between the values and the desired ones, as (trial, row × period)."""
+        gaps = self.values(x, solved) - self.loss.desired[..., None]
+        weighted = np.sqrt(self.loss.weights)[..., None] * gaps
+        return np.ascontiguousarray(weighted.reshape(-1, len(x)).T)
 
     def jacobian(self, solved: SolvedTrials) -> Array:
-        """Of the values, as (trial, row, period, unknown)."""
-        targets = self.levers.derivatives(solved, self._directions, self.loss.targets).transpose(
-            2, 0, 1, 3
-        )
-        own = np.broadcast_to(self._directions, (len(targets), *self._directions.shape))
-        return np.concatenate([targets, own], axis=1)
+        """The derivatives of the values, as (trial, row, period, unknown)."""
+        derivatives = self.levers.derivatives(solved, self._directions, self.loss.targets)
+        targets = derivatives.transpose(2, 0, 1, 3)
+        instruments = np.broadcast_to(self._directions, (len(targets), *self._directions.shape))
+        return np.concatenate([targets, instruments], axis=1)
 
     def local(self, x: Array, solved: SolvedTrials) -> Local:
-        a = (self.jacobian(solved) * np.sqrt(self.loss.weights)[..., None]).reshape(
-            len(x), -1, x.shape[1]
-        )
+        """The Gauss-Newton approximation to the loss at x."""
+        weights = self.loss.weights[..., None]
+        a = (self.jacobian(solved) * np.sqrt(weights)).reshape(len(x), -1, x.shape[1])
         r = self.misses(x, solved)
         sizes = np.maximum(np.abs(self.values(x, solved)), 1.0)
-        noise = (
-            10
-            * FINE_TOLERANCE
-            * np.sqrt((self.loss.weights[..., None] * sizes**2).max(axis=(0, 1)))
+        largest = np.sqrt((weights * sizes**2).max(axis=(0, 1)))
+        return Local(
+            curvature=transposed(a) @ a,
+            slope=times(transposed(a), r),
+            length=np.linalg.norm(r, axis=1),
+            noise=10 * FINE_TOLERANCE * largest,
         )
-        return Local(transposed(a) @ a, times(transposed(a), r), np.linalg.norm(r, axis=1), noise)
 
     def optimum(self, coefficients: Array, start: Array) -> tuple[Array, SolvedTrials, Mask]:
-        """One problem for each trial of the coefficients. Also says which converged."""
-        last: list[tuple[Array, SolvedTrials]] = []
+        """Solve one problem for each trial of the coefficients.
 
-        def solved(x: Array) -> SolvedTrials:
-            if not last or not np.array_equal(last[0][0], x):
-                last[:] = [(x, self.levers.solve(self.moves(np.nan_to_num(x)), coefficients))]
-            return last[0][1]
+        The result is the optimal x, the model's solution there, and which problems converged.
+        """
+        latest: tuple[Array, SolvedTrials] | None = None
 
-        x, converged = self.minimise(
-            np.tile(start, (coefficients.shape[-1], 1)),
-            lambda x: self.local(x, solved(x)),
-            lambda x: np.linalg.norm(self.misses(x, solved(x)), axis=1),
-        )
-        return x, solved(x), converged
+        def solve(x: Array) -> SolvedTrials:
+            # The search often asks for one point twice in a row.
+            nonlocal latest
+            if latest is None or not np.array_equal(latest[0], x):
+                moves = self.moves(np.nan_to_num(x))
+                latest = (x, self.levers.solve(moves, coefficients))
+            return latest[1]
+
+        def local(x: Array) -> Local:
+            return self.local(x, solve(x))
+
+        def length(x: Array) -> Array:
+            return np.linalg.norm(self.misses(x, solve(x)), axis=1)
+
+        starts = np.tile(start, (coefficients.shape[-1], 1))
+        x, converged = self.minimise(starts, local, length)
+        return x, solve(x), converged
 
     def minimise(
         self, start: Array, local: Callable[[Array], Local], length: Callable[[Array], Array]
     ) -> tuple[Array, Mask]:
+        """The x within the bounds that minimises `length`, which is |r|, and which problems converged."""
+
         def propose(x: Array) -> Proposal:
-            curvature, slope, here, noise = local(x)
-            step, valid = _bounded_step(curvature, slope, self.lower - x, self.upper - x)
-            size = np.sqrt(np.abs((step * times(curvature, step)).sum(axis=1)))
-            effect = step * np.sqrt(np.diagonal(curvature, axis1=1, axis2=2))
-            negligible = size <= _TOLERANCE * here + noise
+            here = local(x)
+            step, valid = _bounded_step(here.curvature, here.slope, self.lower - x, self.upper - x)
+            size = np.sqrt(np.abs((step * times(here.curvature, step)).sum(axis=1)))
+            effect = step * np.sqrt(np.diagonal(here.curvature, axis1=1, axis2=2))
+            negligible = size <= _TOLERANCE * here.length + here.noise
             # A longer step would leave the bounds.
-            return Proposal(step, valid, negligible, here + noise, effect, longest=1.0)
+            return Proposal(step, valid, negligible, here.length + here.noise, effect, longest=1.0)
 
         with np.errstate(all="ignore"):
             x, converged = descend(start, propose, length, _ITERATIONS)
@@ -123,33 +138,45 @@ class Objective:
 
 
 def _bounded_step(curvature: Array, slope: Array, lower: Array, upper: Array) -> tuple[Array, Mask]:
-    """The d within its bounds that minimises d'Hd/2 + g'd, by the primal active-set method."""
-    size = slope.shape[1]
-    valid = np.isfinite(np.linalg.slogdet(curvature).logabsdet) & np.isfinite(slope).all(axis=1)
-    curvature = np.where(valid[:, None, None], curvature, np.eye(size))
-    slope = np.where(valid[:, None], slope, 0.0)
-    step = np.zeros_like(slope)
-    going = valid.copy()
-    held = ((lower >= 0) & (slope > 0)) | ((upper <= 0) & (slope < 0))
+    """The d within its bounds that minimises d'Hd/2 + g'd, by the primal active-set method.
+
+    H is the curvature and g the slope. The mask says for which problems d could be computed.
+    """
+    unknowns = slope.shape[1]
     trials = np.arange(len(slope))
-    for _ in range(4 * size + 1):
-        reduced = np.where(held[:, :, None] | held[:, None, :], np.eye(size), curvature)
-        gradient = np.where(held | ~going[:, None], 0.0, slope + times(curvature, step))
+    invertible = np.isfinite(np.linalg.slogdet(curvature).logabsdet)
+    valid = invertible & np.isfinite(slope).all(axis=1)
+    curvature = np.where(valid[:, None, None], curvature, np.eye(unknowns))
+    slope = np.where(valid[:, None], slope, 0.0)
+
+    step = np.zeros_like(slope)
+    searching = valid.copy()
+    # The active set is the unknowns that are held at a bound.
+    held = ((lower >= 0) & (slope > 0)) | ((upper <= 0) & (slope < 0))
+    for _ in range(4 * unknowns + 1):
+        # Find the move to the minimum over the unknowns that are not held.
+        reduced = np.where(held[:, :, None] | held[:, None, :], np.eye(unknowns), curvature)
+        gradient = np.where(held | ~searching[:, None], 0.0, slope + times(curvature, step))
         move = -np.linalg.solve(reduced, gradient[..., None])[..., 0]
-        room = np.where(move == 0, np.inf, (np.where(move > 0, upper, lower) - step) / move)
-        first = room.argmin(axis=1)
+
+        # Go as far as the first bound in the way, and hold that unknown there.
+        bound_ahead = np.where(move > 0, upper, lower)
+        room = np.where(move == 0, np.inf, (bound_ahead - step) / move)
+        first_blocked = room.argmin(axis=1)
         share = np.clip(room.min(axis=1), 0.0, 1.0)
         step += share[:, None] * move
-        blocked = going & (share < 1)
-        held[trials[blocked], first[blocked]] = True
-        # At the minimum over the rest, let go of the bound that pulls inwards most.
-        inwards = np.where(np.abs(step - lower) < np.abs(step - upper), -1.0, 1.0) * (
-            slope + times(curvature, step)
-        )
-        inwards = np.where(held & (lower < upper), inwards, 0.0)
-        released = going & ~blocked & (inwards.max(axis=1) > 1e-12 * np.abs(slope).max(axis=1))
-        held[trials[released], inwards.argmax(axis=1)[released]] = False
-        going = blocked | released
-        if not going.any():
+        blocked = searching & (share < 1)
+        held[trials[blocked], first_blocked[blocked]] = True
+
+        # If no bound was in the way, release the held unknown that is pulled inwards most.
+        at_lower = np.abs(step - lower) < np.abs(step - upper)
+        inward_pull = np.where(at_lower, -1.0, 1.0) * (slope + times(curvature, step))
+        inward_pull = np.where(held & (lower < upper), inward_pull, 0.0)
+        pulled = inward_pull.max(axis=1) > 1e-12 * np.abs(slope).max(axis=1)
+        released = searching & ~blocked & pulled
+        held[trials[released], inward_pull.argmax(axis=1)[released]] = False
+
+        searching = blocked | released
+        if not searching.any():
             break
     return step, valid

@@ -15,44 +15,51 @@ from dsim.text import listing
 
 
 def require_unique(objective: Objective, targets: Sequence[str], periods: pd.PeriodIndex) -> None:
-    """Judged by the derivatives at the baseline."""
+    """Refuse a problem that has no unique optimum, as judged by the derivatives at the baseline."""
     levers = objective.levers
     weights = objective.loss.weights
-    response = levers.solve(objective.moves(objective.start[None]), levers.coefficients)
-    jacobian = objective.jacobian(response)[0] * np.sqrt(weights)[..., None]
+    solved = levers.solve(objective.moves(objective.start[None]), levers.coefficients)
+    jacobian = objective.jacobian(solved)[0] * np.sqrt(weights)[..., None]
     if not np.isfinite(jacobian).all():
         raise ComputationError(
             "the model has no solution, or no derivatives, at the instruments' starting values"
         )
-    names = listing(list(map(str, levers.instruments)), "or")
-    for name, rows, weight in zip(targets, jacobian, weights, strict=False):
-        if weight.any() and not rows.any():
-            raise InputError(f"the target {name} is not moved by {names} in the periods that count")
+
+    instruments = listing([str(instrument) for instrument in levers.instruments], "or")
+    for target, derivatives, weight in zip(targets, jacobian, weights, strict=False):
+        if weight.any() and not derivatives.any():
+            raise InputError(
+                f"the target {target} is not moved by {instruments} in the periods that count"
+            )
+
     unknowns = [f"{levers.instruments[i]} in {periods[t]}" for i, t in np.argwhere(objective.free)]
-    if tangled := first_dependency(jacobian.reshape(-1, len(unknowns))):
-        effect = "has no effect" if len(tangled) == 1 else "can offset each other"
+    dependent = first_dependency(jacobian.reshape(-1, len(unknowns)))
+    if dependent:
+        names = listing([unknowns[i] for i in dependent])
+        effect = "has no effect" if len(dependent) == 1 else "can offset each other"
         raise InputError(
-            f"there is no unique answer: {listing([unknowns[i] for i in tangled])} {effect} on what "
+            f"there is no unique answer: {names} {effect} on what "
             "counts. Free instruments in other periods, or in a control problem give them a weight."
         )
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """Targets and instruments (row, period, trial), with one problem solved for each trial."""
+    """The optimal targets and instruments, as a function of the coefficients."""
 
     objective: Objective
     start: Array
 
     @property
     def batch(self) -> int:
+        """How many trials to evaluate at once."""
         return self.objective.levers.batch(len(self.start))
 
     def evaluate(self, coefficients: Array) -> Paths:
-        x, response, converged = self.objective.optimum(coefficients, self.start)
-        solved = response.paths
-        status = np.where(solved.failed | converged, solved.status, TrialStatus.NO_OPTIMUM).astype(
-            np.uint8
-        )
-        values = np.where(status == TrialStatus.SOLVED, self.objective.values(x, response), np.nan)
-        return Paths(values, status, solved.failed_period, solved.failed_equation)
+        """Solve one problem for each trial. The targets and instruments are (row, period, trial)."""
+        x, solved, converged = self.objective.optimum(coefficients, self.start)
+        paths = solved.paths
+        status = np.where(paths.failed | converged, paths.status, TrialStatus.NO_OPTIMUM)
+        status = status.astype(np.uint8)
+        values = np.where(status == TrialStatus.SOLVED, self.objective.values(x, solved), np.nan)
+        return Paths(values, status, paths.failed_period, paths.failed_equation)

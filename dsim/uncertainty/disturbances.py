@@ -22,8 +22,11 @@ from dsim.uncertainty.sources import Uncertainty
 
 @dataclass(frozen=True)
 class Disturbances:
+    """The equations that get errors, and how those errors are drawn."""
+
     generator: str
-    #: In the model's order, whatever order the user named them in.
+    #: The equations whose errors are drawn from residuals, and those that state their own sd.
+    #: Both are in the model's order, whatever order the user named them in.
     from_residuals: tuple[str, ...]
     with_sd: tuple[str, ...]
     residual_sample: Span | None = None
@@ -36,7 +39,7 @@ class Disturbances:
         named: Sequence[str] | None,
         residual_sample: Span | None,
     ) -> "Disturbances":
-        """`named` are the equations that get errors. By default, those that the model gives them."""
+        """Give errors to the `named` equations, or by default to those that have them in the model."""
         if named is None:
             chosen = [one for one in model.equations if one.stochastic or one.sd is not None]
         else:
@@ -55,8 +58,10 @@ class Disturbances:
         return self.from_residuals + self.with_sd
 
     def uncertainty(self, scenario: ScenarioSpec, estimates: ModelEstimates) -> Uncertainty:
+        """The source of the errors' draws over the scenario's periods."""
         dataset = scenario.dataset
-        sampler = self._sampler(dataset, estimates, self.periods(dataset, estimates))
+        residual_periods = self.periods(dataset, estimates)
+        sampler = self._sampler(dataset, estimates, residual_periods)
         return Uncertainty(
             Source.ERRORS, Kind.ERROR, self.equations, len(scenario.periods), sampler
         )
@@ -72,12 +77,17 @@ class Disturbances:
         }
 
     def periods(self, dataset: Dataset, estimates: ModelEstimates) -> pd.PeriodIndex:
-        """Of the residuals: those asked for, the shared estimation sample, or their longest run."""
+        """The periods of the residuals that errors are drawn from.
+
+        They are those that were asked for, or else the estimation sample that the equations share,
+        or else the longest run of periods in which every equation has a residual.
+        """
         if self.residual_sample is not None:
             return dataset.within_data(self.residual_sample, "residual sample")
         samples = estimates.samples
-        if own := [samples[name] for name in self.from_residuals if name in samples]:
-            return shared_periods(own)
+        own_samples = [samples[name] for name in self.from_residuals if name in samples]
+        if own_samples:
+            return shared_periods(own_samples)
         if span := estimates.method.sample or dataset.model.defaults.sample:
             return dataset.within_data(span, "sample")
         index = dataset.data.index
@@ -97,11 +107,8 @@ class Disturbances:
                 "errors are drawn from the residuals of at least two periods that the equations "
                 "share. Name such periods with --residual-sample A:B."
             )
-        residuals = Residuals(dataset.model, self.from_residuals).complete(
-            dataset.history,
-            periods,
-            estimates.values,
-            "for the residuals that errors are drawn from",
-        )
+        equations = Residuals(dataset.model, self.from_residuals)
+        purpose = "for the residuals that errors are drawn from"
+        residuals = equations.complete(dataset.history, periods, estimates.values, purpose)
         kind, number = find_generator(self.generator)
         return ErrorSampler(kind.make(residuals, number), deviations)

@@ -30,13 +30,16 @@ _PREDICTABLE = 0.8
 
 @dataclass(frozen=True)
 class ExogenousSpec:
-    #: None for all but dummies, trends and constants.
+    """The user's choice of which exogenous variables are uncertain, and in what way."""
+
+    #: The variables to draw. None stands for all but dummies, trends and constants.
     names: tuple[str, ...] | None = None
     form: ExogenousForm = "changes"
-    #: Multiplies the estimated variances.
+    #: A factor on the estimated variances.
     scale: float = 1.0
+    #: Standard errors that the user gives, in place of estimated ones.
     deviations: Mapping[str, float] = field(default_factory=dict)
-    #: None for 8, or as many as a short sample allows.
+    #: The lags of each autoregression. None stands for 8, or as many as a short sample allows.
     lags: int | None = None
 
 
@@ -47,28 +50,34 @@ class ExogenousErrors:
     spec: ExogenousSpec
     deviations: dict[str, float]
     equations: dict[str, Autoregression]
+    #: The exogenous variables that are not drawn.
     left_alone: tuple[str, ...]
 
     @classmethod
     def estimate(
         cls, spec: ExogenousSpec, scenario: ScenarioSpec, sample: pd.PeriodIndex
     ) -> "ExogenousErrors":
+        """Choose the variables to draw, and estimate over `sample` the autoregressions they need."""
         table = scenario.dataset.history
-        chosen = [*(spec.names or ()), *spec.deviations]
-        candidates = scenario.in_terms_of_sources(kept=chosen).exogenous
-        if unread := [name for name in chosen if name not in candidates]:
+        named = [*(spec.names or ()), *spec.deviations]
+        candidates = scenario.in_terms_of_sources(kept=named).exogenous
+        unread = [name for name in named if name not in candidates]
+        if unread:
             raise InputError(
                 f"exogenous: no equation reads {listing(unread)} as an exogenous variable"
             )
+        chosen = set(named)
         if spec.names is None:
             for name in candidates:
                 if not _is_predictable(table.series(name, sample), table.frequency):
-                    chosen.append(name)
+                    chosen.add(name)
+        drawn = [name for name in candidates if name in chosen]
+
         deviations = {}
         equations = {}
-        for name in (name for name in candidates if name in chosen):
+        for name in drawn:
             if spec.form == "equations" or name not in spec.deviations:
-                equations[name] = _autoregression(table, name, sample, spec.lags)
+                equations[name] = _fit_autoregression(table, name, sample, spec.lags)
                 deviations[name] = float(equations[name].sd * np.sqrt(spec.scale))
             if name in spec.deviations:
                 deviations[name] = spec.deviations[name]
@@ -87,79 +96,101 @@ class ExogenousErrors:
         }
 
     def applied_to(self, scenario: ScenarioSpec) -> ScenarioSpec:
-        """As equations, the autoregressions also replace the assumed paths, before any `set`."""
+        """The scenario to simulate.
+
+        In the form "equations", the autoregressions' forecasts replace the assumed paths, before
+        any `set`. The other forms leave the scenario as it is.
+        """
         if self.spec.form != "equations":
             return scenario
-        periods = _reach(scenario)
+        periods = _periods_with_leads(scenario)
         paths = zip(self.equations, self._forecasts(scenario), strict=True)
         sets = [DatedChange.of(name, "=", path, periods) for name, path in paths]
         return replace(scenario, sets=(*sets, *scenario.sets))
 
     def uncertainty(self, scenario: ScenarioSpec, *, with_coefficients: bool) -> Uncertainty:
-        periods = _reach(scenario)
+        """The source of the draws. `with_coefficients` also draws those of the autoregressions."""
+        periods = _periods_with_leads(scenario)
         deviations = np.array(list(self.deviations.values()))
         shocks = IndependentShocks(deviations, cumulate=self.spec.form == "changes")
         sampler: IndependentShocks | AutoregressiveShocks = shocks
         if self.spec.form == "equations":
             equations = list(self.equations.values())
-            roots = [factor(equation.covariance) * with_coefficients for equation in equations]
-            pasts = self._pasts(scenario)
-            forecasts = self._forecasts(scenario)
-            first = periods[0].ordinal
-            sampler = AutoregressiveShocks(shocks, equations, roots, pasts, forecasts, first)
+            sampler = AutoregressiveShocks(
+                errors=shocks,
+                equations=equations,
+                roots=[factor(equation.covariance) * with_coefficients for equation in equations],
+                pasts=self._pasts(scenario),
+                forecasts=self._forecasts(scenario),
+                first=periods[0].ordinal,
+            )
         names = tuple(self.deviations)
         return Uncertainty(
             Source.EXOGENOUS, Kind.SHOCK, names, len(periods) + 1, sampler, lead_in=1
         )
 
     def _pasts(self, scenario: ScenarioSpec) -> Sequence[Array]:
+        """The values before the solution that each autoregression starts from."""
         table = scenario.dataset.table(scenario.periods)
         start = scenario.periods[0]
         pasts = []
         for name, equation in self.equations.items():
-            periods = pd.period_range(end=start - 1, periods=max(len(equation.coefficients) - 2, 1))
-            pasts.append(table.series(name, periods))
-            if np.isnan(pasts[-1]).any():
+            # The first two coefficients are the constant and the trend.
+            lags = len(equation.coefficients) - 2
+            periods = pd.period_range(end=start - 1, periods=max(lags, 1))
+            past = table.series(name, periods)
+            if np.isnan(past).any():
                 raise InputError(
                     f"missing data: the autoregression of {name} needs {span_of(periods)}"
                 )
+            pasts.append(past)
         return pasts
 
     def _forecasts(self, scenario: ScenarioSpec) -> Array:
-        periods = _reach(scenario)
-        none = np.zeros((len(periods), 1))
-        paths = [
-            equation.forecast(past, periods[0].ordinal, none, equation.coefficients[:, None])[:, 0]
-            for equation, past in zip(self.equations.values(), self._pasts(scenario), strict=True)
-        ]
+        """(variable, period): the path of each autoregression with no errors."""
+        periods = _periods_with_leads(scenario)
+        no_errors = np.zeros((len(periods), 1))
+        paths = []
+        for equation, past in zip(self.equations.values(), self._pasts(scenario), strict=True):
+            coefficients = equation.coefficients[:, None]
+            paths.append(equation.forecast(past, periods[0].ordinal, no_errors, coefficients)[:, 0])
         return np.array(paths).reshape(len(paths), len(periods))
 
 
-def _reach(scenario: ScenarioSpec) -> pd.PeriodIndex:
+def _periods_with_leads(scenario: ScenarioSpec) -> pd.PeriodIndex:
     """The solution's periods, and those after them that a lead reads."""
     lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
     return pd.period_range(scenario.periods[0], scenario.periods[-1] + lead)
 
 
 def _is_predictable(x: Array, frequency: int) -> bool:
-    """Whether this is a dummy, a constant or a trend: few values, or mostly a polynomial or a season."""
+    """Whether a series is a dummy, a constant or a trend.
+
+    It is if it has at most two values, or if it mostly follows a quadratic or repeats each year.
+    """
     x = x[np.isfinite(x)]
     if len(np.unique(x)) <= 2:
         return True
-    patterns = [np.diff(x, 3), x[frequency:] - x[:-frequency]]
+    third_differences = np.diff(x, 3)
+    annual_changes = x[frequency:] - x[:-frequency]
     rounding = 1e-9 * np.abs(x).max()
-    return any(len(p) and np.mean(np.abs(p) <= rounding) >= _PREDICTABLE for p in patterns)
+    return any(
+        len(changes) and np.mean(np.abs(changes) <= rounding) >= _PREDICTABLE
+        for changes in (third_differences, annual_changes)
+    )
 
 
-def _autoregression(
+def _fit_autoregression(
     table: Table, name: str, sample: pd.PeriodIndex, lags: int | None
 ) -> Autoregression:
     if lags is None:
         # Each lag costs a coefficient and an observation, and SSR/T would flatter too many.
-        lags = min(_FAIRS_LAGS, int(np.isfinite(table.series(name, sample)).sum()) // 8)
-    if (found := autoregression(table, name, sample, lags)) is None:
+        observations = int(np.isfinite(table.series(name, sample)).sum())
+        lags = min(_FAIRS_LAGS, observations // 8)
+    equation = autoregression(table, name, sample, lags)
+    if equation is None:
         raise InputError(
             f"{name} has too few data in {span_of(sample)} for an autoregression with {lags} lags. "
             "Use --exogenous-lags, give its standard error with --exogenous-sd, or leave it out."
         )
-    return found
+    return equation
