@@ -1,15 +1,18 @@
 """A model's estimates, with the statistics of each equation."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from dsim.arrays import Array
 from dsim.coordinates import coordinate
 from dsim.estimation.covariance import shared_periods
 from dsim.estimation.design import terms
 from dsim.estimation.diagnostics import equation_statistics
 from dsim.estimation.estimates import ModelEstimates
+from dsim.estimation.regression import Regression
 from dsim.estimation.single import EquationOnData
 from dsim.language.printer import print_equation, print_expression
 from dsim.model.model import ModelSpec, qualified
@@ -17,79 +20,106 @@ from dsim.periods import span_of
 
 
 def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
-    """By `coefficient`, named as in `C.a1`, and by `equation`, both in the model's order."""
+    """The estimates and their statistics, by `coefficient` and by `equation`.
+
+    Both are in the model's order, and a coefficient is named as in `C.a1`.
+    """
     assert estimates.working is not None
     plan, outcome = estimates.working
     model = plan.dataset.model
     variances = dict(zip(estimates.names, np.diagonal(estimates.covariance), strict=True))
     places = {name: number for number, name in enumerate(model.endogenous)}
-    pairs = sorted(
+    fitted = sorted(
         zip(plan.regressions, outcome.fits, strict=True),
-        key=lambda p: places[p[0].design.variable],
+        key=lambda pair: places[pair[0].design.variable],
     )
+
     by_equation = []
     by_coefficient = []
-    for regression, fit in pairs:
-        design = regression.design
-        written = terms(regression.design.equation)
-        own = np.array([variances[name] for name in design.names])
+    for regression, fit in fitted:
+        own_variances = np.array([variances[name] for name in regression.design.names])
         with np.errstate(all="ignore"):
             problem = EquationOnData(regression, plan.dataset.history, estimates.values)
-            statistics, strengths = equation_statistics(problem, fit, own)
-        by_equation.append(
-            {
-                "equation": design.variable,
-                "text": print_equation(design.equation),
-                "left": print_expression(design.equation.left),
-                "estimator": str(regression.specification.estimator),
-                "sample": str(span_of(regression.periods)),
-                **{name: np.asarray(value).item() for name, value in statistics.items()},
-            }
+            statistics, first_stage_f = equation_statistics(problem, fit, own_variances)
+        by_equation.append(_describe_equation(regression, statistics))
+        by_coefficient += _describe_coefficients(
+            regression, estimates, own_variances, first_stage_f
         )
-        by_coefficient += [
-            {
-                "coefficient": name,
-                "term": written.get(design.equation.estimated[i], ""),
-                "estimate": estimates.values[name],
-                "se": np.nan if i in regression.dropped else np.sqrt(own[i]),
-                "first_stage_f": strengths[i],
-            }
-            for i, name in enumerate(design.names)
-        ]
+
     position = {name: number for number, name in enumerate(estimates.names)}
-    order = [position[str(row["coefficient"])] for row in by_coefficient]
+    order = [position[row["coefficient"]] for row in by_coefficient]
+    covariance = estimates.covariance[np.ix_(order, order)]
+
     shared = shared_periods([regression.periods for regression in plan.regressions])
-    u = np.array([fit.residuals[regression.periods.isin(shared)] for regression, fit in pairs])
+    residuals = np.array(
+        [fit.residuals[regression.periods.isin(shared)] for regression, fit in fitted]
+    )
+    with np.errstate(all="ignore"):
+        error_covariance = residuals @ residuals.T / np.float64(len(shared))
+
+    objective = None
+    if outcome.objective:
+        label, value = outcome.objective
+        objective = {label: float(value)}
     attributes = {
         "source": model.source,
         "method": estimates.method.record(),
         "notes": list(estimates.notes),
-        "objective": outcome.objective and {outcome.objective[0]: float(outcome.objective[1])},
+        "objective": objective,
     }
-    with np.errstate(all="ignore"):
-        errors = u @ u.T / np.float64(len(shared))
-    return estimates_dataset(
-        by_coefficient, by_equation, estimates.covariance[np.ix_(order, order)], errors, attributes
-    )
+    return estimates_dataset(by_coefficient, by_equation, covariance, error_covariance, attributes)
+
+
+def _describe_equation(regression: Regression, statistics: Mapping[str, Any]) -> dict[str, Any]:
+    """An equation's row: its text, how it was estimated, and its statistics."""
+    design = regression.design
+    return {
+        "equation": design.variable,
+        "text": print_equation(design.equation),
+        "left": print_expression(design.equation.left),
+        "estimator": str(regression.specification.estimator),
+        "sample": str(span_of(regression.periods)),
+        **{name: np.asarray(value).item() for name, value in statistics.items()},
+    }
+
+
+def _describe_coefficients(
+    regression: Regression, estimates: ModelEstimates, variances: Array, first_stage_f: Array
+) -> list[dict[str, Any]]:
+    """A row for each estimated coefficient of one equation."""
+    design = regression.design
+    term_of = terms(design.equation)
+    return [
+        {
+            "coefficient": name,
+            "term": term_of.get(design.equation.estimated[i], ""),
+            "estimate": estimates.values[name],
+            "se": np.nan if i in regression.dropped else np.sqrt(variances[i]),
+            "first_stage_f": first_stage_f[i],
+        }
+        for i, name in enumerate(design.names)
+    ]
 
 
 def coefficient_rows(model: ModelSpec, estimates: ModelEstimates) -> list[dict[str, Any]]:
     """The estimated coefficients as plain values, for a store to keep."""
-    errors = dict(zip(estimates.names, np.sqrt(np.diagonal(estimates.covariance)), strict=True))
+    variances = np.diagonal(estimates.covariance)
+    standard_errors = dict(zip(estimates.names, np.sqrt(variances), strict=True))
+    estimated = [equation for equation in model.equations if equation.variable in estimates.samples]
     rows = []
-    for equation in (e for e in model.equations if e.variable in estimates.samples):
-        written = terms(equation)
+    for equation in estimated:
+        term_of = terms(equation)
         sample = str(span_of(estimates.samples[equation.variable]))
         for name in equation.estimated:
-            full = qualified(equation.variable, name)
-            se = float(errors.get(full, 0.0))
+            full_name = qualified(equation.variable, name)
+            se = float(standard_errors.get(full_name, 0.0))
             rows.append(
                 {
                     "equation": print_expression(equation.left),
                     "sample": sample,
                     "coefficient": name,
-                    "term": written.get(name, ""),
-                    "estimate": float(estimates.values[full]),
+                    "term": term_of.get(name, ""),
+                    "estimate": float(estimates.values[full_name]),
                     "se": se if 0 < se < np.inf else None,
                 }
             )
@@ -103,13 +133,15 @@ def estimates_dataset(
     errors: np.ndarray,
     attributes: dict,
 ) -> xr.Dataset:
-    """From a row for each coefficient and each equation, and the two covariance matrices."""
+    """Build the dataset from its rows, and the covariances of the coefficients and of the errors."""
     arrays: dict[str, tuple] = {}
     for dim, rows in (("coefficient", by_coefficient), ("equation", by_equation)):
         for key, first in rows[0].items():
             column = [row[key] for row in rows]
             arrays[key] = (dim, coordinate(column) if isinstance(first, str) else np.array(column))
-        arrays[f"other_{dim}"] = (f"other_{dim}", arrays[dim][1])
+        # The second axis of a covariance matrix has the same labels as the first.
+        _, labels = arrays[dim]
+        arrays[f"other_{dim}"] = (f"other_{dim}", labels)
     arrays["covariance"] = (("coefficient", "other_coefficient"), covariance)
     arrays["error_covariance"] = (("equation", "other_equation"), errors)
     return xr.Dataset(arrays, attrs=attributes)

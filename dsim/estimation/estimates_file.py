@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from dsim.estimation.estimates import ModelEstimates
 from dsim.estimation.estimators import parse_estimator
 from dsim.estimation.specification import EstimationOptions
 from dsim.language.printer import print_equation
-from dsim.model.model import qualified
+from dsim.model.model import ModelSpec, qualified
 from dsim.periods import Span
 from dsim.scenario.dataset import Dataset
 from dsim.text import bad_input, read_text
@@ -27,6 +28,7 @@ FORMAT_VERSION = 1
 _MATRICES = ("covariance", "error_covariance")
 _ATTRIBUTES = ("source", "method", "notes", "objective")
 _TEXTS = ("coefficient", "term", "equation", "text", "left", "estimator", "sample")
+#: The numbers that every row of each list must have.
 _NUMBERS = {
     "coefficients": ("estimate", "se", "first_stage_f"),
     "equations": (
@@ -41,30 +43,41 @@ def is_estimates_file(path: Path) -> bool:
 
 
 def save_estimates(result: xr.Dataset, path: Path) -> None:
-    """One line for each coefficient, equation and row of a matrix."""
+    """Write the file whole or not at all. It replaces only an empty file or other estimates."""
     if path.exists() and not is_estimates_file(path) and path.stat().st_size:
         raise InputError(
             f"{path} holds something other than dsim estimates, and was left untouched"
         )
+    text = _format_estimates(result)
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(path)
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise InputError(f"cannot write {path}: {cause}") from None
+
+
+def _format_estimates(result: xr.Dataset) -> str:
+    """JSON with one line for each coefficient, equation and row of a matrix."""
     head = {"format": FORMAT, "version": FORMAT_VERSION, "dsim": __version__} | result.attrs
     lists: dict[str, list[Any]] = {}
     for dim in ("coefficient", "equation"):
         columns = [name for name in result if result[name].dims == (dim,)]
         lists[f"{dim}s"] = result[columns].to_dataframe().reset_index().to_dict("records")
-    lists |= {name: result[name].to_numpy().tolist() for name in _MATRICES}
-    parts = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in head.items()]
+    for name in _MATRICES:
+        lists[name] = result[name].to_numpy().tolist()
+
+    entries = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in head.items()]
     for key, rows in lists.items():
-        lines = ",\n".join(f"    {json.dumps(_plain(row), ensure_ascii=False)}" for row in rows)
-        parts.append(f'  "{key}": [\n{lines}\n  ]')
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        partial.write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {(error.strerror or str(error)).lower()}") from None
+        texts = [json.dumps(_with_nulls(row), ensure_ascii=False) for row in rows]
+        lines = ",\n".join(f"    {text}" for text in texts)
+        entries.append(f'  "{key}": [\n{lines}\n  ]')
+    return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
 def load_estimates(path: Path) -> xr.Dataset:
+    """Read a file that `save_estimates` wrote, and refuse one that is damaged or too new."""
     try:
         saved = json.loads(read_text(path))
         if saved["format"] != FORMAT:
@@ -74,22 +87,7 @@ def load_estimates(path: Path) -> xr.Dataset:
                 f"{path} has format {saved['version']}, and dsim {__version__} reads up to "
                 f"{FORMAT_VERSION}. Upgrade dsim."
             )
-        rows = [
-            [
-                {k: v for k, v in row.items() if k in _TEXTS}
-                | {k: _number(row[k]) for k in numbers}
-                for row in saved[key]
-            ]
-            for key, numbers in _NUMBERS.items()
-        ]
-        covariance, errors = (np.array(saved[name], dtype=float) for name in _MATRICES)
-        result = estimates_dataset(
-            rows[0], rows[1], covariance, errors, {key: saved[key] for key in _ATTRIBUTES}
-        )
-        if missing := [name for name in _TEXTS if name not in result]:
-            raise KeyError(missing[0])
-        if not (np.isfinite(covariance).all() and np.isfinite(result["estimate"]).all()):
-            raise ValueError("an estimate or a covariance is missing")
+        return _parse_estimates(saved)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}:{error.lineno}:{error.colno}: not a file of estimates: {error.msg}"
@@ -97,58 +95,97 @@ def load_estimates(path: Path) -> xr.Dataset:
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is not a whole file of dsim estimates: {cause}") from None
+
+
+def _parse_estimates(saved: dict[str, Any]) -> xr.Dataset:
+    """The dataset that a file's JSON describes. `load_estimates` words its errors for the user."""
+    by_coefficient = [_parse_row(row, _NUMBERS["coefficients"]) for row in saved["coefficients"]]
+    by_equation = [_parse_row(row, _NUMBERS["equations"]) for row in saved["equations"]]
+    covariance = np.array(saved["covariance"], dtype=float)
+    errors = np.array(saved["error_covariance"], dtype=float)
+    attributes = {key: saved[key] for key in _ATTRIBUTES}
+    result = estimates_dataset(by_coefficient, by_equation, covariance, errors, attributes)
+    for name in _TEXTS:
+        if name not in result:
+            raise KeyError(name)
+    if not (np.isfinite(covariance).all() and np.isfinite(result["estimate"]).all()):
+        raise ValueError("an estimate or a covariance is missing")
     return result
 
 
+def _parse_row(row: dict[str, Any], numeric_keys: Sequence[str]) -> dict[str, Any]:
+    texts = {key: value for key, value in row.items() if key in _TEXTS}
+    numbers = {key: _parse_number(row[key]) for key in numeric_keys}
+    return texts | numbers
+
+
 def estimates_for(dataset: Dataset, saved: xr.Dataset, where: str) -> ModelEstimates:
-    """Saved estimates for a model whose estimated equations are those that were saved."""
+    """Apply saved estimates to a model. Its estimated equations must be as they were when saved."""
     model = dataset.model
-    problems = []
-    texts = dict(zip(saved["equation"].to_numpy(), saved["text"].to_numpy(), strict=True))
     estimated = [equation for equation in model.equations if equation.estimated]
-    names = tuple(qualified(e.variable, name) for e in estimated for name in e.estimated)
-    for equation in estimated:
-        if equation.variable not in texts:
-            problems.append(f"{where} has no estimates for the equation for {equation.variable}")
-        elif texts[equation.variable] != print_equation(equation):
-            problems.append(
-                f"{model.where(equation.line)}: the equation for {equation.variable} has changed since "
-                f"{where} was saved, when it was `{texts[equation.variable]}`. Estimate it again."
-            )
-    if not problems and (lacking := set(names) - set(saved["coefficient"].to_numpy())):
-        problems.append(f"{where} has no estimate of {min(lacking)}")
-    if problems:
-        raise bad_input(problems)
-    saved = saved.sel(coefficient=list(names), other_coefficient=list(names))
-    values = fixed_coefficients(model) | dict(
-        zip(names, saved["estimate"].to_numpy().tolist(), strict=True)
+    names = tuple(
+        qualified(equation.variable, name) for equation in estimated for name in equation.estimated
     )
-    spans = {
-        e.variable: Span.parse(saved["sample"].sel(equation=e.variable).item(), where)
-        for e in estimated
-    }
+    _require_same_equations(model, saved, where)
+    lacking = set(names) - set(saved["coefficient"].to_numpy())
+    if lacking:
+        raise bad_input([f"{where} has no estimate of {min(lacking)}"])
+
+    saved = saved.sel(coefficient=list(names), other_coefficient=list(names))
+    saved_values = dict(zip(names, saved["estimate"].to_numpy().tolist(), strict=True))
+    values = fixed_coefficients(model) | saved_values
+    spans = {}
+    for equation in estimated:
+        text = saved["sample"].sel(equation=equation.variable).item()
+        spans[equation.variable] = Span.parse(text, where)
     samples = {name: dataset.periods(span, where) for name, span in spans.items()}
     method = saved_options(saved, where)
     return ModelEstimates(method, values, names, saved["covariance"].to_numpy(), samples)
 
 
+def _require_same_equations(model: ModelSpec, saved: xr.Dataset, where: str) -> None:
+    """Report every estimated equation that was not saved, or that has changed since."""
+    texts = dict(zip(saved["equation"].to_numpy(), saved["text"].to_numpy(), strict=True))
+    problems = []
+    for equation in model.equations:
+        if not equation.estimated:
+            continue
+        variable = equation.variable
+        if variable not in texts:
+            problems.append(f"{where} has no estimates for the equation for {variable}")
+        elif texts[variable] != print_equation(equation):
+            problems.append(
+                f"{model.where(equation.line)}: the equation for {variable} has changed since "
+                f"{where} was saved, when it was `{texts[variable]}`. Estimate it again."
+            )
+    if problems:
+        raise bad_input(problems)
+
+
 def saved_options(saved: xr.Dataset, where: str) -> EstimationOptions:
     """The estimator and the sample that the user chose for these estimates."""
-    estimator = saved.attrs["method"].get("estimator")
-    sample = saved.attrs["method"].get("sample")
+    method = saved.attrs["method"]
+    estimator = method.get("estimator")
+    sample = method.get("sample")
     return EstimationOptions(
-        estimator and parse_estimator(estimator, where), sample and Span.parse(sample, where)
+        estimator=estimator and parse_estimator(estimator, where),
+        sample=sample and Span.parse(sample, where),
     )
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN."""
+def _with_nulls(value: Any) -> Any:
+    """The value with None for each number that is not finite, because JSON has no NaN."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _with_nulls(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_with_nulls(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
-def _number(value: Any) -> float:
-    return math.nan if value is None else value if isinstance(value, int) else float(value)
+def _parse_number(value: Any) -> float:
+    """A null becomes NaN, and a count stays an integer."""
+    if value is None:
+        return math.nan
+    return value if isinstance(value, int) else float(value)

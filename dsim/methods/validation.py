@@ -1,6 +1,7 @@
 """Ex post errors: how the solution tracks the data, beside a naive autoregression."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,13 @@ from dsim.solution.solver import Solver
 NAIVE_LAGS = 4
 
 
+class _Stretch(NamedTuple):
+    """The periods of one forecast, counted from the first period of the solution."""
+
+    start: int
+    length: int
+
+
 def validate(
     scenario: ScenarioSpec,
     estimates: ModelEstimates,
@@ -30,9 +38,10 @@ def validate(
     numerics: Numerics,
     keep: Sequence[str],
 ) -> xr.Dataset:
-    """By variable and horizon. Without a `horizon`, the one solution's errors count as one horizon.
+    """Statistics of the solution's errors, by variable and horizon.
 
-    `sample` is that of the naive autoregressions.
+    Without a `horizon` there is one solution, and all its errors count as one horizon. The naive
+    autoregressions are estimated over `sample`.
     """
     table = scenario.dataset.table(scenario.periods)
     periods = scenario.periods
@@ -41,132 +50,182 @@ def validate(
         raise InputError(f"there are no data in {span_of(periods)} to compare the solution with")
     if horizon is not None and horizon > len(periods):
         raise InputError(f"horizon: {span_of(periods)} has only {len(periods)} periods")
-    # Each forecast is (its first period, its length). A static solution is all one-step forecasts.
+
+    # A static solution is a series of one-step forecasts.
     steps = 1 if scenario.static else horizon
-    starts = (
-        [(0, len(periods))]
-        if steps is None
-        else [(t, min(steps, len(periods) - t)) for t in range(len(periods))]
+    stretches = _stretches(len(periods), steps)
+    model = _model_forecasts(scenario, estimates, numerics, keep, stretches)
+    naive = _naive_forecasts(table, keep, sample, periods, stretches)
+    no_change = _no_change_forecasts(table, keep, periods, stretches)
+    return _error_table(
+        keep,
+        actual,
+        model=_by_horizon(model, stretches, len(periods), steps),
+        naive=_by_horizon(naive, stretches, len(periods), steps),
+        no_change=_by_horizon(no_change, stretches, len(periods), steps),
     )
 
-    def solved(part: ScenarioSpec) -> Array:
+
+def _stretches(periods: int, steps: int | None) -> list[_Stretch]:
+    """A forecast of up to `steps` from each period, or without `steps` one over all the periods."""
+    if steps is None:
+        return [_Stretch(0, periods)]
+    return [_Stretch(start, min(steps, periods - start)) for start in range(periods)]
+
+
+def _model_forecasts(
+    scenario: ScenarioSpec,
+    estimates: ModelEstimates,
+    numerics: Numerics,
+    keep: Sequence[str],
+    stretches: Sequence[_Stretch],
+) -> list[Array]:
+    """The model's solution over each stretch, as (variable, step)."""
+
+    def solve(part: ScenarioSpec) -> Array:
         return Solver(part, estimates.values, numerics).baseline(keep)
 
     if scenario.static:
-        paths = list(solved(scenario).T[..., None])
-    else:
-        paths = [solved(scenario.over(periods[t : t + n])) for t, n in starts]
-    naive = [_naive(table, name, sample, periods, starts) for name in keep]
-    last_known = [
-        [table.series(name, periods[t : t + 1] - 1).repeat(n) for name in keep] for t, n in starts
-    ]
-
-    forecasts = (
-        paths,
-        [np.array(one) for one in zip(*naive, strict=True)],
-        [np.array(one) for one in last_known],
-    )
-    model, benchmark, no_change = (
-        _by_horizon(one, starts, len(periods), steps) for one in forecasts
-    )
-    with np.errstate(all="ignore"):
-        cells = [
-            [
-                _statistics(actual[i], model[i, k], benchmark[i, k], no_change[i, k])
-                for k in range(model.shape[1])
-            ]
-            for i in range(len(keep))
-        ]
-    return xr.Dataset(
-        {
-            key: (("variable", "horizon"), [[cell[key] for cell in row] for row in cells])
-            for key in cells[0][0]
-        },
-        coords={"variable": coordinate(keep), "horizon": np.arange(1, model.shape[1] + 1)},
-    )
+        return list(solve(scenario).T[..., None])
+    periods = scenario.periods
+    return [solve(scenario.over(periods[start : start + length])) for start, length in stretches]
 
 
-def _naive(
+def _naive_forecasts(
+    table: Table,
+    keep: Sequence[str],
+    sample: pd.PeriodIndex,
+    periods: pd.PeriodIndex,
+    stretches: Sequence[_Stretch],
+) -> list[Array]:
+    """The autoregressions' forecasts over each stretch, as (variable, step)."""
+    by_variable = [_forecast_from_lags(table, name, sample, periods, stretches) for name in keep]
+    return [np.array(paths) for paths in zip(*by_variable, strict=True)]
+
+
+def _forecast_from_lags(
     table: Table,
     name: str,
     sample: pd.PeriodIndex,
     periods: pd.PeriodIndex,
-    starts: Sequence[tuple[int, int]],
+    stretches: Sequence[_Stretch],
 ) -> list[Array]:
+    """One variable's path over each stretch. It is NaN if the data are too few for an autoregression."""
     equation = autoregression(table, name, sample, NAIVE_LAGS)
     if equation is None:
-        return [np.full(length, np.nan) for _, length in starts]
+        return [np.full(stretch.length, np.nan) for stretch in stretches]
     history = table.series(name, pd.period_range(periods[0] - NAIVE_LAGS, periods[-1]))
     coefficients = equation.coefficients[:, None]
     first = periods[0].ordinal
-    return [
-        equation.forecast(history[t : t + NAIVE_LAGS], first + t, np.zeros((n, 1)), coefficients)[
-            :, 0
-        ]
-        for t, n in starts
-    ]
+    paths = []
+    for start, length in stretches:
+        past = history[start : start + NAIVE_LAGS]
+        no_errors = np.zeros((length, 1))
+        paths.append(equation.forecast(past, first + start, no_errors, coefficients)[:, 0])
+    return paths
+
+
+def _no_change_forecasts(
+    table: Table, keep: Sequence[str], periods: pd.PeriodIndex, stretches: Sequence[_Stretch]
+) -> list[Array]:
+    """The last values before each stretch, repeated over it, as (variable, step)."""
+    forecasts = []
+    for start, length in stretches:
+        period_before = periods[start : start + 1] - 1
+        paths = [table.series(name, period_before).repeat(length) for name in keep]
+        forecasts.append(np.array(paths))
+    return forecasts
 
 
 def _by_horizon(
-    paths: Sequence[Array], starts: Sequence[tuple[int, int]], periods: int, steps: int | None
+    forecasts: Sequence[Array], stretches: Sequence[_Stretch], periods: int, steps: int | None
 ) -> Array:
     """(variable, horizon, period forecast), from each forecast's (variable, step)."""
     if steps is None:
-        return paths[0][:, None]
-    placed = np.full((len(paths[0]), steps, periods), np.nan)
-    for path, (start, length) in zip(paths, starts, strict=True):
-        placed[:, np.arange(length), start + np.arange(length)] = path
+        return forecasts[0][:, None]
+    placed = np.full((len(forecasts[0]), steps, periods), np.nan)
+    for forecast, (start, length) in zip(forecasts, stretches, strict=True):
+        ahead = np.arange(length)
+        placed[:, ahead, start + ahead] = forecast
     return placed
+
+
+def _error_table(
+    keep: Sequence[str], actual: Array, *, model: Array, naive: Array, no_change: Array
+) -> xr.Dataset:
+    """The statistics of each variable and horizon, from forecasts that `_by_horizon` has arranged."""
+    horizons = model.shape[1]
+    rows = []
+    with np.errstate(all="ignore"):
+        for i in range(len(keep)):
+            forecasts = zip(model[i], naive[i], no_change[i], strict=True)
+            rows.append([_statistics(actual[i], *at_horizon) for at_horizon in forecasts])
+    arrays = {}
+    for statistic in rows[0][0]:
+        values = [[cell[statistic] for cell in row] for row in rows]
+        arrays[statistic] = (("variable", "horizon"), values)
+    coordinates = {"variable": coordinate(keep), "horizon": np.arange(1, horizons + 1)}
+    return xr.Dataset(arrays, coordinates)
 
 
 def _statistics(
     actual: Array, predicted: Array, naive: Array, no_change: Array
 ) -> dict[str, float]:
+    """The statistics of one variable at one horizon, over the periods with a forecast and an outcome."""
     known = np.isfinite(actual + predicted)
-    a = actual[known]
-    p = predicted[known]
+    actual = actual[known]
+    predicted = predicted[known]
+    naive = naive[known]
+    no_change = no_change[known]
     n = np.float64(known.sum())
 
     def mean(x: Array) -> float:
         return x.sum() / n
 
-    mse = mean((p - a) ** 2)
-    bias = mean(p - a)
-    spreads = [np.sqrt(mean((x - mean(x)) ** 2)) for x in (a, p)]
-    shares = np.array([bias**2, (spreads[0] - spreads[1]) ** 2]) / mse
-    (intercept, slope), _, ssr = _regression(a, np.ones_like(p), p)
-    weights, errors, _ = _regression(a, p, naive[known])
+    def sd(x: Array) -> float:
+        return np.sqrt(mean((x - mean(x)) ** 2))
+
+    errors = predicted - actual
+    mse = mean(errors**2)
+    bias = mean(errors)
+    # Theil's shares of the mean squared error that are due to bias and to unequal variances.
+    shares = np.array([bias**2, (sd(actual) - sd(predicted)) ** 2]) / mse
+    # An unbiased forecast has an intercept of 0 and a slope of 1.
+    (intercept, slope), _, ssr = _regress(actual, np.ones_like(predicted), predicted)
+    unbiased_f = np.maximum(n * mse - ssr, 0) / 2 / (ssr / (n - 2))
+    weights, weight_errors, _ = _regress(actual, predicted, naive)
     return {
         "rmse": np.sqrt(mse),
-        "mae": mean(np.abs(p - a)),
-        "mape": 100 * mean(np.abs(p / a - 1)) if a.all() else np.nan,
+        "mae": mean(np.abs(errors)),
+        "mape": 100 * mean(np.abs(predicted / actual - 1)) if actual.all() else np.nan,
         "mean_error": bias,
         "periods": int(n),
-        "theil_u": np.sqrt(mse / mean((no_change[known] - a) ** 2)),
+        "theil_u": np.sqrt(mse / mean((no_change - actual) ** 2)),
         "bias_share": shares[0],
         "variance_share": shares[1],
         "covariance_share": 1 - shares.sum(),
-        "naive_rmse": np.sqrt(mean((naive[known] - a) ** 2)),
+        "naive_rmse": np.sqrt(mean((naive - actual) ** 2)),
         "intercept": intercept,
         "slope": slope,
-        "unbiased_p": special.fdtrc(2, n - 2, np.maximum(n * mse - ssr, 0) / 2 / (ssr / (n - 2))),
+        "unbiased_p": special.fdtrc(2, n - 2, unbiased_f),
         "model_weight": weights[0],
-        "model_weight_se": errors[0],
+        "model_weight_se": weight_errors[0],
         "naive_weight": weights[1],
-        "naive_weight_se": errors[1],
+        "naive_weight_se": weight_errors[1],
     }
 
 
-def _regression(y: Array, *columns: Array) -> tuple[Array, Array, float]:
-    """Coefficients, their standard errors and the sum of squared residuals; NaN if there are none."""
+def _regress(y: Array, *columns: Array) -> tuple[Array, Array, float]:
+    """The coefficients, their standard errors and the sum of squared residuals.
+
+    All are NaN if the columns are collinear, or if no degree of freedom is left.
+    """
     x = np.column_stack(columns)
     influence, full_rank = pseudo_inverse(x)
-    if not full_rank or len(y) <= len(columns):
+    degrees_of_freedom = len(y) - len(columns)
+    if not full_rank or degrees_of_freedom <= 0:
         return np.full(len(columns), np.nan), np.full(len(columns), np.nan), np.nan
     coefficients = influence @ y
     ssr = np.sum((y - x @ coefficients) ** 2)
-    return (
-        coefficients,
-        np.linalg.norm(influence, axis=1) * np.sqrt(ssr / (len(y) - len(columns))),
-        ssr,
-    )
+    standard_errors = np.linalg.norm(influence, axis=1) * np.sqrt(ssr / degrees_of_freedom)
+    return coefficients, standard_errors, ssr

@@ -14,10 +14,10 @@ def with_outcomes(record: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     """A record of past forecasts, with the model's names and the actual values."""
     names = Names(dataset.model.endogenous)
     periods = pd.PeriodIndex(record["period"])
-    if per_year(periods) != dataset.data.frequency:
-        raise InputError(
-            f"{record['place'].iloc[0]}: the data are {ADJECTIVES[dataset.data.frequency]}"
-        )
+    frequency = dataset.data.frequency
+    if per_year(periods) != frequency:
+        first_place = record["place"].iloc[0]
+        raise InputError(f"{first_place}: the data are {ADJECTIVES[frequency]}")
     rows = zip(record["variable"], record["place"], strict=True)
     variables = [names.require(name, place, "endogenous variable") for name, place in rows]
     actual = [
@@ -33,19 +33,16 @@ def gain_from_judgement(
 
     Where the record has no mechanical forecast, that of the window with the same origin serves.
     """
-    origins = pd.PeriodIndex(record["period"]).asi8 - record["horizon"].astype(int) + 1
-    table = record.assign(origin=origins, horizon=record["horizon"].astype(int))
-    columns = table.set_index(["origin", "variable", "horizon"])[
-        ["forecast", "mechanical", "actual"]
-    ]
-    past = columns.to_xarray().reindex(variable=windows["variable"], horizon=windows["horizon"])
-    ours = (
-        windows["mean"]
-        .swap_dims(window="origin")
-        .drop_vars("window")
-        .reindex(origin=past["origin"])
-    )
-    mechanical = past["mechanical"].fillna(ours)
-    delta = (past["actual"] - mechanical) ** 2 - (past["actual"] - past["forecast"]) ** 2
-    gains = relative(delta, mechanical, trending)
+    horizons = record["horizon"].astype(int)
+    origins = pd.PeriodIndex(record["period"]).asi8 - horizons + 1
+    table = record.assign(origin=origins, horizon=horizons)
+    table = table.set_index(["origin", "variable", "horizon"])
+    past = table[["forecast", "mechanical", "actual"]].to_xarray()
+    past = past.reindex(variable=windows["variable"], horizon=windows["horizon"])
+
+    window_means = windows["mean"].swap_dims(window="origin").drop_vars("window")
+    mechanical = past["mechanical"].fillna(window_means.reindex(origin=past["origin"]))
+    mechanical_error = past["actual"] - mechanical
+    adjusted_error = past["actual"] - past["forecast"]
+    gains = relative(mechanical_error**2 - adjusted_error**2, mechanical, trending)
     return xr.Dataset({"gain": gains.mean("origin"), "forecasts": gains.count("origin")})

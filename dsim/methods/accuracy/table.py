@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ class RowDOptions:
     """How to turn the windows into row d. None of this affects a trial."""
 
     trending: list[str]
+    #: Whether the trending variables were guessed, because the user named none.
     guessed: bool
     #: Whether the mean of d follows a trend, and is not constant.
     d_trend: bool
@@ -39,47 +41,55 @@ def accuracy_table(
     cluster: Cluster,
     adjusted: pd.DataFrame | None = None,
 ) -> xr.Dataset:
-    """By variable and horizon. The arrays whose names start with `window_` are by window too."""
+    """Fair's table, by variable and horizon. Arrays whose names start with `window_` are by window too."""
     row_d = RowDOptions(**store.details["reading"])
-    every = _statistics(store, tallies, summary.keep, cluster)
-    rows = every.isel(window=slice(len(ROWS)))
-    windows = every.isel(window=slice(len(ROWS), None))
+    statistics = _statistics(store, tallies, summary.keep, cluster)
+    # The store's first windows are the rows a to c.
+    rows = statistics.isel(window=slice(len(ROWS)))
+    windows = statistics.isel(window=slice(len(ROWS), None))
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means of no windows
         table = _table(rows, windows, row_d, adjusted)
-    record = windows[
-        ["sample", "period", "actual", "deterministic", "mean", "sd", "robust_sd", "crps"]
-    ]
-    record = record.assign(d=fair.excess(windows), pit=(windows["below"] + windows["at_most"]) / 2)
-    record = record.assign(windows[["exploded", "trials", "failed"]]).drop_vars("origin")
-    table = table.assign({f"window_{name}": values for name, values in record.items()})
+    table = table.assign(_window_record(windows))
 
     notes = store.details["windows"]
-    usable = [not notes.get(name, {}).get("failed") for name in every["window"].to_numpy()]
-    periods = every["period"].to_numpy()[usable]
-    counted = [tally for tally, good in zip(tallies, usable, strict=True) if good]
-    attributes = outcome(store, counted, periods) | vars(row_d) | {"window_notes": notes}
+    usable = [not notes.get(name, {}).get("failed") for name in statistics["window"].to_numpy()]
+    periods = statistics["period"].to_numpy()[usable]
+    usable_tallies = list(compress(tallies, usable))
+    attributes = outcome(store, usable_tallies, periods) | vars(row_d) | {"window_notes": notes}
     return table.assign_attrs(attributes)
+
+
+def _window_record(windows: xr.Dataset) -> dict[str, xr.DataArray]:
+    """What each window forecast and how it fared, under names that start with `window_`."""
+    names = ["sample", "period", "actual", "deterministic", "mean", "sd", "robust_sd", "crps"]
+    pit = (windows["below"] + windows["at_most"]) / 2
+    record = windows[names].assign(d=fair.excess(windows), pit=pit)
+    record = record.assign(windows[["exploded", "trials", "failed"]]).drop_vars("origin")
+    return {f"window_{name}": values for name, values in record.items()}
 
 
 def _table(
     rows: xr.Dataset, windows: xr.Dataset, row_d: RowDOptions, adjusted: pd.DataFrame | None
 ) -> xr.Dataset:
+    """The rows a to d, and the statistics that go with them. Row d adds the expected d to row c."""
     trending = rows["variable"].isin(row_d.trending)
     c = rows.sel(window="c", drop=True)
     d = fair.excess(windows)
     shares = fair.relative(d, windows["mean"], trending)
-    expected = shares.mean("window")
     if row_d.d_trend:
         expected = fair.on_trend(shares, windows["origin"], float(rows["origin"][0]))
+    else:
+        expected = shares.mean("window")
     variance = c["sd"] ** 2 + fair.absolute(expected, c["mean"], trending)
     # A variable that no draw moves has no error but the solver's, which is no reason for a note.
     negative = variance < -((1e-7 * c["mean"]) ** 2)
     error = windows["actual"] - windows["mean"]
+    relative_error = error / windows["mean"]
 
-    table = xr.Dataset({row: rows["sd"].sel(window=row, drop=True) for row in ROWS})
+    table = xr.Dataset(_by_row(rows["sd"]))
     table["d"] = variance.clip(min=0).where(~negative) ** 0.5
     table["d_mean"] = d.mean("window")
-    table["rmse"] = (error**2).mean("window") ** 0.5
+    table["rmse"] = _root_mean_square(error)
     table["windows"] = d.count("window")
     table["period"] = c["period"]
     table["mean"] = c["mean"]
@@ -87,12 +97,11 @@ def _table(
     table["d_mean_se"] = fair.standard_error_of_mean(d)
     table["d_share"] = shares.mean("window").where(trending)
     table["d_share_se"] = fair.standard_error_of_mean(shares).where(trending)
-    table["rmse_share"] = (((error / windows["mean"]) ** 2).mean("window") ** 0.5).where(trending)
+    table["rmse_share"] = _root_mean_square(relative_error).where(trending)
     table = table.assign(fair.calibration(windows))
-    for name, prefix in (("robust_sd", "robust"), ("exploded", "exploded"), ("failed", "failed")):
-        table = table.assign(
-            {f"{prefix}_{row}": rows[name].sel(window=row, drop=True) for row in ROWS}
-        )
+    table = table.assign(_by_row(rows["robust_sd"], prefix="robust_"))
+    table = table.assign(_by_row(rows["exploded"], prefix="exploded_"))
+    table = table.assign(_by_row(rows["failed"], prefix="failed_"))
     table["exploded_windows"] = windows["exploded"].sum("window")
     table["failed_windows"] = windows["failed"].sum("window")
     if adjusted is not None:
@@ -105,6 +114,15 @@ def _table(
     return table
 
 
+def _by_row(values: xr.DataArray, prefix: str = "") -> dict[str, xr.DataArray]:
+    """A separate array for each of the rows a to c, named after its row."""
+    return {f"{prefix}{row}": values.sel(window=row, drop=True) for row in ROWS}
+
+
+def _root_mean_square(errors: xr.DataArray) -> xr.DataArray:
+    return (errors**2).mean("window") ** 0.5
+
+
 def _statistics(
     store: Store, tallies: Sequence[Tally], keep: Sequence[str], cluster: Cluster
 ) -> xr.Dataset:
@@ -113,27 +131,34 @@ def _statistics(
     variables = rows_of(stored, keep)
     lengths = stored["periods"].to_numpy()
     actual = stored["actual"].to_numpy()
-    work = [(tally, actual[w, :, : lengths[w]]) for w, tally in enumerate(tallies)]
+    work = [(tally, actual[window, :, : lengths[window]]) for window, tally in enumerate(tallies)]
     scores = over_variables("scores", scores_of, store.files, work, variables, cluster)
 
     stored = stored.isel(variable=variables)
-    values = np.full((2 + len(SCORES), *stored["actual"].shape), np.nan)
+    names = ("mean", "sd", *SCORES)
+    values = np.full((len(names), *stored["actual"].shape), np.nan)
     for window, (tally, score) in enumerate(zip(tallies, scores, strict=True)):
         if tally.moments and tally.succeeded:
             moments = tally.moments.finish()
-            values[:2, window] = moments["mean"][variables], moments["sd"][variables]
+            values[0, window] = moments["mean"][variables]
+            values[1, window] = moments["sd"][variables]
             values[2:, window, :, : lengths[window]] = np.moveaxis(score, -1, 0)
-    firsts = [Span.parse(text, store.url).first for text in stored["first_period"].to_numpy()]
-    periods = [
-        [str(first + step) if step < length else "" for step in range(stored.sizes["horizon"])]
-        for first, length in zip(firsts, lengths, strict=True)
-    ]
     dims = stored["actual"].dims
+    stored = stored.assign({name: (dims, x) for name, x in zip(names, values, strict=True)})
+
+    origins = [Span.parse(text, store.url).first for text in stored["first_period"].to_numpy()]
     stored = stored.assign(
-        {name: (dims, x) for name, x in zip(("mean", "sd", *SCORES), values, strict=True)}
-    )
-    return stored.assign(
-        period=(("window", "horizon"), np.array(periods, dtype=object)),
+        period=(("window", "horizon"), _period_labels(origins, lengths, stored.sizes["horizon"])),
         trials=("window", [tally.succeeded for tally in tallies]),
         failed=("window", [tally.failed for tally in tallies]),
-    ).assign_coords(origin=("window", [first.ordinal for first in firsts]))
+    )
+    return stored.assign_coords(origin=("window", [origin.ordinal for origin in origins]))
+
+
+def _period_labels(origins: Sequence[pd.Period], lengths: np.ndarray, horizon: int) -> np.ndarray:
+    """(window, horizon): the period that is forecast, or an empty label past the window's end."""
+    labels = [
+        [str(origin + step) if step < length else "" for step in range(horizon)]
+        for origin, length in zip(origins, lengths, strict=True)
+    ]
+    return np.array(labels, dtype=object)

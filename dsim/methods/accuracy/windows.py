@@ -19,27 +19,33 @@ from dsim.uncertainty.experiment import Experiment
 from dsim.uncertainty.forecast import SimulationSpec
 from dsim.uncertainty.trials import run_trials
 
-#: As many as Fair (1980) had.
+#: Fair (1980) had this many windows.
 _DEFAULT_WINDOWS = 35
 
 
 @dataclass(frozen=True)
 class Window:
+    """An estimation sample, and the periods after it that are forecast."""
+
     sample: Span
     forecast: pd.PeriodIndex
 
 
 @dataclass(frozen=True)
 class WindowSpec:
+    """The user's choice of windows. What is None takes its default from the data or the forecast."""
+
+    #: The last period of the first window's sample.
     first_end: Span | None = None
     count: int | None = None
     horizon: int | None = None
     #: Periods left out between a sample and its forecast.
     gap: int = 0
-    #: Whether the sample keeps the first window's length, or its start.
+    #: Whether each sample keeps the length of the first. Otherwise it keeps its start, and grows.
     rolling: bool = False
 
     def windows(self, simulation: SimulationSpec) -> list[Window]:
+        """The windows in order. Each sample ends one period later than the one before."""
         dataset = simulation.scenario.dataset
         last = dataset.complete_periods()[-1]
         start = _sample_start(simulation)
@@ -49,25 +55,28 @@ class WindowSpec:
         else:
             # By default, leave at least half of the data to the first window.
             room = max((last_end.ordinal - start.ordinal + 1) // 2, 1)
-            first_end = last_end - (self.count or min(_DEFAULT_WINDOWS, room)) + 1
+            wanted = self.count or min(_DEFAULT_WINDOWS, room)
+            first_end = last_end - wanted + 1
         available = last_end.ordinal - first_end.ordinal + 1
-        if first_end <= start or not 0 < (self.count or available) <= available:
+        count = self.count or available
+        if first_end <= start or not 0 < count <= available:
             raise InputError(
                 f"there is no room for {self.count or 'any'} windows of which the first ends in "
                 f"{first_end}: samples start in {start}, and the last can end in {last_end}"
             )
         horizon = self.horizon or len(simulation.scenario.periods)
         windows = []
-        for step in range(self.count or available):
+        for step in range(count):
             end = first_end + step
+            sample = Span(start + step if self.rolling else start, end)
             forecast = pd.period_range(end + self.gap + 1, min(end + self.gap + horizon, last))
-            windows.append(Window(Span(start + step * self.rolling, end), forecast))
+            windows.append(Window(sample, forecast))
         return windows
 
 
 @dataclass(frozen=True)
 class WindowReport:
-    """What the client learns of a window. Without a path, it failed, and the note says why."""
+    """A window's deterministic path, for the client. If it has none it failed, and a note says why."""
 
     path: Array | None
     notes: tuple[str, ...] = ()
@@ -75,25 +84,32 @@ class WindowReport:
 
 @dataclass(frozen=True)
 class AccuracyJob:
-    """The rows a to c are the store's first windows, and are ready. The real windows follow."""
+    """The job that simulates the rows a to c, and then re-estimates and simulates each window.
+
+    The store counts the rows as its first windows. Their experiments are already prepared.
+    """
 
     rows: Sequence[Experiment]
     windows: Sequence[Window]
     simulation: SimulationSpec
     specifications: Sequence[Specification]
-    horizon: int  # the store's
+    #: The number of periods that the store has for each window.
+    horizon: int
     seed: int
 
     def prepare(self, window: int) -> tuple[Experiment | None, WindowReport]:
+        """The experiment of one of the store's windows, or None if it fails, and a report on it."""
         if window < len(self.rows):
-            return self.rows[window], WindowReport(self.rows[window].solver.baseline)
+            row = self.rows[window]
+            return row, WindowReport(row.solver.baseline)
         try:
-            experiment, notes = self._estimated(window - len(self.rows))
+            experiment, notes = self._reestimate(window - len(self.rows))
         except DsimError as error:
             return None, WindowReport(None, (str(error),))
         return experiment, WindowReport(experiment.solver.baseline, notes)
 
     def run(self, prepared: Experiment | None, trials: range) -> Arrays:
+        """Solve the trials, and pad their paths with NaN to the store's horizon."""
         paths = np.full((len(self.simulation.keep), self.horizon, len(trials)), np.nan)
         if prepared is None:
             nowhere = np.full(len(trials), -1)
@@ -104,36 +120,43 @@ class AccuracyJob:
                 "failed_equation": nowhere,
             }
         arrays = run_trials(prepared, trials)
-        paths[:, : arrays["paths"].shape[1]] = arrays["paths"]
+        solved_periods = arrays["paths"].shape[1]
+        paths[:, :solved_periods] = arrays["paths"]
         return {**arrays, "paths": paths}
 
-    def _estimated(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
-        """Errors and coefficients from the window's own sample, and the actual exogenous values.
+    def _reestimate(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
+        """Estimate the model on a window's sample, and give its experiment and the estimator's notes.
 
-        A window has none of the forecast's changes.
+        Errors and coefficients come from the window's own sample, and exogenous variables take their
+        actual values. A window has none of the forecast's changes.
         """
         window = self.windows[number]
-        whole = self.simulation
-        assert whole.errors is not None
-        scenario = ScenarioSpec(whole.scenario.dataset, window.forecast)
-        method = replace(whole.estimates.method, sample=window.sample)
+        original = self.simulation
+        assert original.errors is not None
+        scenario = ScenarioSpec(original.scenario.dataset, window.forecast)
+        method = replace(original.estimates.method, sample=window.sample)
         estimates = estimate(self.specifications, scenario.dataset, method)
-        errors = replace(whole.errors, residual_sample=None)
-        own = replace(whole, scenario=scenario, estimates=estimates, errors=errors)
-        sources = [errors.uncertainty(scenario, estimates), own.coefficient_uncertainty()]
-        solver = Solver(scenario, estimates.values, own.numerics, disturbed=errors.equations)
-        trial_solver = solver.for_trials([*sources[0].inputs, *sources[1].inputs], own.keep)
+        errors = replace(original.errors, residual_sample=None)
+        simulation = replace(original, scenario=scenario, estimates=estimates, errors=errors)
+
+        sources = [errors.uncertainty(scenario, estimates), simulation.coefficient_uncertainty()]
+        inputs = [one for source in sources for one in source.inputs]
+        solver = Solver(scenario, estimates.values, simulation.numerics, disturbed=errors.equations)
+        trial_solver = solver.for_trials(inputs, simulation.keep)
         return Experiment(trial_solver, sources, self.seed, number + 1), estimates.notes
 
 
 def _sample_start(simulation: SimulationSpec) -> pd.Period:
+    """The period in which the first window's sample starts.
+
+    That is the start of the estimation sample, if one was given. Otherwise it is the latest start
+    among the equations with no sample of their own, or the earliest of all if each has its own.
+    """
     dataset = simulation.scenario.dataset
     estimates = simulation.estimates
     if span := estimates.method.sample or dataset.model.defaults.sample:
         return dataset.within_data(span, "sample")[0]
-    free = [
-        p[0]
-        for name, p in estimates.samples.items()
-        if not dataset.model.by_variable[name].settings.sample
-    ]
-    return max(free) if free else min(periods[0] for periods in estimates.samples.values())
+    starts = {name: periods[0] for name, periods in estimates.samples.items()}
+    equations = dataset.model.by_variable
+    free_starts = [start for name, start in starts.items() if not equations[name].settings.sample]
+    return max(free_starts) if free_starts else min(starts.values())
