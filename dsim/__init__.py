@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from dsim.api.policy import control, multipliers
     from dsim.api.publishing import plot, report
     from dsim.api.results import Check, Estimates, Result, Solution, Validation
+    from dsim.api.simulation_result import Simulation
     from dsim.api.simulations import simulate
     from dsim.api.solutions import residuals, solve
     from dsim.api.stores import status, summary
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
         Control,
         Decomposition,
         Multipliers,
-        Simulation,
         Status,
     )
 
@@ -74,10 +74,16 @@ __all__ = [
 _MODULES = {
     "objects": ("Model", "Scenario", "load"),
     "results": ("Result", "Check", "Estimates", "Solution", "Validation"),
+    "simulation_result": ("Simulation",),
     "trial_results": (
-        "Accuracy", "Comparison", "Control", "Decomposition", "Multipliers", "Simulation", "Status",
+        "Accuracy",
+        "Comparison",
+        "Control",
+        "Decomposition",
+        "Multipliers",
+        "Status",
     ),
-}  # fmt: skip
+}
 
 # A type checker must not see this, or it would take any misspelt name for one of ours.
 if not TYPE_CHECKING:

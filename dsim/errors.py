@@ -4,9 +4,14 @@ Each takes only its message, so each survives a trip from a worker.
 """
 
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
+
+_FILTERS_LOCK = threading.RLock()
 
 
 class DsimError(Exception):
@@ -42,3 +47,14 @@ def warn(*notes: str) -> None:
         frame = frame.f_back
     for note in notes:
         warnings.warn(note, DsimWarning, stacklevel=outermost + 1)
+
+
+@contextmanager
+def ignoring_warnings(message: str = "", category: type[Warning] = Warning) -> Iterator[None]:
+    """Silence a library's warnings that start with this pattern.
+
+    Python has one list of filters for all threads. Unless they take turns, one may restore another's.
+    """
+    with _FILTERS_LOCK, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
+        yield

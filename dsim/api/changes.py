@@ -23,7 +23,7 @@ def read_changes(value: ChangesLike, where: str) -> tuple[WrittenChange, ...]:
 def _each(value: object, where: str) -> Iterator[WrittenChange]:
     if isinstance(value, str):
         yield WrittenChange.parse(value, where)
-    elif isinstance(value, pd.Series) and not all(isinstance(one, str) for one in value):
+    elif isinstance(value, pd.Series) and not _holds_texts(value):
         if not isinstance(value.name, str):
             raise InputError(
                 f"{where}: say which variable the series is for, as in {{'G': series}}"
@@ -36,6 +36,10 @@ def _each(value: object, where: str) -> Iterator[WrittenChange]:
             yield from _each(one, where)
     else:
         raise InputError(f"{where}: a change is text, a mapping or a series, not {value!r}")
+
+
+def _holds_texts(series: pd.Series) -> bool:
+    return series.dtype.kind == "O" and all(isinstance(one, str) for one in series)
 
 
 def _keyed(key: str, value: object, where: str) -> WrittenChange:

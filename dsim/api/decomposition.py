@@ -119,7 +119,7 @@ def decompose(
         method,
         APPROACHES,
         needs_trials=store is not None or trim is not None,
-        needs_samples=bool(parsing.texts(measurement) or resample),
+        needs_samples=bool(parsing.assignments(measurement, "measurement") or resample),
     )
 
     scenario = settle(top_layer(model, model_options, options), solver.numerics())

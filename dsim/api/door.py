@@ -21,7 +21,7 @@ _ARGUMENTS = {
     "store": "The Zarr store of a run.",
 }
 #: A scenario may have turned these on. Then leaving one out must not mean the same as False.
-_INHERITED = ("static", "track", "use_actuals")
+INHERITED = ("static", "track", "use_actuals")
 
 
 def command(function: Callable[_Keywords, _Result]) -> Callable[_Keywords, _Result]:
@@ -34,7 +34,7 @@ def public(
 ) -> Callable[[Callable[_Keywords, _Result]], Callable[_Keywords, _Result]]:
     """The function's docstring gains its parameters. An inherited switch that is left out is None."""
     by_name = {option.name: option for option in options}
-    left_out = dict.fromkeys(name for name in _INHERITED if name in by_name)
+    left_out = dict.fromkeys(name for name in INHERITED if name in by_name)
 
     def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
         @wraps(function)

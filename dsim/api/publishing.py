@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dsim.api.commands import COMMANDS, REPEATED
-from dsim.api.door import command
+from dsim.api.door import INHERITED, command
 from dsim.api.loading import (
     is_text,
 )
@@ -136,6 +136,9 @@ def _origin(store: Store) -> Origin:
         and name not in ("model", "precision")
         and recorded[name] != parameter.default
     }
+    if model == "<Scenario>" or model.lower().endswith(".toml"):
+        # On a scenario, False is not the same as leaving a switch out.
+        given |= {name: False for name in INHERITED if recorded.get(name) is False}
     given |= {"trials": store.layout.trials, "seed": recipe.seed}
     keywords = "".join(f",\n    {name}={value!r}" for name, value in given.items())
     if model in _OBJECTS:
@@ -162,7 +165,9 @@ def _command_line(method: str, model: str, given: Mapping[str, Any]) -> str | No
     words = ["dsim", method, model]
     for name, value in given.items():
         values = value if isinstance(value, list) else [value]
-        if any(isinstance(one, dict | list) or str(one).startswith("<") for one in values):
+        if value is False or any(
+            isinstance(one, dict | list) or str(one).startswith("<") for one in values
+        ):
             return None
         texts = [str(one) for one in values]
         joined = [(":" if name.endswith(("periods", "sample")) else ",").join(texts)]

@@ -13,9 +13,9 @@ from dsim.api.loading import DataLike
 from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SharesLike, TextsLike
 from dsim.api.run_options import RunOptions, SolverOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.simulation_result import Simulation
 from dsim.api.stored_run import StoredRun
 from dsim.api.table_options import Kept, TableOptions, difference_form, kept_variables
-from dsim.api.trial_results import Simulation
 from dsim.api.verdicts import judge_run
 from dsim.data.sources import Source
 from dsim.errors import InputError

@@ -84,7 +84,12 @@ def solve(
         scenario, keep=kept.names, named=kept.named, formulas=formulas, form=form
     )
     if add_factors_out is not None:
-        none = {spec.dataset.model.endogenous[0]: np.zeros(len(spec.periods))}
+        model_spec = spec.dataset.model
+        first = next(
+            (n for n in kept.names if n in model_spec.by_variable), model_spec.endogenous[0]
+        )
+        # A data file needs at least one column.
+        none = {first: np.zeros(len(spec.periods))}
         used = spec.add_factors(scenario.estimates.values) or none
         _write(pd.DataFrame(used, spec.periods), add_factors_out)
 

@@ -1,7 +1,6 @@
 """What the Monte Carlo functions return."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
@@ -11,9 +10,6 @@ import xarray as xr
 from dsim.api import parsing
 from dsim.api.location import Location
 from dsim.api.results import ByPeriod, Result
-from dsim.api.table_options import TableOptions
-from dsim.api.verdicts import judge_damage
-from dsim.methods import simulation
 from dsim.presentation.accuracy import (
     accuracy_sections,
     accuracy_table,
@@ -26,11 +22,6 @@ from dsim.presentation.estimates import (
     comparison_table,
 )
 from dsim.presentation.forecasts import (
-    FAN,
-    joint_table,
-    quantile_name,
-    simulation_sections,
-    simulation_table,
     tidy,
 )
 from dsim.presentation.policy import (
@@ -42,15 +33,13 @@ from dsim.presentation.policy import (
 from dsim.presentation.progress import progress_sections
 from dsim.presentation.sections import Section
 from dsim.runs import stored
-from dsim.runs.description import SummaryOptions
-from dsim.runtime.cluster import Placement
 from dsim.store.store import Store
 
 if TYPE_CHECKING:
     from dsim.presentation.figures import Draw
 
 
-class _Trials(Result):
+class TrialResult(Result):
     """A result that comes from trials in a store."""
 
     def __init__(self, dataset: xr.Dataset, location: Location) -> None:
@@ -88,88 +77,7 @@ class _Trials(Result):
         return Store.open(self.store).dataset()["paths"]
 
 
-class Simulation(_Trials):
-    """Statistics by variable and period, over the trials that succeeded."""
-
-    _CHARTS: ClassVar = {
-        "fan": "The forecast and its bands",
-        "density": "The density of the last period, against the normal",
-        "convergence": "How the standard deviation settles as trials are added",
-    }
-
-    def __init__(
-        self,
-        dataset: xr.Dataset,
-        location: Location,
-        options: TableOptions,
-        summary: SummaryOptions,
-        placement: Placement,
-    ) -> None:
-        super().__init__(dataset, location)
-        # A percent difference may have left some variables out.
-        stored_names = dataset.attrs["options"]["keep"]
-        self._summary = replace(summary, keep=tuple(n for n in summary.keep if n in stored_names))
-        self._quantiles = options.shown_quantiles
-        self._detail = bool(options.detail)
-        self._placement = placement
-
-    def to_pandas(self) -> pd.DataFrame:
-        """The table by variable and period, or with `joint` that of the joint statistics."""
-        return (joint_table if "covariance" in self._dataset else simulation_table)(self._dataset)
-
-    def to_xarray(self) -> xr.Dataset:
-        return (
-            super().to_xarray().assign_attrs(trials=self.trials, failed=self.failed, seed=self.seed)
-        )
-
-    def densities(self, keep: parsing.NamesLike = None, bins: int = 100) -> xr.Dataset:
-        """`lower`, `upper` and `density` by variable, period and bin, from a pass over the store.
-
-        The bins leave out the farthest tails, so the densities may add up to a little under one.
-        """
-        store = Store.open(self.store)
-        count = parsing.whole(bins, "bins", 1, 100_000) or 100
-        kept = store.recipe.options["keep"]
-        return stored.densities(
-            store, parsing.names(keep, kept, "keep") or kept, count, self._placement
-        )
-
-    def _charted(self, kind: str) -> list[str]:
-        if kind != "fan":
-            return list(self._summary.keep)
-        unfit = {*self._dataset.attrs["events"], *self._dataset.attrs["annual"]}
-        return [name for name in super()._charted(kind) if name not in unfit]
-
-    def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
-        from dsim.presentation import forecast_charts
-
-        result = self._dataset
-        store = Store.open(self.store)
-        count = self._dataset.sizes["period"]
-        period = result["period"][(parsing.whole(horizon, "horizon", 1, count) or count) - 1].item()
-        if kind == "density":
-            bins = self.densities(names, bins=min(max(int(self.trials**0.4), 10), 100))
-            return partial(forecast_charts.density, result, bins, period)
-        if kind == "convergence":
-            running = stored.convergence(store, names, self._placement)
-            return partial(forecast_charts.convergence, result, running, period)
-        if not set(FAN) <= set(result["probability"].to_numpy()):
-            keep = tuple(name for name in names if name in self._summary.keep)
-            summary = replace(self._summary, probabilities=FAN, joint=(), trim=None)
-            summary = replace(summary, keep=keep or summary.keep)
-            result = stored.summarise(store, simulation.simulation_table, summary, self._placement)
-            judge_damage(result, self)
-        return partial(forecast_charts.fan, result, stored.history(store, names))
-
-    def _sections(self) -> list[Section]:
-        return simulation_sections(self._dataset, self._quantiles, self._detail)
-
-    def _by_period(self) -> ByPeriod:
-        columns = ["mean", "deterministic", "sd", *map(quantile_name, self._quantiles)]
-        return ByPeriod(simulation_table(self._dataset), ["variable"], columns)
-
-
-class Accuracy(_Trials):
+class Accuracy(TrialResult):
     """Fair's rows a to d by variable and horizon, and the record of the windows behind row d.
 
     With several models, the tables gain a `model` column, and all else speaks of the first.
@@ -225,7 +133,7 @@ class Accuracy(_Trials):
         return (windows_sections if self._by_window else accuracy_sections)(self._models)
 
 
-class Comparison(_Trials):
+class Comparison(TrialResult):
     """The bias and spread of estimators. In `paths`, they are the windows."""
 
     _CHARTS: ClassVar = {"bias": "Each estimator against the true coefficient"}
@@ -245,7 +153,7 @@ class Comparison(_Trials):
         return comparison_sections(self._dataset)
 
 
-class Decomposition(_Trials):
+class Decomposition(TrialResult):
     """Standard errors from errors and from coefficients, by variable, period and method.
 
     In `to_xarray`, the methods lie along `approach`, because xarray keeps `method` for itself.
@@ -269,7 +177,7 @@ class Decomposition(_Trials):
         return decomposition_sections(self._dataset)
 
 
-class Multipliers(_Trials):
+class Multipliers(TrialResult):
     """By instrument, period of the shock, variable, period and method."""
 
     _CHARTS: ClassVar = {
@@ -293,7 +201,7 @@ class Multipliers(_Trials):
         return multipliers_sections(self._dataset)
 
 
-class Control(_Trials):
+class Control(TrialResult):
     """The optimal instruments and targets, by variable, period and method."""
 
     _CHARTS: ClassVar = {"policy": "Optimal instruments and targets"}
@@ -318,7 +226,7 @@ class Control(_Trials):
         return control_sections(self._dataset)
 
 
-class Status(_Trials):
+class Status(TrialResult):
     """The trials and blocks of a store, by window."""
 
     @property

@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from dsim.data.hints import Hints
 from dsim.data.labels import from_months
 from dsim.data.layouts import Row
 from dsim.data.tables import Sheet, read_table
-from dsim.errors import InputError
+from dsim.errors import InputError, ignoring_warnings
 from dsim.periods import FREQUENCIES, per_year
 from dsim.text import MOST_BYTES
 
@@ -47,7 +46,7 @@ def read_parquet(raw: bytes, path: Path, hints: Hints) -> pd.DataFrame:
 
 def read_stata(raw: bytes, path: Path, hints: Hints) -> pd.DataFrame:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about the encoding of labels
+        with ignoring_warnings():  # about the encoding of labels
             frame = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
     except Exception as error:  # damage shows as any of a dozen kinds
         raise InputError(f"{path} is not a whole Stata file: {error}") from None

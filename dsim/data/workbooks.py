@@ -1,7 +1,6 @@
 """The reader for Excel workbooks. A sheet is laid out as a CSV file would be."""
 
 import io
-import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from dsim.data.dataframes import rows_of
 from dsim.data.hints import Hints
 from dsim.data.layouts import Row, locate_table
 from dsim.data.tables import Sheet, read_table
-from dsim.errors import InputError
+from dsim.errors import InputError, ignoring_warnings
 from dsim.text import MOST_BYTES, Names, listing, size_of
 
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
@@ -26,7 +25,7 @@ def is_workbook(raw: bytes) -> bool:
 def read_workbook(raw: bytes, path: Path, hints: Hints) -> pd.DataFrame:
     """The sheet named, or else the only one that holds a table."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles
+        with ignoring_warnings():  # about styles
             sheets = _new_sheets(raw, path) if raw.startswith(_ZIP) else _old_sheets(raw)
     except InputError:
         raise

@@ -3,11 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from dsim.estimation.plan import Fitter, Plan
-    from dsim.estimation.single import EquationEstimator
+from typing import Any, NamedTuple
 
 UNDERSIZED = "2sls+pc, 2sls+own-pc, 2sls+block, live, iiv or five"
 
@@ -33,7 +29,8 @@ class NumberRange(NamedTuple):
 class EquationKind:
     """An estimator of one equation at a time."""
 
-    fit: "EquationEstimator"
+    #: An `EquationEstimator`, as in `single_estimators.py`.
+    fit: Callable[..., Any]
     instruments: bool = False
     number: NumberRange | None = None
     family: Family = field(default=Family.SINGLE, init=False)
@@ -41,9 +38,10 @@ class EquationKind:
 
 @dataclass(frozen=True)
 class ModelKind:
-    """An estimator of the whole model. Its fitter takes a plan, and the engine for any solving."""
+    """An estimator of the whole model."""
 
-    fitter: "Callable[[Plan, str], Fitter]"
+    #: Makes a `Fitter` from a plan, and from the engine for any solving.
+    fitter: Callable[..., Any]
     family: Family
     instruments: bool = False
     number: NumberRange | None = None

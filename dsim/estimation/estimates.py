@@ -74,7 +74,7 @@ def estimate_again(
     if earlier is None or earlier.working is None or earlier.method != method:
         return estimate(specify(dataset.model, method), dataset, method)
     old_plan, old_outcome = earlier.working
-    if old_plan.dataset is dataset:
+    if old_plan.dataset.gives_the_same_numbers(dataset):
         return earlier
     designs = [regression.design for regression in old_plan.regressions]
     specifications = specify(dataset.model, method, designs)

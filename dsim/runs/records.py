@@ -78,7 +78,7 @@ def reference_options(simulation: SimulationSpec, reference: SimulationSpec) -> 
     expected = solution_options(plain) | _model_options(plain.scenario.dataset)
     found = solution_options(reference) | _model_options(reference.scenario.dataset)
     return {
-        f"the lower layer's {name}": found.get(name, "its own")
+        f"the lower layer's {name}": found.get(name) or "none"
         for name in found | expected
         if found.get(name) != expected.get(name)
     }

@@ -12,9 +12,9 @@ from typing import Any
 import dask
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
-from threadpoolctl import threadpool_limits
 
 from dsim.errors import ComputationError
+from dsim.runtime.blas import one_blas_thread
 from dsim.runtime.internals import after_each_task, still_watched
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
@@ -125,8 +125,7 @@ class Cluster:
 def open_cluster(placement: Placement, seconds: float, url: str) -> Iterator[Cluster]:
     """For work on a store. `seconds` is a rough guess at it, on one core."""
     with ExitStack() as stack:
-        # Dask's threads fill the cores already.
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(one_blas_thread())
         client = given = given_client(placement.scheduler, placement.workers, stack)
         if client is None and seconds >= WORTH_A_CLUSTER:
             client = local_client(placement.workers, stack)

@@ -6,7 +6,6 @@ import logging
 import os
 import sys
 import time
-import warnings
 from contextlib import ExitStack, suppress
 from functools import cache
 from importlib import import_module
@@ -17,7 +16,7 @@ import dask
 from dask.system import CPU_COUNT
 from dask.utils import parse_timedelta
 
-from dsim.errors import InputError
+from dsim.errors import InputError, ignoring_warnings
 from dsim.runtime.internals import silence_loop
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
@@ -67,8 +66,7 @@ def local_client(workers: int | None, stack: ExitStack) -> Any:
     """Workers are threads. The kernel frees the GIL, and a script needs no `__main__` guard."""
     from distributed import Client, LocalCluster
 
-    with warnings.catch_warnings(), dask.config.set(_WITHOUT_PROFILING):
-        warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
+    with ignoring_warnings(r"Port \d+ is already in use"), dask.config.set(_WITHOUT_PROFILING):
         cluster: Any = LocalCluster(
             n_workers=1,
             threads_per_worker=workers or CPU_COUNT,

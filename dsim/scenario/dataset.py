@@ -67,6 +67,18 @@ class Dataset:
     def _padded(self) -> Table:
         return self.data.on(self.derivation.index_for(self.data.index, self.data.index))
 
+    def gives_the_same_numbers(self, other: "Dataset") -> bool:
+        """Whether the two differ at most in their labels and their notes."""
+        if self is other:
+            return True
+        if self.model != other.model or not self.data.index.equals(other.data.index):
+            return False
+        own = self.data.columns
+        theirs = other.data.columns
+        return own.keys() == theirs.keys() and all(
+            np.array_equal(own[name], theirs[name], equal_nan=True) for name in own
+        )
+
     def periods(self, span: Span, where: str) -> pd.PeriodIndex:
         periods = span.on(self.data.frequency, where)
         index = self.data.index

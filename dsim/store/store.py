@@ -1,7 +1,6 @@
 """A run's store: a Zarr group that holds its trials and all that is needed to run it again."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,7 +14,7 @@ from fsspec.core import url_to_fs
 from zarr.codecs import Crc32cCodec
 
 from dsim._version import __version__
-from dsim.errors import InputError
+from dsim.errors import InputError, ignoring_warnings
 from dsim.store.blocks import BlockFiles
 from dsim.store.layout import Field, Layout
 from dsim.store.locks import FOLDER, changing, writing
@@ -228,6 +227,5 @@ def _create_array(group: zarr.Group, name: str, field: Field, layout: Layout) ->
 @contextmanager
 def _writing(url: str) -> Iterator[None]:
     """Report errors as `writing` does, and silence Zarr's warning about consolidated metadata."""
-    with warnings.catch_warnings(), writing(url):
-        warnings.filterwarnings("ignore", message="Consolidated metadata")
+    with ignoring_warnings("Consolidated metadata"), writing(url):
         yield

@@ -263,3 +263,10 @@ def test_a_scenario_goes_to_a_worker_process_with_its_estimates(work):
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         found = pool.submit(dsim.solve, scenario, set="G += 0.01*GDP").result()
     pd.testing.assert_frame_equal(found.to_pandas(), expected, check_exact=True)
+
+
+def test_a_new_label_estimates_nothing_again_even_by_a_system_estimator(monkeypatch):
+    model = dsim.load("klein1", estimator="3sls")
+    expected = model.coefficients
+    monkeypatch.delattr("dsim.estimation.systems.ThreeStage.fit")
+    assert model.replace(equations='label Y "Income"').coefficients.equals(expected)

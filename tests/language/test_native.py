@@ -132,3 +132,12 @@ def test_each_bad_statement_is_reported():
 def test_bad_model_is_told_its_fault(text, message):
     with pytest.raises(dsim.InputError, match=message):
         read_model(text)
+
+
+def test_label_and_unit_remain_free_as_names():
+    model = read_model('identity label = 2*unit\nlabel label "A # b" unit "c"\nlabel unit "d"\n')
+    assert (model.endogenous, model.exogenous) == (("label",), ("unit",))
+    assert [(one.variable, one.text, one.unit) for one in model.labels] == [
+        ("label", "A # b", "c"),
+        ("unit", "d", ""),
+    ]

@@ -11,8 +11,10 @@ import psutil
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import dsim
+from dsim.runtime.blas import one_blas_thread
 from dsim.runtime.cluster import Placement, open_cluster
 from dsim.runtime.stopping import Stopped
 from dsim.store.store import Store
@@ -125,3 +127,17 @@ def test_script_needs_no_main_guard_and_is_told_the_dashboard(tmp_path):
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
     assert done.stdout == "10000\n"
     assert re.fullmatch(r"Dashboard: http://127\.0\.0\.1:\d+/status\n", done.stderr)
+
+
+def test_runs_that_overlap_leave_blas_its_threads():
+    def threads():
+        return {one["num_threads"] for one in threadpool_info()}
+
+    with threadpool_limits(2):
+        first, second = one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == {2}

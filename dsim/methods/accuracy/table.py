@@ -1,6 +1,5 @@
 """Fair's table, and the record of the windows behind it, from a store."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.errors import ignoring_warnings
 from dsim.methods.accuracy import misspecification as fair
 from dsim.methods.accuracy.adjustment import gain_from_judgement
 from dsim.periods import Span
@@ -47,7 +47,7 @@ def accuracy_table(
     # The store's first windows are the rows a to c.
     rows = statistics.isel(window=slice(len(ROWS)))
     windows = statistics.isel(window=slice(len(ROWS), None))
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means of no windows
+    with ignoring_warnings(category=RuntimeWarning):  # means of no windows
         table = _table(rows, windows, row_d, adjusted)
     table = table.assign(_window_record(windows))
 
