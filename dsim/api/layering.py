@@ -8,6 +8,7 @@ from dsim.api.loading import data_sources, read_model_file
 from dsim.api.parsing import PathLike
 from dsim.api.scenario_files import is_scenario_file, read_scenario
 from dsim.api.scenario_options import ModelOptions, ScenarioOptions
+from dsim.errors import InputError
 from dsim.estimation.held import HeldModel
 from dsim.solution.layers import Layer
 
@@ -20,6 +21,12 @@ class Loaded:
     _layer: Layer | None = None
     #: What was done to the model since it was read, for people.
     _edits: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._model, HeldModel):
+            raise InputError(
+                "make a Model with `dsim.load`, and a Scenario with its method `scenario`"
+            )
 
 
 #: A model or scenario file, the name of a bundled model, a model's text, a Model or a Scenario.

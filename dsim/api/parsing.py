@@ -3,7 +3,7 @@
 import numbers
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -72,7 +72,7 @@ def matches(
     nor = f", and not {or_else} either" if or_else else ""
     matcher = Names(known)
     found: dict[str, bool] = {}
-    for word in words(value):
+    for word in _names_in(value, matcher):
         if name := matcher.find(word):
             found[name] = True
             continue
@@ -139,6 +139,14 @@ def assignments(value: NamesLike | Mapping[str, float], option: str) -> dict[str
     return {
         name.strip(): number(size, f"{option} {name.strip()}", 0, 1e300) for name, size in pairs
     }
+
+
+def _names_in(value: NamesLike, known: Names) -> Iterator[str]:
+    """As `words`, except that a known name stays whole, though it may hold spaces or commas."""
+    for item in texts(value):
+        for part in [item] if known.find(item) else re.split("[,\n]", _or_file(item)):
+            name = part.strip()
+            yield from [name] if known.find(name) else words(name)
 
 
 def _or_file(text: str) -> str:

@@ -125,7 +125,8 @@ class Result(Displayed):
     def _labels(self) -> Labels:
         attributes = self._dataset.attrs
         form = attributes.get("options", attributes).get("difference")
-        return for_result(attributes.get("labels", {}), in_percent=form == "percent")
+        labels = attributes.get("labels", {})
+        return for_result(labels, in_percent=form == "percent", levels=attributes.get("levels", ()))
 
     def _by_period(self) -> ByPeriod | None:
         return None

@@ -111,6 +111,11 @@ def _read(path: Path) -> _ScenarioFile:
 def _known_key(written: str, path: Path) -> str:
     key = written.replace("-", "_")
     of_commands = {option.name for command in COMMANDS.values() for option in command.options}
+    if key == "coefficients":
+        raise InputError(
+            f"{path}: a scenario has no key `coefficients`. Fix a value in `equations`, as in "
+            "{c1=0.3}, or name other `estimates`."
+        )
     if key in of_commands and key not in _KEYS:
         raise InputError(
             f"{path}: `{written}` is an option of a command, and no key of a scenario. "

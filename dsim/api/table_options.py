@@ -34,12 +34,8 @@ def kept_variables(keep: NamesLike, scenario: ScenarioSpec, *others: ScenarioSpe
     lacking = {}
     for side in (scenario, *others):
         for name in matches:
-            if name not in side.dataset.model.by_variable:
-                missing = np.isnan(side.table.series(name, side.periods))
-                if missing.any():
-                    lacking[name] = (
-                        f"{name} has no value in {side.periods[missing][0]}, in {side.title}"
-                    )
+            if complaint := _lack_of(name, side):
+                lacking[name] = complaint
     for name, complaint in lacking.items():
         if matches[name] or len(lacking) == len(matches):
             raise InputError(f"keep: {complaint}")
@@ -47,6 +43,18 @@ def kept_variables(keep: NamesLike, scenario: ScenarioSpec, *others: ScenarioSpe
         warn(f"left out {listing(list(lacking))}: {next(iter(lacking.values()))}")
     names = tuple(name for name in matches if name not in lacking)
     return Kept(names, tuple(name for name in names if matches[name]))
+
+
+def _lack_of(name: str, scenario: ScenarioSpec) -> str | None:
+    if name in scenario.dataset.model.by_variable:
+        return None
+    if name not in scenario.dataset.variables:
+        return (
+            f"{name} is not in {scenario.name or 'the baseline'}, the other side of the difference. "
+            "An equation that both sides need belongs in a layer below the change."
+        )
+    missing = np.isnan(scenario.table.series(name, scenario.periods))
+    return f"{name} has no value in {scenario.periods[missing][0]}" if missing.any() else None
 
 
 def kept_endogenous(keep: NamesLike, scenario: ScenarioSpec) -> tuple[str, ...]:

@@ -31,9 +31,11 @@ def solve(
     found = _values(scenario, keep, formulas)
     if form is not None:
         found = _differences(found, scenario.reference(), keep, named, formulas, form)
-    found |= {name: values for name, values in spec.implied.items() if name not in found}
+    implied = {name: values for name, values in spec.implied.items() if name not in found}
+    found |= implied
     values = by_variable_and_period(np.array(list(found.values())), list(found), spec.periods)
     attributes = names_for_people(spec) | {"annual": formulas.annual_names, "difference": form}
+    attributes["levels"] = list(implied) if form else []
     attributes["against"] = scenario.reference().description if form else None
     return xr.Dataset({"value": values}, attrs=attributes)
 
@@ -51,7 +53,7 @@ def residuals(
     # A residual is in the units of its equation's left side, which need not be the variable's.
     labels = {one.variable: [one.text, ""] for one in scenario.dataset.model.labels}
     values = by_variable_and_period(found.T, keep, periods)
-    return xr.Dataset({"value": values}, attrs={"annual": [], "labels": labels})
+    return xr.Dataset({"value": values}, attrs={"annual": [], "levels": [], "labels": labels})
 
 
 def _values(scenario: SettledScenario, keep: Sequence[str], formulas: Formulas) -> dict[str, Array]:

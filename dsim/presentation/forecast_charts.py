@@ -20,7 +20,8 @@ def paths(result: xr.Dataset, ax: Axes, name: str) -> None:
     own = result.sel(variable=name)
     x = period_axis(ax, own["period"].to_numpy())
     ax.plot(x, own["value"], color=BLUE, marker="o", markersize=3, label="value")
-    _name_axis(ax, name, result.attrs.get("difference"), result.attrs.get("against"))
+    difference = None if name in result.attrs["levels"] else result.attrs.get("difference")
+    _name_axis(ax, name, difference, result.attrs.get("against"))
 
 
 def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:

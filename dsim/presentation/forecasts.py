@@ -1,6 +1,6 @@
 """Solutions and simulations as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from textwrap import wrap
 
 import numpy as np
@@ -79,17 +79,23 @@ def joint_table(result: xr.Dataset) -> pd.DataFrame:
 
 def solution_sections(result: xr.Dataset) -> list[Section]:
     table = solution_table(result)
-    sections = [Section(result.attrs["title"])]
-    for _, rows in table.groupby(table["variable"].isin(result.attrs["annual"])):
-        paths = list(rows.groupby("variable", sort=False)["value"])
-        periods = rows["period"].unique().tolist()
-        for first in range(0, len(paths), _VARIABLES_ACROSS):
-            columns = {
-                name: fixed(x, decimals_for(x, 6))
-                for name, x in paths[first : first + _VARIABLES_ACROSS]
-            }
-            sections.append(Section(columns={"period ": periods, **columns}))
-    return sections
+    annual = table["variable"].isin(result.attrs["annual"])
+    levels = table["variable"].isin(result.attrs["levels"])
+    return [
+        Section(result.attrs["title"]),
+        *_paths_sections(table[~annual & ~levels]),
+        *_paths_sections(table[annual]),
+        *_paths_sections(table[levels], "What the targets imply, as levels"),
+    ]
+
+
+def _paths_sections(rows: pd.DataFrame, title: str = "") -> Iterator[Section]:
+    paths = list(rows.groupby("variable", sort=False)["value"])
+    periods = rows["period"].unique().tolist()
+    for first in range(0, len(paths), _VARIABLES_ACROSS):
+        shown = paths[first : first + _VARIABLES_ACROSS]
+        columns = {name: fixed(x, decimals_for(x, 6)) for name, x in shown}
+        yield Section(title, columns={"period ": periods, **columns}, about=list(columns))
 
 
 def simulation_sections(

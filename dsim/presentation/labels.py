@@ -21,8 +21,11 @@ def in_words(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def for_result(labels: Labels, *, in_percent: bool) -> Labels:
-    """With those of each variable's growth and annual figures. Percent differences have one unit."""
+def for_result(labels: Labels, *, in_percent: bool, levels: Sequence[str] = ()) -> Labels:
+    """With those of each variable's growth and annual figures.
+
+    Differences `in_percent` have that unit, except for the `levels` that are shown among them.
+    """
     found = {}
     for name, (label, unit) in labels.items():
         for figure, its_unit in _FIGURES.items():
@@ -32,7 +35,8 @@ def for_result(labels: Labels, *, in_percent: bool) -> Labels:
             )
     found |= {name: (label, unit) for name, (label, unit) in labels.items()}
     return {
-        name: (label, "percent" if in_percent else unit) for name, (label, unit) in found.items()
+        name: (label, "percent" if in_percent and name not in levels else unit)
+        for name, (label, unit) in found.items()
     }
 
 
@@ -73,10 +77,9 @@ def _labelled(section: Section, labels: Labels) -> Section:
         columns = list(section.columns.items())
         columns.insert(list(section.columns).index("variable") + 1, ("label", cells))
         return replace(section, columns=dict(columns), labels=section.labels + 1)
-    named = [name for name in (*section.about, *section.columns) if name in labels]
-    if not section.about and "period " not in section.columns:
+    key = [f"{name}: {in_words(*labels[name])}" for name in section.about if name in labels]
+    if not key:
         return section
-    key = [f"{name}: {in_words(*labels[name])}" for name in named]
     return replace(section, lines=[*key, *section.lines])
 
 

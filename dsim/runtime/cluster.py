@@ -14,10 +14,10 @@ from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 
 from dsim.errors import ComputationError
-from dsim.runtime.blas import one_blas_thread
 from dsim.runtime.internals import after_each_task, still_watched
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
+from dsim.runtime.shared import one_blas_thread
 from dsim.runtime.stopping import stop
 from dsim.runtime.workers import no_workers, require_fit
 from dsim.store.layout import Block, Layout

@@ -1,6 +1,8 @@
 """Every use of a part of Dask that it does not document. Look here first when Dask changes."""
 
+import logging
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 from dask.callbacks import Callback
@@ -22,3 +24,10 @@ def still_watched(watched: Any) -> Iterable[Any]:
 def silence_loop(cluster: Any) -> None:
     """A closed cluster's event loop would report the timeouts that nobody awaits any more."""
     cluster.loop.asyncio_loop.set_exception_handler(lambda *_: None)
+
+
+def silenced_logs() -> AbstractContextManager[None]:
+    """What a cluster's `silence_logs` does. Alone, the first cluster to close would end it for all."""
+    from distributed.utils import silence_logging_cmgr
+
+    return silence_logging_cmgr(logging.CRITICAL)

@@ -17,7 +17,8 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_timedelta
 
 from dsim.errors import InputError, ignoring_warnings
-from dsim.runtime.internals import silence_loop
+from dsim.runtime.internals import silence_loop, silenced_logs
+from dsim.runtime.shared import SharedSetting
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 MPI = "mpi"
@@ -28,6 +29,7 @@ _WITHOUT_PROFILING = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
 }
+_quiet_logs = SharedSetting(silenced_logs)
 
 
 def patience() -> float:
@@ -66,6 +68,7 @@ def local_client(workers: int | None, stack: ExitStack) -> Any:
     """Workers are threads. The kernel frees the GIL, and a script needs no `__main__` guard."""
     from distributed import Client, LocalCluster
 
+    stack.enter_context(_quiet_logs())
     with ignoring_warnings(r"Port \d+ is already in use"), dask.config.set(_WITHOUT_PROFILING):
         cluster: Any = LocalCluster(
             n_workers=1,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dsim.errors import InputError
 from dsim.memo import Memo
+from dsim.model.expressions import longest_lead, variables_in
 from dsim.model.model import ModelSpec
 from dsim.periods import Span, runs, span_of
 from dsim.scenario.binding import bind
@@ -55,6 +56,20 @@ class Dataset:
     @cached_property
     def names(self) -> Names:
         return Names(self.variables)
+
+    @cached_property
+    def leads(self) -> dict[str, int]:
+        """For each variable in an expression with a lead, how far ahead the model may read it."""
+        leads: dict[str, int] = {}
+        model = self.model
+        sides = [(side, "") for one in model.equations for side in (one.left, one.right)]
+        # A series passes its own lead on to the earlier ones that it reads.
+        series = [(one.expression, one.name) for one in reversed(model.series)]
+        for expression, name in (*sides, *series):
+            if lead := longest_lead(expression) + leads.get(name, 0):
+                for read in variables_in(expression):
+                    leads[read] = max(lead, leads.get(read, 0))
+        return leads
 
     def table(self, periods: pd.PeriodIndex, amend: Amend | None = None) -> Table:
         """The history, with the derived series carried to these periods."""

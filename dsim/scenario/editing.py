@@ -83,18 +83,30 @@ def _in_spelling_of(model: ModelSpec, new: ModelSpec, columns: Sequence[str]) ->
         found = known.find(name)
         return name if found is None or (name in columns and found in columns) else found
 
+    defined = [*new.endogenous, *(one.name for one in new.series)]
+    for name in defined:
+        found = known.find(name)
+        if found not in (None, name):
+            raise InputError(
+                f"{new.source}: {name} differs from the model's {found} only in case. "
+                f"Write {found} to mean that variable, or give a new one another name."
+            )
+    every = Names([*model.endogenous, *(one.name for one in model.series), *defined, *columns])
+    for label in new.labels if columns else ():
+        every.require(label.variable, f"{new.source}: label", "variable")
+
     def leaf_spelt(leaf: Expression) -> Expression:
         return Variable(spelt(leaf.name)) if isinstance(leaf, Variable) else leaf
 
     new = new.rewritten(lambda expression: rewrite(expression, leaf_spelt))
-    equations = [replace(one, variable=spelt(one.variable), line=0) for one in new.equations]
+    equations = [replace(one, line=0) for one in new.equations]
     for name, count in Counter(one.variable for one in equations).items():
         if count > 1:
             raise InputError(f"{new.source}: {count} equations determine {name}")
     return replace(
         new,
         equations=tuple(equations),
-        series=tuple(replace(one, name=spelt(one.name), line=0) for one in new.series),
+        series=tuple(replace(one, line=0) for one in new.series),
         holds=tuple(replace(one, variable=spelt(one.variable), line=0) for one in new.holds),
         labels=tuple(replace(one, line=0) for one in new.labels),
     )

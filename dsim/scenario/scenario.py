@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Mask
 from dsim.model.expressions import Expression, Variable, variables_in
 from dsim.model.inlining import inline_series
 from dsim.model.model import Equation, ModelSpec
@@ -196,12 +196,21 @@ class ScenarioSpec:
         """The values that all trials share, as (symbol, period)."""
         add_factors = self.add_factors(coefficients)
         shared = gather_inputs(
-            system, self.table, self.periods, coefficients, add_factors, self.holds()
+            system, self.table, self.periods, coefficients, add_factors, self._holds()
         )
         require_inputs(system, shared, self.periods, self.dataset.data.index, static=self.static)
         return shared
 
-    def holds(self) -> dict[str, Array]:
+    def held_periods(self) -> dict[str, Mask]:
+        """For each held variable, in which of the periods."""
+        held: dict[str, Mask] = {}
+        for dated in (*self._at_data, *self.sets):
+            name = dated.change.name
+            if name in self.dataset.model.by_variable:
+                held[name] = held.get(name, False) | self.periods.isin(dated.periods)
+        return held
+
+    def _holds(self) -> dict[str, Array]:
         """The value of each held variable, and NaN in the periods in which it is free."""
         periods = self.periods
         gaps = Gaps(periods)

@@ -52,22 +52,14 @@ class Resolver:
         return self.below.spec.periods
 
     def resolve(self, change: WrittenChange, option: str) -> list[DatedChange]:
-        """There are none for a change that a higher layer's periods have left behind."""
+        """A series gives one for each run of its values. A change that is left behind gives none."""
         where = f"{self.where}{option} '{change}'"
         name, _ = subject_of(change, option, self.dataset, where)
         periods = self._periods_of(change, name, where)
-        reach = reach_of(self.dataset, name)
-        if periods[-1] < self.periods[0] - reach or periods[0] > self.periods[-1] + reach:
-            outside = f"{where}: that is outside the solution, {span_of(self.periods)}"
-            if self.written_for is None:
-                raise InputError(outside)
-            warn(f"{outside}, so it has no effect")
+        if self._is_outside(name, periods, where):
             return []
         if not isinstance(change.values, tuple):
-            values = self._formula_values(change.values, periods, where)
-            if change.operator == "/=" and not values.all():
-                raise InputError(f"{where} divides by zero in {periods[values == 0][0]}")
-            return [DatedChange.of(name, change.operator, values, periods)]
+            return self._from_formula(name, change.operator, change.values, periods, where)
         if change.from_series:
             values = np.array(change.values)
             parts = runs(~np.isnan(values))
@@ -120,6 +112,38 @@ class Resolver:
             for name, column in frame.reindex(periods).fillna(0.0).items()
         }
 
+    def _is_outside(self, name: str, periods: pd.PeriodIndex, where: str) -> bool:
+        """That is an error, unless the change was written for other periods than are now solved."""
+        solved = span_of(self.periods)
+        reach = reach_of(self.dataset, name)
+        if periods[-1] >= solved.first - reach and periods[0] <= solved.last + reach:
+            if periods[0] > solved.last and periods[0] > self._last_read(name):
+                warn(f"{where}: that is after the solution, {solved}, so it has no effect")
+            return False
+        outside = f"{where}: that is outside the solution, {solved}"
+        if self.written_for is None:
+            raise InputError(outside)
+        warn(f"{outside}, so it has no effect")
+        return True
+
+    def _last_read(self, name: str) -> pd.Period:
+        return self.periods[-1] + self.dataset.leads.get(name, 0)
+
+    def _from_formula(
+        self, name: str, operator: str, formula: Expression, periods: pd.PeriodIndex, where: str
+    ) -> list[DatedChange]:
+        last = self.periods[-1]
+        if periods[0] > self._last_read(name):
+            return []
+        values = self._formula_values(formula, periods, where)
+        if operator == "/=" and not values.all():
+            raise InputError(f"{where} divides by zero in {periods[values == 0][0]}")
+        reads = {self.dataset.names.find(written) for written in variables_in(formula)}
+        is_read_later = min(periods[-1], self._last_read(name)) > last
+        if is_read_later and not reads.isdisjoint(self.dataset.model.by_variable):
+            warn(f"{where}: a lead reads {name} after {last}, where the last value goes on")
+        return [DatedChange.of(name, operator, values, periods)]
+
     def _periods_of(self, change: WrittenChange, name: str, where: str) -> pd.PeriodIndex:
         frequency = self.dataset.data.frequency
         if change.from_series and change.span and per_year(change.span.first) != frequency:
@@ -138,9 +162,10 @@ class Resolver:
         dataset = self.below.spec.dataset
         formula = Formula.of(bound_formula(dataset, written, dataset.names, where))
         table = self.below.spec.table
-        if any(symbol.name in dataset.model.by_variable for symbol in formula.reads):
+        reads_solution = any(symbol.name in dataset.model.by_variable for symbol in formula.reads)
+        if reads_solution:
             table = self._solution_below(where)
-        on_data = self.below.spec.table.reader(periods)
+        on_data = self.below.spec.unchanged().table.reader(periods)
         on_solution = table.reader(periods)
 
         def read(symbol: Symbol) -> Array:
@@ -148,7 +173,7 @@ class Resolver:
 
         values = np.broadcast_to(formula.values(read), len(periods))
         solved = periods <= self.periods[-1]
-        invalid = ~np.isfinite(values)
+        invalid = ~np.isfinite(values) | (reads_solution & ~solved)
         if invalid[solved].any() or invalid.all():
             when = describe_periods(periods[invalid & solved] if solved.any() else periods)
             raise InputError(f"{where} has no valid value in {when}, in {self.below.description}")

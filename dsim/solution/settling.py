@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from dsim.errors import InputError
+from dsim.errors import InputError, warn
 from dsim.estimation.held import HeldModel
 from dsim.periods import Span
 from dsim.scenario.changes import DatedChange
@@ -23,6 +23,7 @@ from dsim.solution.levers import instrument_name
 from dsim.solution.resolving import Resolver, subject_of
 from dsim.solution.settled import SettledScenario
 from dsim.solution.targeting import reach_targets
+from dsim.text import listing
 
 
 @dataclass(frozen=True)
@@ -155,13 +156,13 @@ def _settled(
             resolver = replace(resolver, below=below)
         else:
             adjustments = [DatedChange.of(n, "+=", x, resolver.periods) for n, x in given.items()]
-    adjustments += [
-        one for change in changes.adjustments for one in resolver.resolve(change, "adjust")
-    ]
+    adjusted = [one for change in changes.adjustments for one in resolver.resolve(change, "adjust")]
+    adjustments += adjusted
     sets = [one for change in changes.sets for one in resolver.resolve(change, "set")]
     sets = resolver.holds_from_below(sets, lowest=lowest)
 
-    is_change = bool(sets or adjustments or rules or changes.targets or changes.edits)
+    written = changes.sets or changes.adjustments or changes.targets or changes.edits
+    is_change = bool(written or adjustments or rules)
     if not (is_change or layer.name) and layer.model is below.model:
         return below
     description = layer.name or below.description
@@ -178,12 +179,34 @@ def _settled(
         implied={} if is_change else spec.implied,
         name=description if layer.name or below.spec.name else "",
     )
+    _warn_of_no_effect(spec, layer, adjusted)
     if changes.targets:
         spec = _targeted(spec, layer, resolver)
     settled = replace(below, spec=spec, model=layer.model, description=description)
     if is_change:
         return replace(settled, below=below, other_model_below=bool(changes.edits))
     return settled
+
+
+def _warn_of_no_effect(
+    spec: ScenarioSpec, layer: Layer, adjustments: Sequence[DatedChange]
+) -> None:
+    """A hold sets an equation aside, and tracking makes up for a change to one."""
+    if layer.changes.edits and spec.track:
+        warn(
+            f"{layer.where}under `track`, the residuals make up for {listing(layer.changes.edits)}, "
+            "so the solution without other changes is still the data"
+        )
+    if not (adjustments or layer.changes.edits):
+        return
+    before = layer.model_below.spec.by_variable
+    for name, held in spec.held_periods().items():
+        free = spec.periods[~held]
+        own = [dated for dated in adjustments if dated.change.name == name]
+        if own and not any(free.isin(dated.periods).any() for dated in own):
+            warn(f"{layer.where}adjusting {name} has no effect, since it is held in those periods")
+        if not len(free) and layer.model.spec.by_variable[name] != before.get(name):
+            warn(f"{layer.where}the new equation for {name} has no effect, since {name} is held")
 
 
 def _require_both(layer: Layer) -> None:

@@ -147,3 +147,18 @@ def test_an_exogenous_variable_with_no_values_is_not_kept_in_silence():
         model.solve(periods=1942, keep="Y,G")
     with pytest.warns(dsim.DsimWarning, match="left out G"):
         assert model.solve(periods=1942, keep="*").to_wide().index.tolist() == ["Y"]
+
+
+def test_a_name_with_a_space_stays_whole_in_a_list_of_names():
+    result = dsim.simulate("klein1", keep="Y", trials=32, seed=1)
+    figure = dsim.plot(result.store, growth="Y")
+    assert figure.axes[0].get_title(loc="left") == "Y growth"
+    text = "identity `GDP (real)` = G\nidentity C = 2*G\n"
+    kept = dsim.solve(text, data=KLEIN, keep="C, GDP (real)").to_wide().index
+    assert kept.tolist() == ["C", "GDP (real)"]
+
+
+@pytest.mark.parametrize("kind", ["Model", "Scenario"])
+def test_a_class_that_is_called_points_to_load(kind):
+    with pytest.raises(dsim.InputError, match=r"dsim\.load"):
+        getattr(dsim, kind)("us")

@@ -14,8 +14,8 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dsim
-from dsim.runtime.blas import one_blas_thread
 from dsim.runtime.cluster import Placement, open_cluster
+from dsim.runtime.shared import one_blas_thread
 from dsim.runtime.stopping import Stopped
 from dsim.store.store import Store
 from tests.support import ROOT

@@ -320,3 +320,50 @@ def test_validate_and_multipliers_take_the_scenario_as_solve_does(model):
 def test_a_change_that_makes_no_sense_is_told_its_fault(model, options, message):
     with pytest.raises(dsim.InputError, match=message):
         model.scenario(**{"name": "Mine", "periods": PERIODS} | options).solve()
+
+
+def test_actual_reads_the_data_under_any_layers(model):
+    undone = model.scenario(periods=PERIODS, set="G += 5").scenario(set="G = actual(G)")
+    np.testing.assert_allclose(solved(undone), ByHand().table)
+
+
+def test_an_expression_that_a_lead_reads_past_the_solution_keeps_its_last_value():
+    model = dsim.load("series H = 2*G\nidentity Y = H(+1)\n", data=DATA)
+    with pytest.warns(dsim.DsimWarning, match="a lead reads G after 2001"):
+        found = model.solve(periods=2001, set="G += Y").to_wide()
+    assert found.loc["Y"].item() == 2 * (22 + 44)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"adjust": "C += 1 @ 2001"}, "adjusting C has no effect, since it is held"),
+        ({"equations": "identity C = OIL"}, "the new equation for C has no effect"),
+        (
+            {"equations": "identity Y = 2*C + G", "track": True},
+            "the residuals make up for a new eq",
+        ),
+        ({"set": "G += 1 @ 2003"}, "that is after the solution, 2001:2002, so it has no effect"),
+        ({"set": "G += Y @ 2003"}, "that is after the solution"),
+    ],
+)
+def test_a_change_with_no_effect_gets_a_warning(model, options, message):
+    held = model.scenario(periods="2001:2002", set="C = 60")
+    with pytest.warns(dsim.DsimWarning, match=message):
+        held.scenario(**options).solve()
+
+
+def test_what_a_target_implies_is_not_passed_off_as_a_difference(model):
+    labelled = model.replace(equations='label G "Spending" unit "billions"')
+    options = {"periods": 2001, "target": "Y += 2", "free": "G", "difference": "percent"}
+    text = str(labelled.solve(**options))
+    assert "What the targets imply, as levels\nG: Spending (billions)" in text
+    assert text.endswith("22.0000")
+    kept = labelled.solve(keep="G", **options).to_wide()
+    assert kept.to_numpy().item() == pytest.approx(100 / 21)
+
+
+def test_a_variable_that_only_one_side_has_is_told_where_its_equation_belongs(model):
+    shock = model.scenario(name="Base").scenario(set="G += 1", equations="identity gr = dlog(Y)")
+    with pytest.raises(dsim.InputError, match=r"gr is not in Base.*a layer below"):
+        shock.solve(periods=2001, difference="level", keep="gr")

@@ -1,0 +1,36 @@
+"""Settings of the whole process, which runs on several threads may need at the same time."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+
+class SharedSetting:
+    """The first run to need the setting makes it, and the last one to end undoes it."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting = setting
+        self._lock = threading.Lock()
+        self._made = ExitStack()
+        self._runs = 0
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._runs:
+                self._made.enter_context(self._setting())
+            self._runs += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._runs -= 1
+                if not self._runs:
+                    self._made.close()
+
+
+#: Dask's threads fill the cores already.
+one_blas_thread = SharedSetting(lambda: threadpool_limits(1))
