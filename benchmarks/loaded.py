@@ -1,15 +1,16 @@
 """Solving a loaded FRB/US again, beside a release that reads it for every solution.
 
 Run `python benchmarks/loaded.py RELEASE`, where RELEASE is a checkout of commit 1cb2735. It needs
-../shared. Each time is the least of several tries, and the two sides take turns.
+../shared. Each version has a process of its own. They take short turns, and a ratio is the median
+over pairs of turns, so that it holds while the machine's speed drifts.
 """
 
-import json
 import subprocess
 import sys
 import time
 import warnings
-from itertools import count
+from contextlib import ExitStack
+from statistics import median
 from unittest.mock import patch
 
 from measure import (
@@ -18,6 +19,7 @@ from measure import (
     FRBUS_BASELINE,
     FRBUS_BOOTSTRAP,
     ONE_THREAD,
+    in_process,
     print_machine,
     print_table,
 )
@@ -25,27 +27,18 @@ from measure import (
 import dsim
 from dsim.methods import simulation
 
-ROUNDS = 3
-TRIALS = 100_000
-#: Each try has a size of its own, so that no answer can be kept from the one before.
+PAIRS = 25
+TRIALS = 16_384
+#: Each turn has a size of its own, so that no answer can be kept from the one before.
 CHANGES = {
-    "another add-factor": lambda size: {"adjust": f"eco += {size / 2000}"},
-    "another exogenous path": lambda size: {"set": f"poilrt *= {1 + size / 100}"},
+    "another add-factor": lambda turn: {"adjust": f"eco += {turn / 2000}"},
+    "another exogenous path": lambda turn: {"set": f"poilrt *= {1 + turn / 100}"},
 }
-_SIZES = count(1)
-
-
-def least(work, tries):
-    seconds = []
-    for _ in range(tries):
-        start = time.process_time()
-        work()
-        seconds.append(time.process_time() - start)
-    return min(seconds)
+BOOTSTRAP = f"{TRIALS:,} bootstrap trials alone"
 
 
 def trial_seconds():
-    """Of the trials alone: draws, solving, storing and moments."""
+    """Of draws, solving, storing and moments."""
     run_job = simulation.run_job
     seconds = []
 
@@ -56,63 +49,69 @@ def trial_seconds():
         return result
 
     with patch.object(simulation, "run_job", timed):
-        for _ in range(2):
-            dsim.simulate(FRBUS, **FRBUS_BOOTSTRAP, trials=TRIALS, workers=1, quiet=True)
-    return min(seconds)
+        dsim.simulate(FRBUS, **FRBUS_BOOTSTRAP, trials=TRIALS, workers=1, quiet=True)
+    return seconds[0]
 
 
-def measure():
-    """In whichever version of dsim this process has."""
-    warnings.simplefilter("ignore", dsim.DsimWarning)
+def serve():
+    """Time each work that standard input names, in whichever version of dsim this process has."""
     options = dict(FRBUS_BASELINE)
     model = dsim.load(FRBUS, data=options.pop("data")) if hasattr(dsim, "load") else FRBUS
-    dsim.solve(model, **options)
-    tries = 3 if model is FRBUS else 20
-    seconds = {
-        name: least(
-            lambda c=change: dsim.solve(model, **options, **c(next(_SIZES))).to_pandas(), tries
-        )
-        for name, change in CHANGES.items()
-    }
-    print(json.dumps(seconds | {f"{TRIALS:,} trials, from the files": trial_seconds()}))
+
+    def solving_seconds(change):
+        return in_process(lambda: dsim.solve(model, **options, **change).to_pandas()).cpu
+
+    solving_seconds({})
+    for turn, line in enumerate(sys.stdin, start=1):
+        work = line.strip()
+        seconds = trial_seconds() if work == BOOTSTRAP else solving_seconds(CHANGES[work](turn))
+        print(seconds, flush=True)
 
 
-def edits():
-    """One more term in one equation of Fair's US model, against estimating all of it."""
-    warnings.simplefilter("ignore", dsim.DsimWarning)
+def ask(process, work):
+    print(work, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def row(work, now, release):
+    pairs = [(ask(now, work), ask(release, work)) for _ in range(PAIRS)]
+    ours, theirs = (1e3 * median(seconds) for seconds in zip(*pairs, strict=True))
+    ratio = median(old / new for new, old in pairs)
+    return [work, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ratio:.3g}"]
+
+
+def new_equation():
+    """One more term in one equation of Fair's US model, against reading and estimating it all."""
     model = dsim.load(FAIR_US)
     name = model.coefficients.index[0].partition(".")[0]
     text = model.equations[name].text.replace(" = ", " = {extra}*season + ", 1)
-    again = least(lambda: model.replace(equations=text).coefficients, 5)
-    return again, least(lambda: dsim.load(FAIR_US).coefficients, 3)
+    ratios = [
+        in_process(lambda: dsim.load(FAIR_US).coefficients).cpu
+        / in_process(lambda: model.replace(equations=text).coefficients).cpu
+        for _ in range(5)
+    ]
+    print(
+        f"One new equation in Fair's US is {median(ratios):.1f} times as fast as loading it again."
+    )
 
 
 def main(release):
     print_machine()
-    places = {"now": {}, "release": {"PYTHONPATH": release}}
-    best = {"now": {}, "release": {}}
-    for _ in range(ROUNDS):
-        for side, place in places.items():
-            done = subprocess.run(
-                [sys.executable, __file__], env=ONE_THREAD | place, capture_output=True, check=True
-            )
-            for name, seconds in json.loads(done.stdout).items():
-                best[side][name] = min(seconds, best[side].get(name, seconds))
-    rows = [
-        [
-            name,
-            f"{1e3 * now:,.1f}",
-            f"{1e3 * best['release'][name]:,.0f}",
-            f"{best['release'][name] / now:.2f}",
+    command = [sys.executable, __file__]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        processes = [
+            stack.enter_context(subprocess.Popen(command, env=ONE_THREAD | place, **pipes))
+            for place in ({}, {"PYTHONPATH": release})
         ]
-        for name, now in best["now"].items()
-    ]
+        rows = [row(work, *processes) for work in (*CHANGES, BOOTSTRAP)]
     print_table(["FRB/US, CPU ms", "now", "release", "times as fast"], rows)
-    again, whole = edits()
-    print(
-        f"Fair's US: {1e3 * again:.0f} ms for one new equation, and {1e3 * whole:.0f} from the files."
-    )
+    new_equation()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1]) if sys.argv[1:] else measure()
+    warnings.simplefilter("ignore", dsim.DsimWarning)
+    if sys.argv[1:]:
+        main(sys.argv[1])
+    else:
+        serve()

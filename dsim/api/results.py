@@ -19,14 +19,11 @@ from dsim.presentation.estimates import (
     estimates_table,
 )
 from dsim.presentation.exports import as_excel, as_latex
-from dsim.presentation.forecasts import (
-    solution_sections,
-    solution_table,
-    tidy,
-)
+from dsim.presentation.forecasts import tidy
 from dsim.presentation.inspection import inspection_sections
 from dsim.presentation.labels import Labels, for_result, labelled_chart, labelled_sections
 from dsim.presentation.sections import Displayed, Section
+from dsim.presentation.solutions import solution_sections, solution_table
 from dsim.presentation.validation import validation_sections, validation_table
 from dsim.presentation.wide import wide_sheet, wide_table
 from dsim.text import write_file

@@ -24,6 +24,7 @@ def standing_fits(
     same_sample = before.model.defaults.sample == dataset.model.defaults.sample
     if not (same_sample and before.data.index.equals(dataset.data.index)):
         return {}
+    changed = _changed_series(before, dataset)
     pairs = zip(plan.regressions, outcome.fits, strict=True)
     earlier = {regression.design.variable: (regression, fit) for regression, fit in pairs}
     standing: dict[str, tuple[Regression, Fit]] = {}
@@ -42,7 +43,7 @@ def standing_fits(
         if (
             _same_specification(specification, earlier[name][0].specification)
             and all(map(lends_the_same, lenders))
-            and _same_data(specification, dataset, before)
+            and changed.isdisjoint(_series_read(specification))
         ):
             standing[name] = earlier[name]
     return standing
@@ -57,12 +58,19 @@ def _same_specification(new: Specification, old: Specification) -> bool:
     )
 
 
-def _same_data(specification: Specification, new: Dataset, old: Dataset) -> bool:
+def _changed_series(old: Dataset, new: Dataset) -> set[str]:
+    """Derived series count too."""
+    before = old.history.on(new.history.index).columns
+    after = new.history.columns
+    same = {
+        name
+        for name in before.keys() & after.keys()
+        if np.array_equal(before[name], after[name], equal_nan=True)
+    }
+    return (before.keys() | after.keys()) - same
+
+
+def _series_read(specification: Specification) -> set[str]:
     graph = specification.design.graph
     roots = [specification.design.residual, *specification.instruments, *specification.own]
-    names = {graph.symbols[leaf].name for leaf in graph.leaves(roots)}
-    index = new.history.index
-    return all(
-        np.array_equal(new.history.series(name, index), old.history.series(name, index), True)
-        for name in names
-    )
+    return {graph.symbols[leaf].name for leaf in graph.leaves(roots)}

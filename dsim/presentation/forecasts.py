@@ -1,6 +1,6 @@
-"""Solutions and simulations as tables."""
+"""Simulations as tables, and what other results share with them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from textwrap import wrap
 
 import numpy as np
@@ -10,7 +10,6 @@ import xarray as xr
 from dsim.presentation.sections import Section, decimals_for, fixed, significant
 from dsim.text import counted, duration, listing, size_of
 
-_VARIABLES_ACROSS = 7
 _FAILURES_SHOWN = 10
 _MORE_COLUMNS = (
     "trials", "failed", "bias", "cv", "actual", "error", "robust_sd", "carriers",
@@ -48,18 +47,6 @@ def simulation_table(result: xr.Dataset) -> pd.DataFrame:
     return by_year(table.join(tidy(result[rest], dims)[rest]), result)
 
 
-def solution_table(result: xr.Dataset) -> pd.DataFrame:
-    """Made by hand, since xarray's way would take a third of the time of a repeated solution."""
-    variables = pd.Index(result["variable"].to_numpy())
-    periods = pd.Index(result["period"].to_numpy())
-    columns = {
-        "variable": variables.repeat(len(periods)),
-        "period": periods.take(np.tile(np.arange(len(periods)), len(variables))),
-        "value": result["value"].to_numpy().flatten(),
-    }
-    return by_year(pd.DataFrame(columns), result)
-
-
 def by_year(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
     """Annual figures keep only each year's last period, under the year's name."""
     if not result.attrs["annual"]:
@@ -75,27 +62,6 @@ def joint_table(result: xr.Dataset) -> pd.DataFrame:
     columns = ["covariance", "joint_low", "joint_high", "chi2", "chi2_df", "chi2_p"]
     table = tidy(result[columns], ("period", "joint_variable", "other_variable"))
     return table.rename(columns=lambda name: name.removeprefix("joint_"))
-
-
-def solution_sections(result: xr.Dataset) -> list[Section]:
-    table = solution_table(result)
-    annual = table["variable"].isin(result.attrs["annual"])
-    levels = table["variable"].isin(result.attrs["levels"])
-    return [
-        Section(result.attrs["title"]),
-        *_paths_sections(table[~annual & ~levels]),
-        *_paths_sections(table[annual]),
-        *_paths_sections(table[levels], "What the targets imply, as levels"),
-    ]
-
-
-def _paths_sections(rows: pd.DataFrame, title: str = "") -> Iterator[Section]:
-    paths = list(rows.groupby("variable", sort=False)["value"])
-    periods = rows["period"].unique().tolist()
-    for first in range(0, len(paths), _VARIABLES_ACROSS):
-        shown = paths[first : first + _VARIABLES_ACROSS]
-        columns = {name: fixed(x, decimals_for(x, 6)) for name, x in shown}
-        yield Section(title, columns={"period ": periods, **columns}, about=list(columns))
 
 
 def simulation_sections(

@@ -30,7 +30,7 @@ class Extension:
     number: float | None
 
     @classmethod
-    def parse(cls, text: str, where: str = "extend") -> "Extension":
+    def parse(cls, text: str) -> "Extension":
         match = _FORM.fullmatch(text)
         rule, number, percent = (match[2].lower(), match[3], match[4]) if match else ("", None, "")
         fits = {
@@ -39,7 +39,7 @@ class Extension:
         }
         if match is None or not fits.get(rule, number is None):
             raise InputError(
-                f"{where}: cannot read '{text}'. Write a name, * or add(NAME), a colon, and then hold, "
+                f"extend: cannot read '{text}'. Write a name, * or add(NAME), a colon, and then hold, "
                 "season, grow, grow 2% (a year) or decay 0.8 (what is left after each period)."
             )
         return cls(*split_add_factor(match[1]), rule, None if number is None else float(number))

@@ -165,11 +165,7 @@ def _settled(
     is_change = bool(written or adjustments or rules)
     if not (is_change or layer.name) and layer.model is below.model:
         return below
-    description = layer.name or below.description
-    if is_change and not layer.name:
-        description += (
-            f"{',' if ' with ' in description else ''} with {changes.summary(lowest=lowest)}"
-        )
+    description = _description(layer, below, is_change=is_change)
     spec = _carried_over(below.spec, layer)
     spec = replace(
         spec,
@@ -186,6 +182,14 @@ def _settled(
     if is_change:
         return replace(settled, below=below, other_model_below=bool(changes.edits))
     return settled
+
+
+def _description(layer: Layer, below: SettledScenario, *, is_change: bool) -> str:
+    """Its name, or else that of the layer below and what it changes there."""
+    if layer.name or not is_change:
+        return layer.name or below.description
+    comma = "," if " with " in below.description else ""
+    return f"{below.description}{comma} with {layer.changes.summary(lowest=layer.parent is None)}"
 
 
 def _warn_of_no_effect(
