@@ -24,7 +24,10 @@ class SimulationJob:
         return window, None
 
     def run(self, prepared: int, trials: range) -> Arrays:
-        return run_trials(self.experiments[prepared], trials)
+        # The kernel's speed varies with the depth of the C stack, and a call that unpacks adds a
+        # frame to that. A plain call is 6% slower on an AMD EPYC: see benchmarks/loaded.py.
+        arguments = (self.experiments[prepared], trials)
+        return run_trials(*arguments)
 
 
 class _Stalled(NamedTuple):
