@@ -13,6 +13,7 @@ from dsim.runs.description import SummaryOptions
 from dsim.runs.quantities import Formulas
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.differences import DifferenceForm
+from dsim.solution.settled import BASELINE
 from dsim.text import listing
 
 _USUAL_QUANTILES = (0.05, 0.5, 0.95)
@@ -50,7 +51,7 @@ def _lack_of(name: str, scenario: ScenarioSpec) -> str | None:
         return None
     if name not in scenario.dataset.variables:
         return (
-            f"{name} is not in {scenario.name or 'the baseline'}, the other side of the difference. "
+            f"{name} is not in {scenario.name or BASELINE}, the other side of the difference. "
             "An equation that both sides need belongs in a layer below the change."
         )
     missing = np.isnan(scenario.table.series(name, scenario.periods))

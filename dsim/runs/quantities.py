@@ -10,9 +10,8 @@ from dsim.errors import InputError
 from dsim.language.native import read_series
 from dsim.model.expressions import Expression
 from dsim.model.inlining import inline
-from dsim.program.graph import Kind, Symbol
 from dsim.scenario.formulas import Formula, bound_formula, with_solution
-from dsim.scenario.gaps import Gaps
+from dsim.scenario.gaps import Gaps, read_from_data
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.solver.status import TrialStatus
@@ -127,11 +126,7 @@ def _rows_read(
 
 def _require_data(scenario: ScenarioSpec, name: str, formula: Formula) -> None:
     periods = scenario.periods
-
-    def from_data(symbol: Symbol) -> object:
-        solved = symbol.kind is Kind.VARIABLE and symbol.name in scenario.dataset.model.by_variable
-        return not solved or symbol.lag > (0 if scenario.static else np.arange(len(periods)))
-
+    from_data = read_from_data(scenario.dataset.model.by_variable, periods, static=scenario.static)
     gaps = Gaps(periods)
     gaps.look(name, formula.graph, formula.root, scenario.table.reader(periods), from_data)
     if gaps:

@@ -1,6 +1,6 @@
 """What is missing: which series, in which periods, and which equation needs them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,19 @@ class Gaps:
                 f"{'need' if len(users) > 1 else 'needs'} {purpose}"
             )
         return lines
+
+
+def read_from_data(
+    solved: Container[str], periods: pd.PeriodIndex, *, static: bool
+) -> Callable[[Symbol], Any]:
+    """In which periods a solution reads a symbol from the data, and not from its own results."""
+
+    def from_data(symbol: Symbol) -> Any:
+        if symbol.kind is not Kind.VARIABLE or symbol.name not in solved:
+            return True
+        return symbol.lag > (0 if static else np.arange(len(periods)))
+
+    return from_data
 
 
 def _needs(graph: Graph, root: Node, known: Reader) -> Iterator[tuple[Symbol, Any]]:

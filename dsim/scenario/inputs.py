@@ -1,15 +1,14 @@
 """The solver's inputs: each symbol of a system over the solved periods, and what they lack."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array
 from dsim.periods import span_of
-from dsim.program.graph import Kind, Symbol
-from dsim.scenario.gaps import Gaps, MissingData
+from dsim.program.graph import Kind
+from dsim.scenario.gaps import Gaps, MissingData, read_from_data
 from dsim.scenario.table import Table
 from dsim.solver.system import System
 
@@ -43,13 +42,7 @@ def require_inputs(
     system: System, shared: Array, periods: pd.PeriodIndex, data: pd.PeriodIndex, *, static: bool
 ) -> None:
     """Raise an error that lists what the equations need and the data, over `data`, lack."""
-    solved = set(system.variables)
-
-    def from_data(symbol: Symbol) -> Any:
-        if symbol.kind is not Kind.VARIABLE or symbol.name not in solved:
-            return True
-        return symbol.lag > (0 if static else np.arange(len(periods)))
-
+    from_data = read_from_data(set(system.variables), periods, static=static)
     missing = np.isnan(shared)
     suspects = {
         system.leaves[row]
