@@ -25,7 +25,7 @@ def black_box(model, instruments, data=None, **options):
     layer = top_layer(model, ModelOptions(data=data), ScenarioOptions(**options))
     scenario = settle(layer, Numerics(tolerance=1e-11))
     free = [Instrument.parse(text, scenario.spec, "instrument") for text in instruments]
-    levers = Levers(scenario.spec, scenario.estimates, scenario.numerics, free)
+    levers = Levers(scenario.spec, scenario.estimates, scenario.numerics, free, watched=())
 
     def solve(moves, coefficients=levers.coefficients):
         paths = levers.solve(moves.reshape(len(free), -1, 1), coefficients).paths.values[..., 0]

@@ -49,6 +49,14 @@ def warn(*notes: str) -> None:
         warnings.warn(note, DsimWarning, stacklevel=outermost + 1)
 
 
+def warn_of_no_effect(reason: str, **options: object) -> None:
+    """Name those of the options that were given."""
+    for name, value in options.items():
+        if value is not None and value is not False:
+            shown = f" '{value}'" if isinstance(value, str) else ""
+            warn(f"{name}{shown} has no effect: {reason}")
+
+
 @contextmanager
 def ignoring_warnings(message: str = "", category: type[Warning] = Warning) -> Iterator[None]:
     """Silence a library's warnings that start with this pattern.

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from dsim.api import idle_options
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.draw_options import DrawOptions
@@ -60,6 +61,7 @@ def accuracy(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    ignore_sd: bool = False,
     coefficients: CoefficientSource = "draw",
     resample: SampleForm | None = None,
     covariance: CovarianceForm | None = None,
@@ -113,6 +115,7 @@ def accuracy(
         errors=errors,
         residual_sample=residual_sample,
         stochastic=stochastic,
+        ignore_sd=ignore_sd,
         coefficients=coefficients,
         resample=resample,
         covariance=covariance,
@@ -141,6 +144,7 @@ def accuracy(
 
     layer = top_layer(model, model_options, options)
     spec = window_options.accuracy_spec(layer, draws, keep, solver)
+    idle_options.check_draws(draws, spec.simulation)
     record = None
     if adjusted is not None:
         record = with_outcomes(read_forecasts(_record_source(adjusted)), layer.model.dataset)

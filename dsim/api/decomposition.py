@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dsim.api import parsing
+from dsim.api import idle_options, parsing
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.draw_options import APPROACHES, DrawOptions, approaches_among, chosen_methods
@@ -18,7 +18,7 @@ from dsim.api.table_options import TableOptions, kept_variables
 from dsim.api.trial_results import Decomposition
 from dsim.api.verdicts import judge_run
 from dsim.data.sources import Source
-from dsim.errors import InputError
+from dsim.errors import InputError, warn_of_no_effect
 from dsim.methods import decomposition
 from dsim.scenario.dataset import Dataset
 from dsim.solution.settling import settle
@@ -50,6 +50,7 @@ def decompose(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    ignore_sd: bool = False,
     measurement: NamesLike | Mapping[str, float] = None,
     measurement_scale: SharesLike = None,
     measurement_identities: bool = False,
@@ -93,6 +94,7 @@ def decompose(
         errors=errors,
         residual_sample=residual_sample,
         stochastic=stochastic,
+        ignore_sd=ignore_sd,
     )
     measured = _MeasurementOptions(
         measurement=measurement,
@@ -124,8 +126,11 @@ def decompose(
 
     scenario = settle(top_layer(model, model_options, options), solver.numerics())
     kept = kept_variables(keep, scenario.spec).names
+    spec = draws.simulation(scenario, ["errors", "coefficients"], kept)
+    idle_options.check_draws(draws, spec, methods)
+    idle_options.check_run(run_options, methods)
     found = decomposition.decompose(
-        draws.simulation(scenario, ["errors", "coefficients"], kept),
+        spec,
         approaches=approaches_among(methods),
         measurement=measured.spec(scenario.spec.dataset),
         run=run,
@@ -161,6 +166,12 @@ class _MeasurementOptions:
             dataset.names.require(name, "measurement", "variable"): percent
             for name, percent in percents.items()
         }
+        if all(name in dataset.model.by_variable for name in named):
+            reason = "no exogenous variable has errors of `measurement`"
+            warn_of_no_effect(reason, measurement_forecast=self.measurement_forecast)
+        if all(equation.stochastic for equation in dataset.model.equations):
+            reason = "the model has no identities"
+            warn_of_no_effect(reason, measurement_identities=self.measurement_identities)
         return MeasurementSpec(
             percents=dict(sorted(named.items())),
             scales=tuple(dict.fromkeys(scales)),

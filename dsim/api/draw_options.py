@@ -1,18 +1,20 @@
 """The options that say what is drawn, and the simulation that they specify on a scenario."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 from dsim.api import parsing
 from dsim.api.parsing import NamesLike, PeriodsLike
 from dsim.errors import InputError
-from dsim.model.model import ModelSpec
 from dsim.runs.spread import Approach
 from dsim.sampling.errors import find_generator
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import ScenarioSpec
+from dsim.solution.compiled import Numerics
+from dsim.solution.layers import Layer
 from dsim.solution.settled import SettledScenario
+from dsim.solution.settling import settle
 from dsim.text import Names
 from dsim.uncertainty.coefficients import (
     CoefficientSource,
@@ -35,6 +37,7 @@ class DrawOptions:
     errors: str | None = None
     residual_sample: PeriodsLike = None
     stochastic: NamesLike = None
+    ignore_sd: bool = False
     #: None in the commands whose `method` chooses the source of coefficients.
     coefficients: CoefficientSource | None = None
     resample: SampleForm | None = None
@@ -44,6 +47,14 @@ class DrawOptions:
     exogenous_scale: float | None = None
     exogenous_sd: NamesLike | Mapping[str, float] = None
     exogenous_lags: int | None = None
+
+    def settled(
+        self, layer: Layer, numerics: Numerics, sources: Collection[DrawnSource]
+    ) -> SettledScenario:
+        """Exogenous equations replace the assumed paths first, so that targets are hit on theirs."""
+        exogenous = self._exogenous(layer.model.dataset)
+        replaces = "exogenous" in sources and exogenous.form == "equations"
+        return settle(layer, numerics, exogenous.with_assumed_paths if replaces else None)
 
     def simulation(
         self, scenario: SettledScenario, sources: Collection[DrawnSource], keep: tuple[str, ...]
@@ -61,7 +72,7 @@ class DrawOptions:
             estimates=scenario.estimates,
             keep=keep,
             numerics=scenario.numerics,
-            errors=self._errors(dataset.model) if "errors" in sources or reestimates else None,
+            errors=self._errors(scenario.spec) if "errors" in sources or reestimates else None,
             draw_errors="errors" in sources,
             coefficients=coefficients if "coefficients" in sources else None,
             exogenous=exogenous if "exogenous" in sources else None,
@@ -74,14 +85,17 @@ class DrawOptions:
         sources: list[DrawnSource] = ["coefficients"]
         if reestimating(approaches):
             sources.append("errors")
-        return self.simulation(scenario, sources, keep)
+        return replace(self.simulation(scenario, sources, keep), draw_errors=False)
 
-    def _errors(self, model: ModelSpec) -> Disturbances:
+    def _errors(self, scenario: ScenarioSpec) -> Disturbances:
+        model = scenario.dataset.model
         generator = (self.errors or model.errors or "normal").lower()
         find_generator(generator)
         named = parsing.names(self.stochastic, model.endogenous, "stochastic")
         sample = parsing.span(self.residual_sample, "residual_sample")
-        return Disturbances.of(model, generator, named, sample)
+        return Disturbances.of(model, generator, named, sample, ignore_sd=bool(self.ignore_sd)).on(
+            scenario
+        )
 
     def _coefficients(self, scenario: ScenarioSpec) -> CoefficientSpec:
         sources = get_args(CoefficientSource)

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from dsim.api import parsing
+from dsim.api import idle_options, parsing
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.draw_options import DrawOptions
@@ -32,7 +32,7 @@ from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.settled import SettledScenario
 from dsim.solution.settling import settle
 from dsim.text import listing
-from dsim.uncertainty.forecast import whole_sample
+from dsim.uncertainty.exogenous import whole_sample
 
 #: Longer text is no file's name.
 _LONGEST_PATH = 1000
@@ -88,6 +88,7 @@ def compare(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    ignore_sd: bool = False,
     trials: int | None = None,
     seed: int | None = None,
     store: PathLike | None = None,
@@ -106,7 +107,9 @@ def compare(
     sample keeps the real lags. Of a scenario, only its model counts.
     """
     model_options = ModelOptions(data=data, sample=sample, estimates=estimates)
-    draws = DrawOptions(errors=errors, residual_sample=residual_sample, stochastic=stochastic)
+    draws = DrawOptions(
+        errors=errors, residual_sample=residual_sample, stochastic=stochastic, ignore_sd=ignore_sd
+    )
     solver = SolverOptions(tolerance=tolerance, engine=engine)
     run_options = RunOptions(
         trials=trials,
@@ -132,6 +135,7 @@ def compare(
     over_sample = ScenarioSpec(held.dataset, held.estimates.periods, static=bool(static))
     scenario = SettledScenario(over_sample, held, solver.numerics())
     simulation = draws.simulation(scenario, ["errors"], held.dataset.model.endogenous)
+    idle_options.check_draws(draws, simulation)
     table = comparison.compare(simulation, list(dict.fromkeys(estimators)), run)
     return judge_run(Comparison(table, run_options.location), run_options.failure_limit)
 

@@ -10,6 +10,7 @@ from dsim.api.scenario_files import is_scenario_file, read_scenario
 from dsim.api.scenario_options import ModelOptions, ScenarioOptions
 from dsim.errors import InputError
 from dsim.estimation.held import HeldModel
+from dsim.scenario.binding import no_data
 from dsim.solution.layers import Layer
 
 
@@ -49,7 +50,15 @@ def open_model(model: ModelLike, options: ModelOptions) -> Loaded:
 def top_layer(model: ModelLike, model_options: ModelOptions, options: ScenarioOptions) -> Layer:
     """A command's own options are a layer on top of any scenario."""
     opened = open_model(model, model_options)
-    return options.layer(opened._model, opened._layer)
+    layer = options.layer(opened._model, opened._layer)
+    periods = layer.settings_in_force.periods
+    if layer.model.base.frames or periods is None:
+        return layer
+    # With no data, the periods are all that tells the frequency.
+    frames = no_data(layer.model.spec, periods)
+    dated = in_every_layer(Loaded(layer.model, layer), lambda held: held.with_frames(frames))
+    assert dated._layer is not None
+    return dated._layer
 
 
 def in_every_layer(opened: Loaded, change: Callable[[HeldModel], HeldModel]) -> Loaded:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
-from dsim.api.layering import Loaded, ModelLike, in_every_layer, open_model
+from dsim.api.layering import Loaded, ModelLike, in_every_layer, open_model, top_layer
 from dsim.api.loading import DataLike, ModelFile, data_sources, read_model_file
 from dsim.api.parsing import PeriodsLike, TextsLike
 from dsim.api.results import Check, ModelText
@@ -16,6 +16,7 @@ from dsim.data.sources import Source
 from dsim.errors import ComputationError, InputError, warn
 from dsim.language.printer import print_model
 from dsim.methods.inspection import despite_unknown_names, inspect_data, inspect_structure
+from dsim.scenario.binding import unknown_names
 from dsim.scenario.gaps import MissingData
 from dsim.solution.compiled import Numerics
 from dsim.solution.layers import Layer
@@ -61,7 +62,8 @@ def check(
     else:
         opened = open_model(model, ModelOptions(data=data))
     spec = opened._model.spec
-    if not opened._model.base.frames:
+    is_dated = periods is not None or spec.periods is not None or opened._layer is not None
+    if not opened._model.base.frames and (unknown_names(spec, []) or not is_dated):
         warn(*spec.notes)
         return Check(inspect_structure(spec))
     try:
@@ -71,7 +73,7 @@ def check(
         _ = opened._model.dataset
     except InputError as error:
         return Check(inspect_structure(spec, problems_of(error)))
-    scenario, problems = _as_far_as_it_settles(options.layer(opened._model, opened._layer))
+    scenario, problems = _as_far_as_it_settles(top_layer(opened, ModelOptions(), options))
     return Check(inspect_data(scenario.spec, scenario.model, unknown, problems))
 
 

@@ -143,6 +143,7 @@ ERRORS = (
         "residual_sample", Takes.PERIODS, "A:B", "Of the errors. [default: the estimation sample]"
     ),
     Option("stochastic", _WORDS, "NAMES", "The equations that get errors: a,b,c or @FILE."),
+    _switch("ignore_sd", "Take errors from the residuals even where an equation states its sd."),
 )
 COEFFICIENTS = (
     Option(

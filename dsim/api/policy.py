@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dsim.api import parsing
+from dsim.api import idle_options, parsing
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.draw_options import (
@@ -64,6 +64,7 @@ def multipliers(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    ignore_sd: bool = False,
     keep: NamesLike = None,
     trials: int | None = None,
     seed: int | None = None,
@@ -99,6 +100,7 @@ def multipliers(
         errors=errors,
         residual_sample=residual_sample,
         stochastic=stochastic,
+        ignore_sd=ignore_sd,
     )
     solver = SolverOptions(tolerance=tolerance, engine=engine)
     run_options = RunOptions(
@@ -131,8 +133,12 @@ def multipliers(
 
     scenario = settle(top_layer(model, model_options, options), solver.numerics())
     kept = kept_variables(keep, scenario.spec).names
+    spec = draws.for_approaches(scenario, methods, kept)
+    idle_options.check_draws(draws, spec, methods)
+    idle_options.check_run(run_options, methods)
+    idle_options.check_sample(model_options, scenario.estimates)
     found = derivatives.multipliers(
-        draws.for_approaches(scenario, methods, kept),
+        spec,
         instruments=[Instrument.parse(text, scenario.spec, "instrument") for text in texts],
         approaches=approaches_among(methods),
         run=run,
@@ -167,6 +173,7 @@ def control(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    ignore_sd: bool = False,
     trials: int | None = None,
     seed: int | None = None,
     store: PathLike | None = None,
@@ -201,6 +208,7 @@ def control(
         errors=errors,
         residual_sample=residual_sample,
         stochastic=stochastic,
+        ignore_sd=ignore_sd,
     )
     solver = SolverOptions(tolerance=tolerance, engine=engine)
     run_options = RunOptions(
@@ -238,15 +246,22 @@ def control(
     opened = in_every_layer(opened, lambda held: held.with_spec(task.added_to(held.spec)))
     if periods is None:
         options = replace(options, periods=task.periods)
-    scenario = settle(options.layer(opened._model, opened._layer), solver.numerics())
+    scenario = settle(top_layer(opened, ModelOptions(), options), solver.numerics())
     keep = scenario.spec.dataset.model.endogenous
     expected_over = None
     if _EXPECTED in methods:
         usual = "errors,coefficients" if scenario.estimates.names else "errors"
         sources = drawn_sources(draw or usual, ("errors", "coefficients"))
         expected_over = draws.simulation(scenario, sources, keep)
+    spec = draws.for_approaches(scenario, methods, keep)
+    widest = expected_over if expected_over and expected_over.errors else spec
+    draws_coefficients = bool(expected_over and expected_over.coefficients) or methods == [
+        _EXPECTED
+    ]
+    idle_options.check_draws(draws, widest, [*methods, "draw"] if draws_coefficients else methods)
+    idle_options.check_run(run_options, methods)
     found = optimal.control(
-        draws.for_approaches(scenario, methods, keep),
+        spec,
         problem=task,
         approaches=approaches_among(methods) or ["analytic"],
         run=run,

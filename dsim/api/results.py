@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from dsim.api import parsing
-from dsim.errors import InputError, warn
+from dsim.errors import InputError, warn, warn_of_no_effect
 from dsim.presentation.estimates import (
     equations_table,
     estimates_sections,
@@ -112,6 +112,8 @@ class Result(Displayed):
         if not self._CHARTS:
             raise InputError(f"a result of the kind {type(self).__name__} has no charts")
         chosen = parsing.choice(kind or next(iter(self._CHARTS)), tuple(self._CHARTS), "kind")
+        if chosen not in ("density", "convergence", "d", "calibration"):
+            warn_of_no_effect(f"a {chosen} chart shows every period", horizon=horizon)
         known = self._charted(chosen)
         names = parsing.names(keep, known, "keep") or known[:_PANELS]
         if keep is None and len(known) > _PANELS:
@@ -195,7 +197,7 @@ class Estimates(Result):
 
     @property
     def error_covariance(self) -> pd.DataFrame:
-        """U'U/T, over the periods that the equations share."""
+        """U'U/T. Where samples differ, the correlations are from the periods that they share."""
         return self._matrix("error_covariance")
 
     @property

@@ -12,15 +12,14 @@ from dsim.api.parsing import NamesLike, PeriodsLike
 from dsim.api.run_options import RunOptions, SolverOptions
 from dsim.api.scenario_options import ModelOptions, ScenarioOptions
 from dsim.api.table_options import kept_endogenous
-from dsim.errors import InputError
+from dsim.errors import InputError, warn
 from dsim.estimation.held import HeldModel
 from dsim.methods.accuracy.method import AccuracySpec, trending_variables
 from dsim.methods.accuracy.windows import WindowSpec
 from dsim.model.naive import NAIVE
 from dsim.runs.run import Run
 from dsim.solution.layers import Layer
-from dsim.solution.settling import settle
-from dsim.text import Names
+from dsim.text import Names, listing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +46,7 @@ class WindowOptions:
         trending = self._trending(model)
         if not model.estimates.names:
             raise InputError(f"{model.spec.source} has no coefficients to re-estimate")
-        scenario = settle(layer, solver.numerics())
+        scenario = draws.settled(layer, solver.numerics(), SOURCES)
         if scenario.spec.static:
             raise InputError(
                 f"{scenario.spec.title} is static, and Fair's method is for dynamic forecasts"
@@ -55,6 +54,8 @@ class WindowOptions:
         if windows.horizon and layer.settings_in_force.periods is None:
             scenario = scenario.over(scenario.spec.periods[: windows.horizon])
         simulation = draws.simulation(scenario, SOURCES, kept_endogenous(keep, scenario.spec))
+        if unkept := [name for name in trending or () if name not in simulation.keep]:
+            warn(f"trending has no effect on {listing(unkept)}, which `keep` leaves out")
         return AccuracySpec(simulation, windows, trending, bool(self.d_trend))
 
     def _trending(self, model: HeldModel) -> tuple[str, ...] | None:
@@ -104,6 +105,7 @@ def rival_of(first: Comparable, model: ModelLike, number: int) -> Comparable:
         errors=None,
         residual_sample=None,
         stochastic=None,
+        ignore_sd=False,
         covariance=None,
         exogenous=None,
         exogenous_sd=None,
@@ -115,6 +117,7 @@ def rival_of(first: Comparable, model: ModelLike, number: int) -> Comparable:
     groups = (options, windows, draws, first.solver)
     run = run_options.prepare(*groups, model=model, data=data, sample=sample, keep=keep)
     spec = windows.accuracy_spec(layer, draws, keep, first.solver)
+    spec = replace(spec, windows=replace(spec.windows, last_outcome=own[-1].forecast[-1]))
     return Comparable(layer.model, spec, run, data, windows, draws, first.solver, run_options)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dsim.api import parsing
+from dsim.api import idle_options, parsing
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.draw_options import DrawnSource, DrawOptions, drawn_sources
@@ -23,7 +23,6 @@ from dsim.methods import simulation
 from dsim.methods.simulation import DifferenceSpec, Efficiency
 from dsim.solution.differences import DifferenceForm
 from dsim.solution.settled import SettledScenario
-from dsim.solution.settling import settle
 from dsim.uncertainty.coefficients import CoefficientSource, CovarianceForm, SampleForm
 from dsim.uncertainty.exogenous import ExogenousForm
 
@@ -51,6 +50,7 @@ def simulate(
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
+    ignore_sd: bool = False,
     coefficients: CoefficientSource = "draw",
     resample: SampleForm | None = None,
     covariance: CovarianceForm | None = None,
@@ -111,6 +111,7 @@ def simulate(
         errors=errors,
         residual_sample=residual_sample,
         stochastic=stochastic,
+        ignore_sd=ignore_sd,
         coefficients=coefficients,
         resample=resample,
         covariance=covariance,
@@ -152,15 +153,17 @@ def simulate(
     sources = drawn_sources(draw)
     form = difference_form(difference)
 
-    scenario = settle(top_layer(model, model_options, options), solver.numerics())
+    scenario = draws.settled(top_layer(model, model_options, options), solver.numerics(), sources)
     kept = kept_variables(keep, scenario.spec, *([scenario.reference().spec] if form else []))
     against = None
     if form is not None:
         against = _difference(scenario, form, draws, sources, kept)
         scenario = replace(scenario, spec=replace(scenario.spec, name=scenario.description))
     summary = table.summary(kept.names, kept.names)
+    spec = draws.simulation(scenario, sources, kept.names)
+    idle_options.check_draws(draws, spec)
     found = simulation.simulate(
-        draws.simulation(scenario, sources, kept.names),
+        spec,
         efficiency=efficiency,
         run=run,
         summary=summary,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dsim.api import idle_options
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.layering import ModelLike, top_layer
@@ -78,6 +79,7 @@ def solve(
 
     scenario = settle(top_layer(model, model_options, options), numerics)
     spec = scenario.spec
+    idle_options.check_sample(model_options, scenario.estimates)
     kept = kept_variables(keep, spec, *([scenario.reference().spec] if form else []))
     formulas = table.formulas(spec.dataset.variables)
     result = deterministic.solve(
@@ -122,6 +124,7 @@ def residuals(
     layer = top_layer(model, model_options, ScenarioOptions(periods=periods))
     plain = Layer(layer.model, layer.model, settings=layer.settings_in_force)
     spec = settle(plain, Numerics()).spec
+    idle_options.check_sample(model_options, layer.model.estimates)
     result = deterministic.residuals(
         spec, layer.model.estimates.values, kept_endogenous(keep, spec)
     )

@@ -9,7 +9,7 @@ from dsim.api.location import Location
 from dsim.api.parsing import PathLike
 from dsim.api.results import Result
 from dsim.api.table_options import TableOptions
-from dsim.errors import InputError
+from dsim.errors import InputError, warn_of_no_effect
 from dsim.presentation.forecasts import FAN
 from dsim.runs.description import SummaryOptions
 from dsim.runs.stored import Tabulate, summarise
@@ -56,6 +56,7 @@ def stored_result(
         raise InputError(
             f"{store.url} comes from `{store.recipe.method}`. Upgrade dsim to read it."
         )
+    _warn_of_idle_options(options, store.recipe.method)
     summary = options.summary(store.recipe.options["keep"])
     if for_charts:
         summary = replace(summary, probabilities=tuple(sorted({*summary.probabilities, *FAN})))
@@ -69,3 +70,13 @@ def stored_result(
         failure_limit=failure_limit,
     )
     return command.find(command.reader)(run)
+
+
+def _warn_of_idle_options(options: TableOptions, method: str) -> None:
+    reason = f"the store comes from `{method}`"
+    if method != "simulate":
+        warn_of_no_effect(reason, quantiles=options.quantiles, detail=options.detail)
+    if method not in ("simulate", "decompose"):
+        warn_of_no_effect(reason, trim=options.trim)
+    if method != "accuracy":
+        warn_of_no_effect(reason, by_window=options.by_window)

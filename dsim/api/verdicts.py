@@ -7,6 +7,7 @@ import xarray as xr
 from dsim.api.results import Result
 from dsim.errors import ComputationError, warn
 from dsim.text import counted, listing
+from dsim.uncertainty.other_solutions import warning_of
 
 _Result = TypeVar("_Result", bound=Result)
 _AGAIN = "Run the command that made it again to complete it."
@@ -33,6 +34,13 @@ def judge_damage(outcome: xr.Dataset, result: object) -> None:
 def judge_windows(outcome: xr.Dataset, result: object) -> None:
     notes = outcome.attrs["window_notes"]
     count = outcome.sizes["window"]
+    if ahead := outcome.attrs["looking_ahead"]:
+        warn(
+            f"{outcome.attrs['source']}: {ahead} of {counted(count, 'window')} look ahead, and read "
+            f"outcomes from the forecast's own periods or later. So row d uses what no forecaster of "
+            f"{outcome.attrs['options']['periods']} could have known. By default the windows end "
+            "before the forecast, if there is room."
+        )
     if failed := [end for end, window in notes.items() if window["failed"]]:
         message = (
             f"{outcome.attrs['source']}: left out {len(failed)} of {counted(count, 'window')}, ending in "
@@ -70,7 +78,16 @@ def _judge_failures(outcome: xr.Dataset, max_failed: float) -> list[str]:
         f"{failed:,} of {counted(done, 'trial')} failed ({100 * failed / done:.3g}%), most often"
         f"{place}: {first['cause']}. The statistics leave them out."
     )
-    if failed > max_failed * done or failed == done:
+    # Each part of a table rests on its own trials, so the others must not dilute its failures.
+    parts = outcome.attrs["parts"] or {"": (failed, done)}
+    over = {
+        part: lost / run
+        for part, (lost, run) in parts.items()
+        if lost and (lost > max_failed * run or failed == done)
+    }
+    if over:
+        shares = [f"{100 * share:.3g}% in {part}" for part, share in over.items() if part]
+        message += f" That is {listing(shares)}." if shares else ""
         return [f"{message} The limit is {100 * max_failed:g}% (--max-failed)."]
     warn(message)
     return []
@@ -78,6 +95,8 @@ def _judge_failures(outcome: xr.Dataset, max_failed: float) -> list[str]:
 
 def _judge_statistics(outcome: xr.Dataset) -> None:
     failed = outcome.attrs["failed"]
+    if found := outcome.attrs.get("other_solutions"):
+        warn(warning_of(found))
     suspects = list(dict.fromkeys(one["variable"] for one in outcome.attrs.get("dominated", ())))
     if suspects:
         warn(f"a few trials dominate the variance of {listing(suspects)}, which may not exist")

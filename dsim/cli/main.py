@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import warnings
+from functools import partial
 from typing import Any
 
 import click
@@ -67,15 +68,17 @@ def _show(result: Any, format: str | None) -> None:
     click.echo(text.rstrip("\n"))
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"warning: {message}", err=True)
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        click.echo(f"warning: {message}", err=True)
 
 
 def run(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 done, 1 computation failed, 2 bad input."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", dsim.DsimWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             return _dsim.main(arguments, prog_name="dsim", standalone_mode=False) or 0
         except click.ClickException as error:

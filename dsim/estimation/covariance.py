@@ -1,4 +1,4 @@
-"""The covariance of all estimated coefficients, across equations."""
+"""The covariances of the errors and of all estimated coefficients, across equations."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -9,6 +9,7 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.estimation.regression import Regression
 from dsim.estimation.single import Fit
+from dsim.model.model import ModelSpec
 
 
 def shared_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
@@ -20,13 +21,58 @@ def spanned_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
     return pd.period_range(min(s[0] for s in samples), max(s[-1] for s in samples))
 
 
+def error_covariance(residuals: Sequence[pd.Series], model: ModelSpec) -> Array:
+    """Σ, from series that are named after their equations. Each variance is from its own sample."""
+    deviations = np.array([np.sqrt(np.mean(one.to_numpy() ** 2)) for one in residuals])
+    return correlations(residuals, model) * np.outer(deviations, deviations)
+
+
+def correlations(residuals: Sequence[pd.Series], model: ModelSpec) -> Array:
+    """From the periods that all samples share, which keeps the matrix positive semi-definite.
+
+    An unrelated equation takes no periods away from the others. So a group of related ones has
+    its correlations C from the periods that its own members share. Its residuals in the periods
+    that all share are whitened, and coloured again by C, to give those with other groups.
+    """
+    everywhere = shared_periods([one.index for one in residuals])
+    z = _normalised(residuals, everywhere)
+    found = z.T @ z
+    if any(len(one) > len(everywhere) for one in residuals):
+        groups = np.array([model.groups[str(one.name)] for one in residuals])
+        within = np.zeros_like(found)
+        for members in (np.flatnonzero(groups == group) for group in np.unique(groups)):
+            series = [residuals[i] for i in members.tolist()]
+            own = _normalised(series, shared_periods([one.index for one in series]))
+            inside = np.ix_(members, members)
+            within[inside] = own.T @ own
+            z[:, members] = z[:, members] @ _power(found[inside], -0.5) @ _power(own.T @ own, 0.5)
+        found = np.where(groups[:, None] == groups, within, z.T @ z)
+    np.fill_diagonal(found, 1.0)
+    return found
+
+
+def _normalised(residuals: Sequence[pd.Series], periods: pd.PeriodIndex) -> Array:
+    """(period, equation), in columns of length 1. One period alone says nothing of correlations."""
+    if len(periods) < 2:
+        return np.zeros((1, len(residuals)))
+    z = np.column_stack([one.to_numpy()[one.index.isin(periods)] for one in residuals])
+    lengths = np.linalg.norm(z, axis=0)
+    return z / np.where(lengths > 0, lengths, 1.0)
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    """Of a positive semi-definite matrix, within the space that it spans."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-12 * values.max()
+    return (vectors[:, kept] * values[kept] ** exponent) @ vectors[:, kept].T
+
+
 def coefficient_covariance(
-    regressions: Sequence[Regression], fits: Sequence[Fit], root: Array | None
+    model: ModelSpec, regressions: Sequence[Regression], fits: Sequence[Fit], root: Array | None
 ) -> Array:
     """Block i, j is σᵢⱼ AᵢAⱼ', where Aᵢ = (Wᵢ'Xᵢ)⁻¹Wᵢ' is zero outside equation i's sample.
 
-    Each σᵢᵢ comes from the equation's own sample, and the correlations from the periods that all
-    share. That keeps the matrix positive semi-definite when samples differ.
+    Each σᵢᵢ comes from the equation's own sample, and the rest from `correlations`.
 
     A system estimator has a factor of its own, `root`, for variances that divide by T.
     """
@@ -38,7 +84,6 @@ def coefficient_covariance(
         return scaled @ scaled.T
     samples = [regression.periods for regression in regressions]
     whole = spanned_periods(samples)
-    shared = shared_periods(samples)
     rows = []
     residuals = []
     for regression, fit in zip(regressions, fits, strict=True):
@@ -46,10 +91,8 @@ def coefficient_covariance(
         sigma = regression.sigma(fit.scores)
         scaled[:, whole.isin(regression.periods)] = sigma * fit.influence
         rows.append(scaled)
-        common = fit.scores[regression.periods.isin(shared)]
-        residuals.append(common / (np.linalg.norm(common) or 1.0))
-    correlation = np.array(residuals) @ np.array(residuals).T
-    np.fill_diagonal(correlation, 1.0)
+        residuals.append(pd.Series(fit.scores, regression.periods, name=regression.design.variable))
+    correlation = correlations(residuals, model)
     owner = np.repeat(np.arange(len(rows)), [len(block) for block in rows])
     stacked = np.vstack(rows)
     return correlation[np.ix_(owner, owner)] * (stacked @ stacked.T)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
-from dsim.estimation.covariance import shared_periods
+from dsim.estimation.covariance import error_covariance
 from dsim.estimation.design import terms
 from dsim.estimation.diagnostics import equation_statistics
 from dsim.estimation.estimates import ModelEstimates
@@ -50,13 +51,11 @@ def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
     order = [position[row["coefficient"]] for row in by_coefficient]
     covariance = estimates.covariance[np.ix_(order, order)]
 
-    shared = shared_periods([regression.periods for regression in plan.regressions])
-    residuals = np.array(
-        [fit.residuals[regression.periods.isin(shared)] for regression, fit in fitted]
-    )
-    with np.errstate(all="ignore"):
-        error_covariance = residuals @ residuals.T / np.float64(len(shared))
-
+    residuals = [
+        pd.Series(fit.residuals, regression.periods, name=regression.design.variable)
+        for regression, fit in fitted
+    ]
+    errors = error_covariance(residuals, model)
     objective = None
     if outcome.objective:
         label, value = outcome.objective
@@ -67,7 +66,7 @@ def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
         "notes": list(estimates.notes),
         "objective": objective,
     }
-    return estimates_dataset(by_coefficient, by_equation, covariance, error_covariance, attributes)
+    return estimates_dataset(by_coefficient, by_equation, covariance, errors, attributes)
 
 
 def _describe_equation(regression: Regression, statistics: Mapping[str, Any]) -> dict[str, Any]:

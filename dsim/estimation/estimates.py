@@ -10,6 +10,7 @@ from dsim.arrays import Array
 from dsim.estimation.choices import ModelKind
 from dsim.estimation.covariance import coefficient_covariance, shared_periods, spanned_periods
 from dsim.estimation.guards import Guard, Strict
+from dsim.estimation.instruments import endogenous_instruments
 from dsim.estimation.plan import Fitter, Outcome, Plan
 from dsim.estimation.reuse import standing_fits
 from dsim.estimation.specification import EstimationOptions, Specification
@@ -102,9 +103,10 @@ def _collected(plan: Plan, outcome: Outcome, method: EstimationOptions) -> Model
     samples = {regression.design.variable: regression.periods for regression in regressions}
     if samples and shared_periods(list(samples.values())).empty:
         notes.append("no period is in every equation's sample, so they are taken as uncorrelated")
+    notes += endogenous_instruments(plan.dataset.model, regressions)
     names = tuple(name for regression in regressions for name in regression.design.names)
     covariance = (
-        coefficient_covariance(regressions, outcome.fits, outcome.root)
+        coefficient_covariance(plan.dataset.model, regressions, outcome.fits, outcome.root)
         if names
         else np.empty((0, 0))
     )

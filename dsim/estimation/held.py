@@ -9,11 +9,12 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from dsim.errors import InputError, warn
+from dsim.errors import warn, warn_of_no_effect
 from dsim.estimation.estimates import ModelEstimates, estimate_again
 from dsim.estimation.estimates_file import estimates_for, saved_options
 from dsim.estimation.specification import EstimationOptions
 from dsim.model.model import ModelSpec, qualified
+from dsim.scenario.binding import no_data
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.editing import with_fixed_values, with_statements
 from dsim.text import Names
@@ -39,9 +40,7 @@ class ModelWithData:
 
     @cached_property
     def dataset(self) -> Dataset:
-        if not self.frames:
-            raise InputError(f"{self.spec.source} names no data. Give some with --data FILE.")
-        dataset = Dataset.of(self.spec, self.frames)
+        dataset = Dataset.of(self.spec, self.frames or no_data(self.spec, self.spec.periods))
         earlier = self.earlier
         warn(*(note for note in dataset.notes if earlier is None or note not in earlier.notes))
         if earlier is not None and _formulas(earlier.model) == _formulas(dataset.model):
@@ -89,6 +88,9 @@ class HeldModel:
         if self.saved is not None:
             return estimates_for(self.dataset, *self.saved)
         found = estimate_again(self.earlier, self.dataset, self.options)
+        if not found.names:
+            estimator = self.options.estimator and str(self.options.estimator)
+            warn_of_no_effect("the model has no coefficients to estimate", estimator=estimator)
         said = self.earlier.notes if self.earlier else ()
         warn(*(note for note in found.notes if note not in said))
         return found

@@ -1,11 +1,16 @@
-"""The predetermined variables of some equations, which serve as instruments."""
+"""The predetermined variables of some equations, which serve as instruments; and those that do not."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+
+import networkx as nx
 
 from dsim.errors import InputError
+from dsim.estimation.regression import Regression
+from dsim.model.expressions import current_variables
 from dsim.model.model import Equation, ModelSpec
 from dsim.program.graph import Graph, Kind, Node
 from dsim.program.lowering import lower_sides
+from dsim.text import listing
 
 
 def predetermined(
@@ -44,3 +49,43 @@ def block_of(model: ModelSpec, equation: Equation) -> list[Equation]:
             f"{equation.variable} to be in one. Add an indented line such as `block prices`."
         )
     return [other for other in model.equations if other.block == equation.block]
+
+
+def endogenous_instruments(model: ModelSpec, regressions: Iterable[Regression]) -> Iterator[str]:
+    """A note on each equation whose listed instruments move with this period's errors."""
+    for regression in regressions:
+        equation = regression.design.equation
+        graph = regression.design.graph
+        symbols = (
+            graph.symbols[leaf] for leaf in graph.leaves(regression.specification.instruments)
+        )
+        current = [one.name for one in symbols if one.kind is Kind.VARIABLE and not one.lag]
+        suspects = [name for name in current if name in model.by_variable]
+        if not suspects:
+            continue
+        needs = _current_needs(model)
+        regressors = set(current_variables(equation.right))
+        invalid = []
+        for name in suspects:
+            causes = {name, *nx.descendants(needs, name)}
+            has_errors = any(model.by_variable[cause].stochastic for cause in causes)
+            if equation.variable in causes or (name in regressors and has_errors):
+                invalid.append(name)
+        if invalid:
+            yield (
+                f"{model.where(equation.line)}: the equation for {equation.variable} has the current "
+                f"value of {listing(invalid)} as an instrument. That is endogenous, so the estimates "
+                f"may be as biased as those of OLS. Use a lag, as in {invalid[0]}(-1)."
+            )
+
+
+def _current_needs(model: ModelSpec) -> nx.DiGraph:
+    """From each endogenous variable to those whose current values its equation reads."""
+    needs = nx.DiGraph()
+    for equation in model.equations:
+        needs.add_node(equation.variable)
+        read = (*current_variables(equation.left), *current_variables(equation.right))
+        needs.add_edges_from(
+            (equation.variable, name) for name in read if name in model.by_variable
+        )
+    return needs

@@ -28,7 +28,7 @@ def specify(
     graph = earlier[0].graph.copy() if earlier else Graph()
     compiled = {design.variable: design for design in earlier}
     defaults = model.defaults
-    of_the_model = cache(lambda: predetermined(model, model.equations, graph))
+    of_the_model = cache(lambda: predetermined(model, model.own_equations, graph))
     specifications = []
     for equation in _lenders_first(model):
         listed = equation.settings.instruments or defaults.instruments

@@ -49,7 +49,7 @@ class ControlProblem:
                     raise InputError(
                         f"{goal.where}: {goal.text} is exogenous. Give it `values` as an instrument."
                     )
-                equations.append(Equation(goal.text, Variable(goal.text), expression))
+                equations.append(Equation(goal.text, Variable(goal.text), expression, reports=True))
         return replace(model, equations=tuple(equations))
 
 

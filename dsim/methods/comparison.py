@@ -4,13 +4,14 @@ Each trial draws errors for the whole sample, solves over it, and estimates from
 The estimators are the store's windows, and all see the same samples.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from dsim.coordinates import coordinate
+from dsim.errors import warn
 from dsim.estimation.choices import Estimator
 from dsim.periods import span_of
 from dsim.reductions.moments import Moments
@@ -21,9 +22,11 @@ from dsim.runs.outcome import outcome
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import over_variables, run_job
+from dsim.solver.roots import OtherSolutions
 from dsim.store.blocks import Arrays
 from dsim.store.store import Store
 from dsim.uncertainty.forecast import SimulationSpec
+from dsim.uncertainty.other_solutions import trials_to_check
 from dsim.uncertainty.outcomes import as_arrays
 from dsim.uncertainty.resampling import Resampler, SampleMaker
 
@@ -39,6 +42,11 @@ class ComparisonJob:
     def run(self, prepared: int, trials: range) -> Arrays:
         return as_arrays(self.resamplers[prepared].estimates(self.seed, 0, trials))
 
+    def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
+        first = self.resamplers[0]
+        errors = first.errors.draws(self.seed, 0, trials_to_check([], trials)).draws
+        yield first.solver.other_solutions([errors])
+
 
 def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Run) -> xr.Dataset:
     """`simulation` runs over the sample, and draws errors."""
@@ -50,6 +58,7 @@ def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Ru
     resamplers = [
         maker.resampler(truth, replace(truth.method, estimator=one)) for one in estimators
     ]
+    warn(*resamplers[0].errors.notes)
     coordinates = {
         "window": coordinate(estimators),
         "variable": coordinate(truth.names),
@@ -67,11 +76,12 @@ def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Ru
         fields={"paths": numbers_field(DIMS, (len(truth.names), 1))},
         constants=xr.Dataset({"true": ("variable", truth.vector)}, coords=coordinates),
         details={"periods": list(map(str, scenario.periods))},
+        job=ComparisonJob(resamplers, run.seed),
         windows=len(estimators),
         trial_seconds=sum(one.seconds(run.trials) for one in resamplers),
     )
     with run.start(plan) as (store, cluster):
-        tallies, _ = run_job(ComparisonJob(resamplers, run.seed), store.files, cluster)
+        tallies, _ = run_job(plan.job, store.files, cluster)
         return comparison_table(store, tallies, SummaryOptions(truth.names), cluster)
 
 
@@ -114,4 +124,6 @@ def comparison_table(
         },
         coords={"estimator": stored["window"].to_numpy(), "coefficient": coordinate(summary.keep)},
     )
-    return result.assign_attrs(outcome(store, tallies, [store.details["periods"]] * len(tallies)))
+    periods = [store.details["periods"]] * len(tallies)
+    parts = [f"the estimator {one}" for one in stored["window"].to_numpy()]
+    return result.assign_attrs(outcome(store, tallies, periods, parts))

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from dsim.coordinates import coordinate
+from dsim.errors import warn
 from dsim.reductions.tally import Tally
 from dsim.runs.description import DIMS, SummaryOptions, describe, dominated, rows_of
 from dsim.runs.outcome import outcome, outcome_without_trials
@@ -69,11 +70,12 @@ def decompose(
         constants=constants.assign_coords(
             coefficient=coordinate(names), window=coordinate(list(windows))
         ),
+        job=SimulationJob(experiments),
         windows=len(windows),
         trial_seconds=sum(experiment.seconds(run.trials) for experiment in experiments),
     )
     with run.start(plan) as (store, cluster):
-        tallies, _ = run_job(SimulationJob(experiments), store.files, cluster)
+        tallies, _ = run_job(plan.job, store.files, cluster)
         return decomposition_table(store, tallies, summary, cluster)
 
 
@@ -83,7 +85,12 @@ def decomposition_table(
     constants = store.constants()
     rows = rows_of(constants, summary.keep)
     windows = constants["window"].to_numpy().tolist()
-    attributes = outcome(store, tallies, [constants["period"].to_numpy()] * len(tallies))
+    attributes = outcome(
+        store,
+        tallies,
+        [constants["period"].to_numpy()] * len(tallies),
+        [f"the rows for {one}" for one in windows],
+    )
     constants = constants.drop_dims(["series", "data_period", "window", "coefficient"])
     constants = constants.isel(variable=rows)
     simulated = {}
@@ -107,6 +114,7 @@ def _windows(
         if approach == "analytic":
             continue
         coefficients = simulation.coefficient_uncertainty(approach)
+        warn(*coefficients.notes)
         windows[approach] = [coefficients]
         if measurement is None or coefficients.reestimator is None:
             continue
@@ -130,10 +138,10 @@ def _measured(
     """The same re-estimation on samples with errors of measurement, and any such in the forecast."""
     resampler = coefficients.reestimator
     assert isinstance(resampler, Resampler)
-    model = simulation.scenario.dataset.model
-    process = Measurement(measurement, scale, model, resampler.periods, simulation.numerics)
+    dataset = simulation.scenario.dataset
+    process = Measurement(measurement, scale, dataset, resampler.periods, simulation.numerics)
     sources = [replace(coefficients, reestimator=replace(resampler, measurement=process))]
-    if measurement.shocked(model):
+    if measurement.shocked(dataset.model):
         sources.append(measurement.in_forecast(simulation.scenario, scale))
     return sources
 

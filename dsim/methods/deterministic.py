@@ -64,9 +64,8 @@ def _values(scenario: SettledScenario, keep: Sequence[str], formulas: Formulas) 
             paths[name] = spec.table.series(name, spec.periods)
     found = {name: paths[name] for name in keep}
     for quantity in formulas.quantities(spec, list(paths)):
-        found[quantity.name] = quantity.values({name: paths[name][None] for name in quantity.rows})[
-            0
-        ]
+        read = {name: paths[name][None] for name in quantity.rows}
+        found[quantity.name] = quantity.values(read)[0]
     return found
 
 

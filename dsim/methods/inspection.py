@@ -8,11 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from dsim.errors import DsimError, InputError
-from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.held import HeldModel
 from dsim.model.calendar import model_on_calendar
 from dsim.model.expressions import Date, variables_in, walk
-from dsim.model.model import ModelSpec, qualified
+from dsim.model.model import ModelSpec, fixed_or_any
 from dsim.periods import make_period, span_of
 from dsim.runs.records import names_for_people
 from dsim.scenario.binding import unknown_names
@@ -22,6 +21,8 @@ from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.system import build_system
 from dsim.text import Names, problems_of
+
+_SHARE_OF_TERMS = 1e-2
 
 
 def despite_unknown_names(model: HeldModel) -> tuple[HeldModel, dict[str, str]]:
@@ -93,8 +94,7 @@ def inspect_data(
 
     problems = [*unknown.values(), *known_problems, *result.attrs["problems"]]
     lacking = {}
-    placeholders = {qualified(e.variable, c): 0.5 for e in model.equations for c in e.coefficients}
-    coefficients = placeholders | fixed_coefficients(model)
+    coefficients = fixed_or_any(model)
     try:
         coefficients = held.estimates.values
     except DsimError as error:
@@ -136,10 +136,12 @@ def _identity_errors(
     identities = [equation.variable for equation in model.equations if not equation.stochastic]
     equations = Residuals(model, identities)
     residuals = equations.available(dataset.history, index, coefficients)
-    sizes = equations.left_sides(dataset.history, index, coefficients)
+    lefts = np.abs(equations.left_sides(dataset.history, index, coefficients))
+    # A left side near zero is a difference of larger terms, whose rounding it must be allowed.
+    sizes = np.fmax(lefts, _SHARE_OF_TERMS * equations.terms(dataset.history, index, coefficients))
     found: dict[str, tuple[object, ...]] = {}
     for name, errors, size in zip(identities, residuals.T, sizes.T, strict=True):
-        shares = np.abs(errors) / np.maximum(np.abs(size), 1.0)
+        shares = np.abs(errors) / np.where(size > 0, size, 1.0)
         with suppress(ValueError):  # no period has a residual
             worst = int(np.nanargmax(shares))
             found[name] = (errors[worst], shares[worst], str(index[worst]))

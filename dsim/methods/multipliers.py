@@ -8,12 +8,11 @@ import xarray as xr
 
 from dsim.arrays import Array, Integers
 from dsim.coordinates import coordinate
-from dsim.errors import ComputationError
-from dsim.model.expressions import longest_lead
 from dsim.runs.run import Run
 from dsim.runs.spread import Approach, standard_errors
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.levers import Instrument, Levers
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths, TrialStatus
 from dsim.uncertainty.forecast import SimulationSpec
 
@@ -31,6 +30,9 @@ class MultiplierStatistic:
     @property
     def batch(self) -> int:
         return self.levers.batch(3 * self.levers.base.size)
+
+    def other_solutions(self, coefficients: Array) -> OtherSolutions:
+        return self.levers.other_solutions(np.zeros((*self.levers.base.shape, 1)), coefficients)
 
     def evaluate(self, coefficients: Array) -> Paths:
         levers = self.levers
@@ -68,12 +70,14 @@ def multipliers(
 ) -> xr.Dataset:
     """By variable and entry."""
     scenario = simulation.scenario
-    levers = Levers(scenario, simulation.estimates, simulation.numerics, instruments)
+    levers = Levers(
+        scenario, simulation.estimates, simulation.numerics, instruments, simulation.keep
+    )
     cells = _cells(scenario, instruments)
     statistic = MultiplierStatistic(levers, scenario.rows(simulation.keep), cells)
     point = statistic.evaluate(levers.coefficients)
     if point.failed[0]:
-        raise ComputationError("the model has no derivatives along its solution")
+        raise levers.no_derivatives()
     instrument, shock, period = np.tile(cells, (len(KINDS), 1)).T
     constants = xr.Dataset(
         {
@@ -99,7 +103,12 @@ def multipliers(
 
 def _cells(scenario: ScenarioSpec, instruments: Sequence[Instrument]) -> Integers:
     """Each instrument, each period of its shocks, and each period that such a shock can move."""
-    lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
+    dataset = scenario.dataset
+    # A series that reads its own leads carries a shock back without limit.
+    is_unlimited = any(
+        step.runs_back_from(scenario.periods[0]) for step in dataset.derivation.steps
+    )
+    lead = len(scenario.periods) if is_unlimited else dataset.longest_lead
     return np.array(
         [
             (number, shock, period)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from dsim.coordinates import coordinate
-from dsim.errors import InputError
+from dsim.errors import InputError, warn
 from dsim.reductions.tally import Tally
 from dsim.runs.description import DIMS, SummaryOptions
 from dsim.runs.records import reference_options
@@ -18,6 +18,7 @@ from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.errors import find_generator
 from dsim.sampling.streams import GROUP
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.differences import DifferenceForm, difference, without_percentage
 from dsim.store.admission import extended
 from dsim.store.store import Store
@@ -61,7 +62,12 @@ def simulate(
 ) -> xr.Dataset:
     """Draw, solve and store each trial, and give the statistics of them all."""
     _check(simulation, efficiency, run, summary, against)
+    if against is not None:
+        _warn_of_one_sided_holds(simulation.scenario, against)
+        simulation, against = _with_common_errors(simulation, against)
     forecast = Forecast.of(simulation)
+    if forecast.exogenous and not forecast.exogenous.deviations:
+        warn("draw 'exogenous' has no effect: the model has only dummies, trends and constants")
     if against is not None:
         forecast, other = _both_sides(forecast, against)
         summary = replace(summary, keep=forecast.simulation.keep)
@@ -70,18 +76,20 @@ def simulate(
     most_trials = run.trials if run.trials_given else _MOST_TRIALS
     run = replace(run, trials=_first_trials(simulation, efficiency, run))
 
-    plan = _plan(forecast, efficiency)
+    plan = _plan(forecast, efficiency, experiment)
     if against is not None:
         experiment, plan = _as_differences(forecast, other, against, experiment, plan)
     if efficiency.control_variates:
         experiment, plan = _with_control_variates(forecast, experiment, plan)
     if simulation.coefficients and simulation.coefficients.source != "draw":
         experiment, plan = _with_coefficients_stored(experiment, plan)
-    plan = replace(plan, trial_seconds=experiment.seconds(run.trials))
+    plan = replace(
+        plan, job=SimulationJob([experiment]), trial_seconds=experiment.seconds(run.trials)
+    )
 
     with run.start(plan) as (store, cluster):
         while True:
-            (tally,), _ = run_job(SimulationJob([experiment]), store.files, cluster)
+            (tally,), _ = run_job(plan.job, store.files, cluster)
             wanted = min(_trials_needed(store, tally, efficiency, cluster), most_trials)
             if wanted <= store.layout.trials:
                 break
@@ -96,7 +104,7 @@ def simulation_table(
     return statistics(store, tallies[0], summary, cluster)
 
 
-def _plan(forecast: Forecast, efficiency: Efficiency) -> StorePlan:
+def _plan(forecast: Forecast, efficiency: Efficiency, experiment: Experiment) -> StorePlan:
     constants = forecast.constants()
     options = forecast.options | {
         "antithetic": efficiency.antithetic,
@@ -110,8 +118,36 @@ def _plan(forecast: Forecast, efficiency: Efficiency) -> StorePlan:
         fields={"paths": numbers_field(DIMS, constants["actual"].shape)},
         constants=constants,
         details=forecast.details,
+        job=SimulationJob([experiment]),
         trial_seconds=0.0,
     )
+
+
+def _with_common_errors(
+    simulation: SimulationSpec, against: DifferenceSpec
+) -> tuple[SimulationSpec, DifferenceSpec]:
+    """An equation that only one side holds still gets its errors."""
+    sides = (simulation, against.reference)
+    own, other = (
+        replace(side, errors=side.errors and side.errors.on(*(one.scenario for one in sides)))
+        for side in sides
+    )
+    return own, replace(against, reference=other)
+
+
+def _warn_of_one_sided_holds(scenario: ScenarioSpec, against: DifferenceSpec) -> None:
+    below = against.reference.scenario.held_periods()
+    names = [
+        name
+        for name, periods in scenario.held_periods().items()
+        if (periods & ~below.get(name, np.False_)).any()
+    ]
+    if names:
+        warn(
+            f"the scenario holds {listing(names)} at the same values in every trial, while "
+            f"{against.against} lets that vary. So the spread of the difference includes taking away "
+            "that variation. To shift a variable in each trial, `adjust` its equation instead."
+        )
 
 
 def _both_sides(forecast: Forecast, against: DifferenceSpec) -> tuple[Forecast, Forecast]:
@@ -198,7 +234,7 @@ def _first_trials(simulation: SimulationSpec, efficiency: Efficiency, run: Run) 
         return run.trials
     if errors.generator == "brown-mariano" and len(simulation.scenario.periods) == 1:
         # Then there is one trial for each row of the residuals.
-        return len(errors.periods(simulation.scenario.dataset, simulation.estimates))
+        return len(errors.periods(simulation.scenario.dataset, simulation.estimates)) or run.trials
     return run.trials
 
 

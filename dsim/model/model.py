@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import comb
 
+import networkx as nx
+
 from dsim.model.expressions import (
     Call,
     Chain,
@@ -15,6 +17,7 @@ from dsim.model.expressions import (
     binary,
     rewrite,
     setting,
+    variables_in,
     walk,
 )
 from dsim.periods import Span
@@ -62,6 +65,9 @@ class Equation:
     #: A sector of the user's choosing, for instruments by block.
     block: str | None = None
     line: int = field(default=0, compare=False)
+    #: It only reports a figure, as a control problem's target does. So it gives no instruments,
+    #: has no published values, and is not tracked.
+    reports: bool = False
 
     @property
     def rhos(self) -> tuple[str, ...]:
@@ -173,6 +179,11 @@ class ModelSpec:
         return tuple(equation.variable for equation in self.equations)
 
     @cached_property
+    def own_equations(self) -> tuple[Equation, ...]:
+        """Without those that only report."""
+        return tuple(equation for equation in self.equations if not equation.reports)
+
+    @cached_property
     def by_variable(self) -> dict[str, Equation]:
         return dict(zip(self.endogenous, self.equations, strict=True))
 
@@ -182,6 +193,19 @@ class ModelSpec:
         sides = [side for equation in self.equations for side in (equation.left, equation.right)]
         names = dict.fromkeys(part.name for part in walk(*sides) if isinstance(part, Variable))
         return tuple(name for name in names if name not in self.by_variable)
+
+    @cached_property
+    def groups(self) -> dict[str, int]:
+        """A number for each equation, which it shares with those that any chain of reads ties it to."""
+        ties = nx.Graph()
+        ties.add_nodes_from(self.endogenous)
+        for equation in self.own_equations:
+            read = variables_in(equation.left, equation.right)
+            ties.add_edges_from(
+                (equation.variable, name) for name in read if name in self.by_variable
+            )
+        groups = enumerate(nx.connected_components(ties))
+        return {name: number for number, names in groups for name in names}
 
     def expressions(self) -> Iterator[tuple[Expression, int]]:
         """Every expression over variables, with its line."""
@@ -229,3 +253,12 @@ def pdl_weights(name: str, lags: int) -> tuple[str, ...]:
 def qualified(equation: str, coefficient: str) -> str:
     """A coefficient's name across the model, such as `C.a1`."""
     return f"{equation}.{coefficient}"
+
+
+def fixed_or_any(model: ModelSpec) -> dict[str, float]:
+    """A value for every coefficient, for what does not depend on the estimated ones."""
+    return {
+        qualified(equation.variable, name): equation.fixed.get(name, 0.5)
+        for equation in model.equations
+        for name in equation.coefficients
+    }

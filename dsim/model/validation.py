@@ -23,7 +23,7 @@ def validate(model: ModelSpec) -> ModelSpec:
     }
     for equation in model.equations:
         where = model.where(equation.line)
-        problems += [f"{where}: {problem}" for problem in _problems_of(equation, known)]
+        problems += [f"{where}: {problem}" for problem in _problems_of(model, equation, known)]
         problems += _bad_restrictions(model, equation.restrictions, set(equation.coefficients))
     problems += _bad_restrictions(model, model.restrictions, known)
     for hold in model.holds:
@@ -35,6 +35,24 @@ def validate(model: ModelSpec) -> ModelSpec:
     if problems:
         raise bad_input(problems)
     return model
+
+
+def clears_a_market(model: ModelSpec, equation: Equation) -> bool:
+    """Whether it reads its variable through other equations, as `P: QD = QS` does."""
+    seen = {equation.variable}
+    pending = [equation]
+    while pending:
+        other = pending.pop()
+        if other is not equation and _holds(other, equation.variable):
+            return True
+        read = {*current_variables(other.left), *current_variables(other.right)} - seen
+        pending += [model.by_variable[name] for name in read if name in model.by_variable]
+        seen |= read
+    return False
+
+
+def _holds(equation: Equation, name: str) -> bool:
+    return name in current_variables(equation.left) or name in current_variables(equation.right)
 
 
 def _repeated_variables(model: ModelSpec) -> Iterator[str]:
@@ -67,12 +85,13 @@ def _misplaced_coefficients(model: ModelSpec) -> Iterator[str]:
             yield f"{model.where(line)}: a series or an instrument cannot hold a coefficient"
 
 
-def _problems_of(equation: Equation, known: set[str]) -> Iterator[str]:
+def _problems_of(model: ModelSpec, equation: Equation, known: set[str]) -> Iterator[str]:
     name = equation.variable
-    if name not in current_variables(equation.left) and name not in current_variables(
-        equation.right
-    ):
-        yield f"the equation for {name} does not hold the current value of {name}"
+    if not (_holds(equation, name) or clears_a_market(model, equation)):
+        yield (
+            f"the equation for {name} does not hold the current value of {name}, nor a variable "
+            "that depends on it"
+        )
     if not equation.stochastic and equation.estimated:
         yield (
             f"the identity for {name} has coefficients to estimate "

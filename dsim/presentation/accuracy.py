@@ -77,6 +77,10 @@ def _heading(name: str, result: xr.Dataset) -> Section:
         + (" The mean of d follows a trend." if result.attrs["d_trend"] else ""),
         trials_line(result),
     ]
+    if ahead := result.attrs["looking_ahead"]:
+        lines.append(
+            f"Of the windows, {ahead} look ahead: they read outcomes that the forecast cannot know."
+        )
     if trending := result.attrs["trending"]:
         guess = " (a guess; see --trending)" if result.attrs["guessed"] else ""
         lines.append(f"Trending{guess}: {listing(trending)}.")
@@ -124,6 +128,8 @@ def _standard_errors(part: pd.DataFrame) -> Lines:
 
 def _record(part: pd.DataFrame) -> Lines:
     d = "d_share" if part["trending"].any() else "d_mean"
+    if (part["steps_ahead"] != part["horizon"]).any():
+        yield "steps ahead", fixed(part["steps_ahead"], 0)
     yield "windows", fixed(part["windows"], 0)
     yield "t of d", fixed((part[d] / part[f"{d}_se"]).replace([np.inf, -np.inf], np.nan), 1)
     yield "in 50%", fixed(100 * part["cover50"], 0)

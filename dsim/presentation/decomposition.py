@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.presentation.forecasts import dominance_sections, failure_sections, tidy, trials_line
+from dsim.presentation.forecasts import (
+    dominance_sections,
+    error_lines,
+    failure_sections,
+    tidy,
+    trials_line,
+)
 from dsim.presentation.sections import Section, decimals_for, fixed
 
 
@@ -19,7 +25,9 @@ def decomposition_sections(result: xr.Dataset) -> list[Section]:
     title = (
         f"{result.attrs['source']}: standard errors of the {kind} forecast for {options['periods']}"
     )
-    lines = [trials_line(result)] if result.attrs["planned"] else []
+    lines = error_lines(result)
+    if result.attrs["planned"]:
+        lines.append(trials_line(result))
     if {"parametric", "bootstrap"} & set(methods):
         lines.append(f"Re-estimated on {options['resample']} samples.")
     if result.attrs.get("trim"):

@@ -187,13 +187,7 @@ def dominance_sections(result: xr.Dataset) -> list[Section]:
 
 def drawn_lines(result: xr.Dataset) -> list[str]:
     options = result.attrs["options"]
-    parts = []
-    if "errors" in options["draw"]:
-        sample = options["residual_sample"]
-        whence = f", from the residuals of {sample}" if sample else ""
-        parts.append(
-            f"errors of {counted(len(options['stochastic']), 'equation')} ({options['errors']}{whence})"
-        )
+    lines = error_lines(result) if "errors" in options["draw"] else []
     if "coefficients" in options["draw"]:
         source = options.get("coefficients")
         how = (
@@ -201,11 +195,12 @@ def drawn_lines(result: xr.Dataset) -> list[str]:
             if source
             else f"{options['covariance']} covariance"
         )
-        parts.append(f"coefficients ({how})")
-    lines = [f"Drawn: {listing(parts)}."] if parts else []
+        lines.append(f"Coefficients drawn ({how}).")
     if drawn := result.attrs["exogenous"]:
         form = options["exogenous_errors"]
-        how = "as equations" if form == "equations" else f"on {form}"
+        how = (
+            "as equations, in place of their assumed paths" if form == "equations" else f"on {form}"
+        )
         sizes = [f"{name} {sd:.3g}" for name, sd in drawn.items()]
         lines += wrap(
             f"Exogenous variables drawn {how}, with standard errors: {listing(sizes, most=500)}.",
@@ -214,6 +209,31 @@ def drawn_lines(result: xr.Dataset) -> list[str]:
     if alone := result.attrs["left_alone"]:
         lines += wrap(f"Exogenous variables left alone: {listing(alone, most=500)}.", 100)
     return lines
+
+
+def error_lines(result: xr.Dataset) -> list[str]:
+    """Which equations got which errors."""
+    errors = result.attrs["errors"]
+    options = result.attrs["options"]
+    groups = errors["from_residuals"]
+    is_uniform = len(groups) + bool(errors["with_sd"]) == 1
+
+    def named(names: Sequence[str]) -> str:
+        return listing(names, most=12 if is_uniform else 500)
+
+    sentences = [
+        f"Errors ({options['errors']}, from the residuals of {sample}): {named(names)}."
+        for sample, names in groups
+    ]
+    if len(groups) > 1 and options["errors"] != "independent":
+        sentences.append("Their correlations are from the periods that related equations share.")
+    if errors["with_sd"]:
+        sentences.append(
+            f"Errors (normal, independent, of the stated sd): {named(errors['with_sd'])}."
+        )
+    if errors["held"]:
+        sentences.append(f"No errors, since held throughout: {listing(errors['held'], most=500)}.")
+    return [line for sentence in sentences for line in wrap(sentence, 100)]
 
 
 def trials_line(result: xr.Dataset) -> str:

@@ -94,7 +94,7 @@ class _Assembler:
         matrix = 0
         for number, loop in enumerate(self._loops):
             self._loop(number, matrix)
-            matrix += len(loop.unknowns) * (len(loop.unknowns) + 1)
+            matrix += len(loop.unknowns) * (len(loop.unknowns) + 2)
         watched = [self._value(node) for node in checked]
         implied = self._implied([*watched, *map(self._value, residuals)])
         for node in watched:

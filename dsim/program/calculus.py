@@ -6,21 +6,48 @@ from functools import partial
 from dsim.program.graph import Graph, Node
 from dsim.program.operations import Op
 
+#: The slope of these is infinite at zero, where their value is still valid.
+STEEP = (Op.POWER, Op.SQRT)
 
-def tangents(graph: Graph, roots: Sequence[Node], seeds: Mapping[Node, Node]) -> list[Node]:
+
+def tangents(
+    graph: Graph, roots: Sequence[Node], seeds: Mapping[Node, Node], *, steep_seeds: bool = False
+) -> list[Node]:
     """The roots' derivatives, by forward mode, along the direction that `seeds` gives the leaves.
 
     Seed one leaf with `graph.one` for a partial derivative. At a kink, the derivative is that of
-    the branch taken.
+    the branch taken. An infinite slope counts for nothing if its operand does not move, or if its
+    term is switched off. `steep_seeds` says that the seeds themselves may be infinite.
     """
     slopes: dict[Node, Node] = {}
+    steep = set(seeds) if steep_seeds else set[Node]()
     for node in graph.below(roots):
-        changes = [slopes[operand] for operand in graph.operands[node]]
-        if any(change != graph.zero for change in changes):
-            slopes[node] = _tangent(graph, node, *changes)
-        else:
+        operands = graph.operands[node]
+        changes = [slopes[operand] for operand in operands]
+        if all(change == graph.zero for change in changes):
             slopes[node] = seeds.get(node, graph.zero)
+            continue
+        if graph.ops[node] in STEEP or not steep.isdisjoint(operands):
+            steep.add(node)
+        if graph.ops[node] is Op.MULTIPLY and node in steep:
+            slopes[node] = _steep_product(graph, operands, changes, steep)
+        else:
+            slopes[node] = _tangent(graph, node, *changes)
     return [slopes[root] for root in roots]
+
+
+def _steep_product(
+    graph: Graph, factors: Sequence[Node], changes: Sequence[Node], steep: set[Node]
+) -> Node:
+    """A factor of zero silences the other's slope, unless its own is infinite too."""
+    terms = []
+    for own, other in ((0, 1), (1, 0)):
+        term = graph.apply(Op.MULTIPLY, changes[own], factors[other])
+        if factors[own] in steep:
+            nothing = graph.apply(Op.SUBTRACT, changes[other], changes[other])
+            term = graph.apply(Op.SELECT, factors[other], term, nothing)
+        terms.append(term)
+    return graph.total(terms)
 
 
 def _tangent(graph: Graph, node: Node, da: Node, db: Node = 0, dc: Node = 0) -> Node:
@@ -41,14 +68,17 @@ def _tangent(graph: Graph, node: Node, da: Node, db: Node = 0, dc: Node = 0) -> 
             return over(subtract(da, times(node, db)), b)
         case Op.POWER:
             by_base = times(b, graph.apply(Op.POWER, a, subtract(b, graph.one)))
-            by_exponent = times(node, graph.apply(Op.LOG, a))
-            return add(times(da, by_base), times(db, by_exponent))
+            by_exponent = select(node, times(node, graph.apply(Op.LOG, a)), graph.zero)
+            return add(
+                select(da, times(da, by_base), graph.zero),
+                select(db, times(db, by_exponent), graph.zero),
+            )
         case Op.LOG:
             return over(da, a)
         case Op.EXP:
             return times(da, node)
         case Op.SQRT:
-            return over(da, add(node, node))
+            return select(da, over(da, add(node, node)), graph.zero)
         case Op.ABS:
             return select(less(a, graph.zero), graph.apply(Op.NEGATE, da), da)
         case Op.MIN:
@@ -58,6 +88,46 @@ def _tangent(graph: Graph, node: Node, da: Node, db: Node = 0, dc: Node = 0) -> 
         case Op.SELECT:
             return db if db == dc else select(a, db, dc)
     return graph.zero  # a comparison
+
+
+def magnitudes(graph: Graph, roots: Sequence[Node]) -> list[Node]:
+    """The size of the terms that each root is made of, in its own units.
+
+    A root's rounding error is at most a small multiple of this size times the machine's precision.
+    """
+    sizes: dict[Node, Node] = {}
+    for node in graph.below(roots):
+        sizes[node] = _magnitude(graph, node, *(sizes[a] for a in graph.operands[node]))
+    return [sizes[root] for root in roots]
+
+
+def _magnitude(graph: Graph, node: Node, ma: Node = 0, mb: Node = 0, mc: Node = 0) -> Node:
+    add, times, over, size = (
+        partial(graph.apply, op) for op in (Op.ADD, Op.MULTIPLY, Op.DIVIDE, Op.ABS)
+    )
+    a, b, *_ = (*graph.operands[node], graph.zero, graph.zero)
+    match graph.ops[node]:
+        case Op.ADD | Op.SUBTRACT:
+            return add(ma, mb)
+        case Op.NEGATE | Op.ABS:
+            return ma
+        case Op.MIN | Op.MAX:
+            return graph.apply(Op.MAX, ma, mb)
+        case Op.SELECT:
+            return graph.apply(Op.SELECT, a, mb, mc)
+        case Op.MULTIPLY if not graph.operands[a] or not graph.operands[b]:
+            return times(ma, mb)
+        case Op.MULTIPLY:
+            return add(times(ma, size(b)), times(size(a), mb))
+        case Op.DIVIDE:
+            return over(add(ma, times(size(node), mb)), size(b))
+        case Op.LOG:
+            return add(size(node), over(ma, a))
+        case Op.EXP:
+            return times(node, add(graph.one, ma))
+        case Op.POWER | Op.SQRT:
+            return graph.apply(Op.SELECT, a, times(size(node), over(ma, size(a))), size(node))
+    return size(node)
 
 
 def isolate(graph: Graph, left: Node, right: Node, unknown: Node) -> Node | None:

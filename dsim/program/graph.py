@@ -64,6 +64,19 @@ class Graph:
         other._known = self._known.copy()
         return other
 
+    def extract(self, root: Node) -> tuple["Graph", Node]:
+        """A graph of one node and all that it needs, and that node's number there."""
+        other = Graph()
+        new: dict[Node, Node] = {}
+        for node in self.below([root]):
+            if node in self.constants:
+                new[node] = other.constant(self.constants[node])
+            elif node in self.symbols:
+                new[node] = other.symbol(self.symbols[node])
+            else:
+                new[node] = other.verbatim(self.ops[node], *(new[a] for a in self.operands[node]))
+        return other, new[root]
+
     def constant(self, value: float) -> Node:
         value = float(value) + 0.0
         node = self._intern(Op.CONSTANT, repr(value), ())
@@ -112,6 +125,23 @@ class Graph:
 
     def leaves(self, roots: Iterable[Node]) -> list[Node]:
         return [node for node in self.below(roots) if node in self.symbols]
+
+    def is_linear(self, roots: Iterable[Node], leaves: Iterable[Node]) -> bool:
+        """Whether the roots are linear in these leaves, whatever the others are."""
+        moving = set(leaves)
+        for node in self.below(roots):
+            places = [place for place, a in enumerate(self.operands[node]) if a in moving]
+            if not places:
+                continue
+            moving.add(node)
+            match self.ops[node], places:
+                case Op.ADD | Op.SUBTRACT | Op.NEGATE, _:
+                    pass
+                case (Op.MULTIPLY, [_]) | (Op.DIVIDE, [0]) | (Op.SELECT, [1 | 2, *_]):
+                    pass
+                case _:
+                    return False
+        return True
 
     def substitute(self, root: Node, replacements: Mapping[Node, Node]) -> Node:
         new: dict[Node, Node] = {}

@@ -176,13 +176,14 @@ def _step(
     Each sweep has `count` tiles of `steps` for s, and one for s·s, which is NaN for a frozen trial.
     """
     size, weights = (count + 1) * TILE, matrix[count * count :]
+    least = matrix[count * (count + 1) :]
     z = sweep * size
     for i in range(count):
         total = fill(0.0)
         for j in range(count):
             total = fma(-matrix[i * count + j], load(r, (residuals + j) * TILE), total)
         store(steps, z + i * TILE, total)
-    settled = _within(steps, z, r, unknowns, count, tolerance)
+    settled = _within(steps, z, r, unknowns, count, tolerance, least)
     for j in range(sweep):
         share = _dot(steps, j * size, z, weights, count) / load(steps, j * size + count * TILE)
         for i in range(count):
@@ -192,7 +193,7 @@ def _step(
             else:
                 new = old / (1.0 - share)
             store(steps, z + i * TILE, new)
-    settled = settled & _within(steps, z, r, unknowns, count, tolerance)
+    settled = settled & _within(steps, z, r, unknowns, count, tolerance, least)
 
     previous = load(steps, z - TILE) if sweep else load(health, first)
     active = invert(settled | unordered(previous, previous))
@@ -215,10 +216,12 @@ def _dot(steps: Any, one: int, other: int, weights: Any, count: int) -> Any:
 
 
 @register_jitable(forceinline=True)
-def _within(steps: Any, z: int, r: Any, unknowns: int, count: int, tolerance: float) -> Any:
+def _within(
+    steps: Any, z: int, r: Any, unknowns: int, count: int, tolerance: float, least: Any
+) -> Any:
     within = fill(0.0) == 0.0
     for i in range(count):
-        size = absolute(load(r, (unknowns + i) * TILE))
-        allowed = tolerance * where(size < 1.0, 1.0, size)
+        relative = tolerance * absolute(load(r, (unknowns + i) * TILE))
+        allowed = where(relative < least[i], least[i], relative)
         within = within & (absolute(load(steps, z + i * TILE)) <= allowed)
     return within

@@ -72,7 +72,7 @@ class _Machine:
             elif op == Op.BEGIN:
                 top, self._active, self._steps = position, ~self._stalled, []
             elif op == Op.STEP:
-                matrix = self._run.uniform[period, c : c + b * (b + 1)].reshape(b + 1, b, 1)
+                matrix = self._run.uniform[period, c : c + b * (b + 2)].reshape(b + 2, b, 1)
                 if self._step(self._registers[target : target + b], r[a : a + b], matrix):
                     position = top
             else:
@@ -85,8 +85,8 @@ class _Machine:
 
         Sums run term by term, since BLAS would give other bits for other numbers of trials.
         """
-        inverse, weights, steps = matrix[:-1], matrix[-1], self._steps
-        allowed = self._run.tolerance * np.maximum(np.abs(x), 1.0)
+        inverse, weights, steps = matrix[:-2], matrix[-2], self._steps
+        allowed = np.maximum(self._run.tolerance * np.abs(x), matrix[-1])
         z = np.zeros_like(x)
         for column, residual in enumerate(residuals):
             z -= inverse[:, column] * residual

@@ -10,8 +10,9 @@ Jacobian of the deterministic path, and inner products weighted by W, step n is
     z = −H r;   z += s[j+1] (s[j]·z) / (s[j]·s[j]) for j < n − 1;
     s[n] = z / (1 − (s[n−1]·z) / (s[n−1]·s[n−1])).
 
-A trial freezes once both −H r and s[n] are within the tolerance, so its neighbours never affect
-its bits. It stalls if a step is not finite, or after MAX_SWEEPS.
+A trial freezes once both −H r and s[n] are within the tolerance of each unknown's own size, or within
+that unknown's least step. The first of the two tests the residuals. A frozen trial's neighbours never
+affect its bits. It stalls if a step is not finite, or after MAX_SWEEPS.
 """
 
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class Program:
     registers: int
     #: (first register, count) for each value that is read again in later periods.
     rings: tuple[tuple[int, int], ...]
-    #: What the first columns of the uniform table hold. Each loop's H and W follow, row by row.
+    #: What the first columns of the uniform table hold. Each loop's H, W and least steps follow.
     uniforms: tuple[Node, ...]
     #: What the lowest registers start with: the value that a node has in some period.
     initial: tuple[tuple[Node, int], ...]

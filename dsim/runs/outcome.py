@@ -5,13 +5,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dsim.reductions.tally import Tally
-from dsim.runs.records import names_for_people, solution_options
+from dsim.runs.records import described_errors, names_for_people, solution_options, stored_errors
 from dsim.store.store import Store
 from dsim.uncertainty.forecast import SimulationSpec
 
 
-def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> dict[str, Any]:
-    """Over some windows, each with the names of its periods."""
+def outcome(
+    store: Store, tallies: Sequence[Tally], periods: Iterable[Any], parts: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Over some windows, each with the names of its periods, and perhaps of the part that it is in."""
     causes = store.details["causes"]
     equations = store.details["equations"]
     counts: Counter[tuple[str, str, str]] = Counter()
@@ -27,6 +29,8 @@ def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> d
         "labels": store.details.get("labels", {}),
         "against": store.details.get("against"),
         "options": store.recipe.options,
+        "errors": stored_errors(store),
+        "other_solutions": store.details.get("other_solutions"),
         "exogenous": store.details.get("exogenous"),
         "left_alone": store.details.get("left_alone"),
         "seed": store.recipe.seed,
@@ -34,6 +38,7 @@ def outcome(store: Store, tallies: Sequence[Tally], periods: Iterable[Any]) -> d
         "trials": sum(tally.succeeded for tally in tallies),
         "failed": counts.total(),
         "failures": failures,
+        "parts": _counts_by_part(tallies, parts),
         "damage": [message for tally in tallies for message in tally.damage],
         "left": sum(tally.left for tally in tallies),
         "seconds": sum(tally.seconds for tally in tallies),
@@ -46,6 +51,7 @@ def outcome_without_trials(simulation: SimulationSpec, options: dict[str, Any]) 
     return {
         **names_for_people(simulation.scenario),
         "options": solution_options(simulation) | options,
+        "errors": described_errors(simulation),
         "seed": None,
         "planned": 0,
         "trials": 0,
@@ -53,3 +59,12 @@ def outcome_without_trials(simulation: SimulationSpec, options: dict[str, Any]) 
         "failures": [],
         "damage": [],
     }
+
+
+def _counts_by_part(tallies: Sequence[Tally], parts: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The trials that failed, and all that were run."""
+    counts: dict[str, tuple[int, int]] = {}
+    for tally, part in zip(tallies, parts, strict=False):
+        failed, done = counts.get(part, (0, 0))
+        counts[part] = (failed + tally.failed, done + tally.failed + tally.succeeded)
+    return counts

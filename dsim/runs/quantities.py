@@ -10,10 +10,11 @@ from dsim.errors import InputError
 from dsim.language.native import read_series
 from dsim.model.expressions import Expression
 from dsim.model.inlining import inline
+from dsim.runs.redrawing import ExogenousDraws, RedrawnShocks
 from dsim.scenario.formulas import Formula, bound_formula, with_solution
 from dsim.scenario.gaps import Gaps, read_from_data
 from dsim.scenario.scenario import ScenarioSpec
-from dsim.scenario.table import Table
+from dsim.scenario.table import Reader, Table
 from dsim.solver.status import TrialStatus
 from dsim.store.blocks import BlockFiles
 from dsim.store.layout import SUCCEEDED, Block
@@ -31,20 +32,31 @@ class Quantity:
     #: The scenario's data, and an empty table over its periods.
     table: Table
     solved: Table
-    #: The row of each kept variable that it reads.
+    #: The row of each endogenous variable that it reads, among those that are kept.
     rows: dict[str, int]
     static: bool
+    #: The trials' exogenous shocks, if it reads a variable that they move.
+    shocks: RedrawnShocks | None = None
     event: bool = False
     #: For an event: whether it counts once it has happened in any period so far.
     lasting: bool = False
 
-    def values(self, paths: dict[str, Array]) -> Array:
-        """(trial, period), from each variable's (trial, period)."""
+    def values(self, paths: dict[str, Array], trials: range | None = None) -> Array:
+        """(trial, period), from each variable's (trial, period). Without `trials`, nothing is drawn."""
         table = with_solution(self.table, self.solved.with_columns(paths), static=self.static)
-        found = self.formula.values(table.reader(self.solved.index))
+        read = table.reader(self.solved.index)
+        if self.shocks is not None and trials is not None:
+            read = self.shocks.added_to(read, trials)
+        return self._values(read, len(trials or [0]))
+
+    def on_data(self, data: Table) -> Array:
+        return self._values(data.reader(self.solved.index), 1)
+
+    def _values(self, read: Reader, trials: int) -> Array:
+        found = self.formula.values(read)
         if self.event:
             found = np.where(np.isnan(found), np.nan, found != 0)
-        found = np.broadcast_to(found, next(iter(paths.values())).shape)
+        found = np.broadcast_to(found, (trials, len(self.solved.index)))
         return np.maximum.accumulate(found, axis=-1) if self.lasting else found
 
 
@@ -68,8 +80,10 @@ class Formulas:
             f"{name} {figure}" for name in self.annual for figure in ("annual", "annual growth")
         ]
 
-    def quantities(self, scenario: ScenarioSpec, kept: Sequence[str]) -> list[Quantity]:
-        """`kept` names the variables whose paths they may read."""
+    def quantities(
+        self, scenario: ScenarioSpec, kept: Sequence[str], drawn: ExogenousDraws | None = None
+    ) -> list[Quantity]:
+        """`kept` names the variables whose paths they may read, and `drawn` moves exogenous ones."""
         n = scenario.dataset.data.frequency
         texts = [f"`{x} growth` = 100*((`{x}`/`{x}`(-1))^{n} - 1)" for x in self.growth]
         for x in self.annual:
@@ -77,11 +91,17 @@ class Formulas:
             growth = f"100*({level}/{level}(-{n}) - 1)"
             texts.append(f"{level} = if(season == {n}, movavg(`{x}`, {n}), 0)")
             texts.append(f"`{x} annual growth` = if(season == {n}, {growth}, 0)")
-        return list(_quantities(scenario, list(kept), [*texts, *self.expressions], self.events))
+        return list(
+            _quantities(scenario, list(kept), [*texts, *self.expressions], self.events, drawn)
+        )
 
 
 def _quantities(
-    scenario: ScenarioSpec, kept: list[str], expressions: Sequence[str], events: Sequence[str]
+    scenario: ScenarioSpec,
+    kept: list[str],
+    expressions: Sequence[str],
+    events: Sequence[str],
+    drawn: ExogenousDraws | None,
 ) -> Iterator[Quantity]:
     dataset = scenario.dataset
     defined: dict[str, Expression] = {}
@@ -102,6 +122,7 @@ def _quantities(
             solved=Table(scenario.periods, {}),
             rows=rows,
             static=scenario.static,
+            shocks=drawn.seen_by(scenario, defined[name]) if drawn else None,
             event=option == "event",
         )
         yield quantity
@@ -114,11 +135,9 @@ def _rows_read(
 ) -> dict[str, int]:
     endogenous = scenario.dataset.model.by_variable
     reads = formula.reads
-    solved = sorted({one.name for one in reads if one.name in endogenous or one.name in kept})
-    if not solved or any(one.name in endogenous and one.lag < 0 for one in reads):
-        raise InputError(
-            f"{where} must read an endogenous variable or a kept one, and no lead of an endogenous one"
-        )
+    solved = sorted({one.name for one in reads if one.name in endogenous})
+    if any(one.name in endogenous and one.lag < 0 for one in reads):
+        raise InputError(f"{where} must read no lead of an endogenous variable")
     if lacking := [name for name in solved if name not in kept]:
         raise InputError(f"{where} reads {lacking[0]}, which is not kept")
     return {name: kept.index(name) for name in solved}
@@ -156,7 +175,7 @@ class QuantityFiles(BlockFiles):
             variable: self.source.read("paths", block, range(row, row + 1))[0].T
             for variable, row in self.quantity.rows.items()
         }
-        values = self.quantity.values(paths).T
+        values = self.quantity.values(paths, block.trials).T
         status = self.source.read("status", block)
         invalid = ~np.isfinite(values).all(axis=0)
         status[invalid & (status == SUCCEEDED)] = TrialStatus.INVALID_EXPRESSION

@@ -88,6 +88,27 @@ def names_for_people(scenario: ScenarioSpec) -> dict[str, Any]:
     return {"source": scenario.title, "labels": labels_of(scenario.dataset.model)}
 
 
+def described_errors(simulation: SimulationSpec) -> dict[str, Any] | None:
+    """Which equations get which errors."""
+    if simulation.errors is None:
+        return None
+    return simulation.errors.description(simulation.scenario.dataset, simulation.estimates)
+
+
+def stored_errors(store: Store) -> dict[str, Any] | None:
+    """The same. An older store's options and model tell it."""
+    options = store.recipe.options
+    if "errors" in store.details or "stochastic" not in options:
+        return store.details.get("errors")
+    with_sd = []
+    if "\n    sd " in store.recipe.model:
+        equations = read_model(store.recipe.model, store.url).by_variable
+        with_sd = [name for name in options["stochastic"] if equations[name].sd is not None]
+    others = [name for name in options["stochastic"] if name not in with_sd]
+    from_residuals = [[options["residual_sample"], others]] if others else []
+    return {"from_residuals": from_residuals, "with_sd": with_sd, "held": []}
+
+
 def labels_of(model: ModelSpec) -> dict[str, list[str]]:
     """Each labelled variable's label and unit."""
     return {one.variable: [one.text, one.unit] for one in model.labels}
@@ -95,7 +116,9 @@ def labels_of(model: ModelSpec) -> dict[str, list[str]]:
 
 def stored_dataset(store: Store, constants: xr.Dataset) -> Dataset:
     """The model and data of a run, from its store alone."""
-    data = from_pandas(constants["data"].to_pandas().T, store.url)
+    frame = constants["data"].to_pandas().T
+    # A model may have no data, and an empty frame has no periods to read.
+    data = from_pandas(frame if len(frame.columns) else frame.assign(_=0.0), store.url)
     return Dataset.of(read_model(store.recipe.model, store.details["source"]), [(store.url, data)])
 
 

@@ -1,36 +1,46 @@
 """Starting, resuming or extending the store of a Monte Carlo run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 
 from dsim.estimation.description import coefficient_rows
+from dsim.runs.corrections import REVISION, recipe_to_go_on_with
 from dsim.runs.records import (
     data_array,
     data_checksums,
+    described_errors,
     model_text,
     names_for_people,
     solution_options,
 )
 from dsim.runtime.cluster import Cluster, Placement, open_cluster
+from dsim.runtime.graphs import Job
 from dsim.sampling.streams import GROUP, new_seed
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import CAUSES
 from dsim.store.admission import admitted
 from dsim.store.layout import Field, Layout
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
 from dsim.uncertainty.forecast import SimulationSpec
+from dsim.uncertainty.other_solutions import worst_of
 
 DEFAULT_TRIALS = 10_000
 #: Rough guesses, for choosing where to run.
 _STORED_BYTE_SECONDS = 4e-9
 _READ_BYTE_SECONDS = 5e-10
 #: These details affect no number, so a resumed run brings them up to date.
-_FOR_PEOPLE = ("source", "labels", "against")
+_FOR_PEOPLE = ("source", "labels", "against", "errors", "other_solutions", "revision")
+
+
+class TrialJob(Job, Protocol):
+    def other_solutions(self, trials: int) -> Iterable[OtherSolutions]:
+        """Check some of a run's first trials for other solutions than the baseline's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +56,7 @@ class StorePlan:
     constants: xr.Dataset
     #: What the method will want to know when it reads the store.
     details: Mapping[str, Any] = field(default_factory=dict)
+    job: TrialJob
     windows: int | None = None
     #: Rough guesses at the work on one core: of the trials, and of preparing their windows.
     trial_seconds: float
@@ -96,6 +107,8 @@ class Run:
         recipe = Recipe(
             plan.method, model_text(dataset.model), data_checksums(dataset), options, self.seed
         )
+        if self.existing is not None:
+            recipe = recipe_to_go_on_with(self.existing, recipe, plan.simulation, plan.job)
         details = self._details(plan)
         layout = Layout.plan(plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds)
         constants = plan.constants.assign(data=data_array(dataset))
@@ -122,6 +135,9 @@ class Run:
             "estimates": coefficient_rows(scenario.dataset.model, estimates),
             "input_notes": [*scenario.dataset.notes, *estimates.notes],
             "implied": {name: values.tolist() for name, values in scenario.implied.items()},
+            "errors": described_errors(plan.simulation),
+            "other_solutions": worst_of(plan.job.other_solutions(self.trials), scenario.periods),
+            "revision": REVISION,
             **plan.details,
         }
 
@@ -134,6 +150,6 @@ def _renamed(store: Store, details: Mapping[str, Any]) -> Store:
     changed = {
         key: details[key]
         for key in _FOR_PEOPLE
-        if key in details and details[key] != store.details.get(key, {})
+        if key in details and (details[key] or None) != (store.details.get(key) or None)
     }
     return replace(store, details={**store.details, **changed}).updated({}) if changed else store

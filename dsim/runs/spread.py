@@ -1,6 +1,6 @@
 """The standard errors of any function of the coefficients, such as a multiplier or an optimal policy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -9,7 +9,7 @@ import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
-from dsim.errors import ComputationError
+from dsim.errors import ComputationError, warn
 from dsim.reductions.tally import Tally
 from dsim.runs.description import SummaryOptions, describe, rows_of
 from dsim.runs.outcome import outcome, outcome_without_trials
@@ -18,11 +18,13 @@ from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
 from dsim.sampling.streams import GROUP
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths, TrialStatus
 from dsim.store.blocks import Arrays
 from dsim.store.store import Store
 from dsim.uncertainty.coefficients import CoefficientSource
 from dsim.uncertainty.forecast import SimulationSpec
+from dsim.uncertainty.other_solutions import trials_to_check
 from dsim.uncertainty.outcomes import as_arrays, coefficients_of, fail_unestimated, joined
 from dsim.uncertainty.sources import Uncertainty
 
@@ -41,6 +43,9 @@ class Statistic(Protocol):
 
     def evaluate(self, coefficients: Array) -> Paths:
         """From (coefficient, 1, trial) to (variable, entry, trial)."""
+
+    def other_solutions(self, coefficients: Array) -> OtherSolutions:
+        """Which of these trials land on another solution of the model."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,11 @@ class SpreadJob:
             fail_unestimated(arrays, drawn)
             parts.append(arrays | {"coefficients": coefficients_of(drawn)})
         return joined(parts)
+
+    def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
+        for source in self.sources:
+            drawn = source.draws(self.seed, 0, trials_to_check([source], trials))
+            yield self.statistic.other_solutions(drawn.draws.values)
 
 
 def standard_errors(
@@ -98,6 +108,7 @@ def standard_errors(
         return _table(constants, {}).assign_attrs(outcome_without_trials(simulation, options))
 
     sources = [simulation.coefficient_uncertainty(one) for one in sampled]
+    warn(*(note for source in sources for note in source.notes))
     if simulation.errors is not None:
         options |= simulation.errors.record(simulation.scenario.dataset, estimates)
     seconds = len(sampled) * _BATCH_SECONDS * run.trials / statistic.batch
@@ -113,6 +124,7 @@ def standard_errors(
             coefficient=coordinate(estimates.names), window=coordinate(sampled)
         ),
         details={"periods": list(map(str, simulation.scenario.periods))},
+        job=SpreadJob(statistic, sources, run.seed),
         windows=len(sampled),
         trial_seconds=seconds + sum(source.seconds(run.trials) for source in sources),
     )
@@ -121,7 +133,7 @@ def standard_errors(
             # Some, such as an expected loss, depend on the number of trials.
             numbers = {str(k): x.to_numpy() for k, x in constants.items() if x.dtype.kind in "if"}
             store.updated(numbers)
-        tallies, _ = run_job(SpreadJob(statistic, sources, run.seed), store.files, cluster)
+        tallies, _ = run_job(plan.job, store.files, cluster)
         return spread_table(store, tallies, SummaryOptions(keep), cluster)
 
 
@@ -136,7 +148,12 @@ def spread_table(
         for approach, tally in zip(approaches, tallies, strict=True)
     }
     constants = constants.drop_dims(["series", "data_period", "window", "coefficient"])
-    attributes = outcome(store, tallies, [store.details["periods"]] * len(tallies))
+    attributes = outcome(
+        store,
+        tallies,
+        [store.details["periods"]] * len(tallies),
+        [f"the method {one}" for one in approaches],
+    )
     return _table(constants.isel(variable=rows), described).assign_attrs(attributes)
 
 

@@ -15,8 +15,10 @@ from dsim.runs.joint import joint_statistics
 from dsim.runs.outcome import outcome
 from dsim.runs.quantities import Quantity, QuantityFiles
 from dsim.runs.records import stored_scenario
+from dsim.runs.redrawing import with_stored_draws
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import sum_over_blocks, tally_store
+from dsim.scenario.table import Table
 from dsim.store.blocks import BlockFiles
 from dsim.store.store import Store
 
@@ -35,11 +37,13 @@ def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Clu
     quantities = []
     if options.formulas:
         kept = stored["variable"].to_numpy().tolist()
-        quantities = options.formulas.quantities(stored_scenario(store, constants), kept)
-    for quantity in quantities:
-        part, its_tails = _describe_quantity(store, quantity, stored, options, cluster)
-        parts.append(part)
-        heavy_tails += its_tails
+        scenario, drawn = with_stored_draws(store, stored_scenario(store, constants))
+        quantities = options.formulas.quantities(scenario, kept, drawn)
+        for quantity in quantities:
+            known = _known_values(quantity, stored, scenario.dataset.table(scenario.periods))
+            part, its_tails = _describe_quantity(store, quantity, known, options, cluster)
+            parts.append(part)
+            heavy_tails += its_tails
 
     result = xr.concat(parts, "variable", data_vars="all", fill_value=np.nan)
     result["bias"] = result["mean"] - result["deterministic"]
@@ -63,12 +67,11 @@ def moments_of(store: Store, tally: Tally, cluster: Cluster) -> xr.Dataset:
 
 
 def _describe_quantity(
-    store: Store, quantity: Quantity, stored: xr.Dataset, options: SummaryOptions, cluster: Cluster
+    store: Store, quantity: Quantity, known: xr.Dataset, options: SummaryOptions, cluster: Cluster
 ) -> tuple[xr.Dataset, list[dict[str, Any]]]:
     """Its statistics, and whether a few trials dominate its variance."""
     files = QuantityFiles.of(store.files, quantity)
     (tally,) = tally_store(files, cluster)
-    known = _known_values(quantity, stored)
     known = known.assign(_moments(store, files, tally, known, cluster))
     described = describe(files, tally, [0], options, cluster).assign(known)
     return described, [] if quantity.event else dominated(files, tally, [0], described, cluster)
@@ -94,12 +97,13 @@ def _moments(
     return xr.Dataset({name: (DIMS, values) for name, values in found.items()})
 
 
-def _known_values(quantity: Quantity, stored: xr.Dataset) -> xr.Dataset:
+def _known_values(quantity: Quantity, stored: xr.Dataset, data: Table) -> xr.Dataset:
     """A quantity on the deterministic path, and on the data."""
-    known = {}
-    for name in ("deterministic", "actual"):
-        values = stored[name].to_numpy()
-        paths = {variable: values[row : row + 1] for variable, row in quantity.rows.items()}
-        known[name] = (DIMS, quantity.values(paths))
+    values = stored["deterministic"].to_numpy()
+    paths = {variable: values[row : row + 1] for variable, row in quantity.rows.items()}
+    known = {
+        "deterministic": (DIMS, quantity.values(paths)),
+        "actual": (DIMS, quantity.on_data(data)),
+    }
     coordinates = {"variable": coordinate([quantity.name]), "period": stored["period"]}
     return xr.Dataset(known, coords=coordinates)

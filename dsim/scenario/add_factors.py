@@ -39,7 +39,8 @@ def _carried(
     model = dataset.model
     table = dataset.table(periods)
     found: dict[str, Array] = {}
-    if track and (plain := [name for name in model.endogenous if name not in rules]):
+    plain = [one.variable for one in model.own_equations if one.variable not in rules]
+    if track and plain:
         equations = Residuals(model, plain)
         residuals = equations.complete(table, periods, coefficients, "to track the data")
         found.update(zip(plain, residuals.T, strict=True))

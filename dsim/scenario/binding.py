@@ -9,9 +9,9 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.model.calendar import model_on_calendar
-from dsim.model.expressions import Variable, walk
+from dsim.model.expressions import Date, Variable, walk
 from dsim.model.model import ModelSpec
-from dsim.periods import ADJECTIVES, per_year
+from dsim.periods import ADJECTIVES, NumberedSpan, Span, make_period, per_year
 from dsim.scenario.table import Table
 from dsim.text import Names, bad_input, listing
 
@@ -53,6 +53,29 @@ def bind(
         if not taken and len(frames) > 1:
             notes.append(f"{source} holds no series of the model: {listing(list(frame.columns))}")
     return model, Table(index, merged), notes
+
+
+def no_data(model: ModelSpec, periods: Span | None) -> tuple[tuple[str, pd.DataFrame]]:
+    """An empty frame over the periods, for a model whose own lines give all that it reads.
+
+    Its frequency is the finest among the periods and the model's dates.
+    """
+    if unknown := list(unknown_names(model, [])):
+        raise InputError(
+            f"{model.source} names no data, and reads {listing(unknown, most=5)}. "
+            "Give some with --data FILE."
+        )
+    spans = [periods, model.periods, *(one.span for one in model.series)]
+    spans += [hold.span for hold in model.holds]
+    given = [span for span in spans if span is not None and not isinstance(span, NumberedSpan)]
+    dates = [end for span in given for end in (span.first, span.last)]
+    parts = walk(*(expression for expression, _ in model.expressions()))
+    dates += [part.period for part in parts if isinstance(part, Date) and not part.numbered]
+    frequency = max(map(per_year, dates), default=1)
+    # Like the first period of any data, that of the model's own periods is where `trend()` starts.
+    any_year = make_period(2000, 1, 1)
+    span = model.periods or periods or Span(any_year, any_year)
+    return (("no data", pd.DataFrame(index=span.on(frequency, "periods"))),)
 
 
 def unknown_names(model: ModelSpec, columns: Sequence[str]) -> dict[str, str]:

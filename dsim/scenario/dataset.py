@@ -13,7 +13,7 @@ from dsim.model.expressions import longest_lead, variables_in
 from dsim.model.model import ModelSpec
 from dsim.periods import Span, runs, span_of
 from dsim.scenario.binding import bind
-from dsim.scenario.derivation import Amend, Derivation
+from dsim.scenario.derivation import Derivation
 from dsim.scenario.table import Table
 from dsim.text import Names, listing
 
@@ -28,6 +28,8 @@ class Dataset:
     data: Table  # as the user gave it
     derivation: Derivation
     notes: tuple[str, ...] = ()
+    #: Whether there are no data at all, so that the index only gives a frequency.
+    is_empty: bool = False
     #: What was compiled from the equations alone. Datasets with the same equations may share it.
     compiled: Memo = field(default_factory=Memo, compare=False)
     #: What was worked out from these data.
@@ -40,7 +42,8 @@ class Dataset:
         derivation = Derivation(model, present, data.frequency)
         if replaced := derivation.replaced:
             notes.append(f"the model's `series` lines replace the data for {listing(replaced)}")
-        return cls(model, data, derivation, (*model.notes, *notes))
+        is_empty = not any(len(frame.columns) for _, frame in frames)
+        return cls(model, data, derivation, (*model.notes, *notes), is_empty)
 
     @cached_property
     def history(self) -> Table:
@@ -71,12 +74,31 @@ class Dataset:
                     leads[read] = max(lead, leads.get(read, 0))
         return leads
 
-    def table(self, periods: pd.PeriodIndex, amend: Amend | None = None) -> Table:
+    @cached_property
+    def influences(self) -> frozenset[str]:
+        """The exogenous variables whose changes can reach an equation."""
+        found = set(self.model.exogenous)
+        for step in reversed(self.derivation.steps):
+            if step.name in found and not step.measured:
+                found.update(symbol.name for symbol in step.reads)
+        return frozenset(found)
+
+    @cached_property
+    def longest_lead(self) -> int:
+        written = (longest_lead(expression) for expression, _ in self.model.expressions())
+        return max(*written, *self.leads.values())
+
+    def table(self, periods: pd.PeriodIndex) -> Table:
         """The history, with the derived series carried to these periods."""
+        padded = self.padded_for(periods)
+        return self.history if padded is self._padded else self.derivation.apply(padded)
+
+    def padded_for(self, periods: pd.PeriodIndex) -> Table:
+        """The data alone, on an index that holds all that the model can read from these periods."""
         index = self.data.index
         if index[0] <= periods[0] and periods[-1] <= index[-1]:
-            return self.history if amend is None else self.derivation.apply(self._padded, amend)
-        return self.derivation.apply(self.data.on(self.derivation.index_for(index, periods)), amend)
+            return self._padded
+        return self.data.on(self.derivation.index_for(index, periods))
 
     @cached_property
     def _padded(self) -> Table:
@@ -115,6 +137,8 @@ class Dataset:
             return self.periods(span, "periods")
         if self.model.periods is not None:
             return self.periods(self.model.periods, f"{self.model.source}: periods")
+        if self.is_empty:
+            raise InputError(f"{self.model.source} has no data, so name the `periods` to solve")
         complete = self.complete_periods()
         first = max(complete[-1] - (_DEFAULT_PERIODS - 1), complete[0])
         return pd.period_range(

@@ -1,13 +1,13 @@
 """Series that follow from others: the model's `series` lines, and identities with no data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Mask
 from dsim.errors import InputError
 from dsim.model.expressions import extent
 from dsim.model.model import ModelSpec
@@ -20,30 +20,61 @@ from dsim.scenario.table import Table
 Amend = Callable[[str, pd.PeriodIndex, Array], Array]
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     name: str
     node: Node
     reads: list[Symbol]
+    #: Whether it reads or gives an endogenous variable. A series such as X = Y - C - G is measured
+    #: from outcomes: if it followed a change in G while Y and C kept their data, it would undo it.
+    measured: bool
     #: None for all periods.
     periods: pd.PeriodIndex | None = None
     fills: bool = False
+
+    @property
+    def direction(self) -> int:
+        """1 if it reads its own lags, −1 if its own leads, and otherwise 0."""
+        own = [one.lag for one in self.reads if one.name == self.name and one.anchor is None]
+        return next((1 if lag > 0 else -1 for lag in own if lag), 0)
+
+    def runs_back_from(self, period: pd.Period) -> bool:
+        """Whether it goes backwards, and so carries a change in this period or later to earlier ones."""
+        if self.direction >= 0 or self.measured:
+            return False
+        lead = max(-symbol.lag for symbol in self.reads)
+        return self.periods is None or self.periods[-1] + lead >= period
+
+
+class TakenStep(NamedTuple):
+    """A step as it went on some data."""
+
+    #: The series that it read, as it found them.
+    before: Table
+    after: Array
+    #: The periods that it was free to write.
+    open: Mask
+
+
+#: By the number of the step.
+StepLog = dict[int, TakenStep]
 
 
 class Derivation:
     """The steps that complete a table with the given columns."""
 
     def __init__(self, model: ModelSpec, columns: frozenset[str], frequency: int) -> None:
-        self._graph = Graph()
+        self.graph = Graph()
+        self._endogenous = frozenset(model.endogenous)
         known = set(columns)
         declared = {series.name for series in model.series}
         identities = self._identities(model, columns | declared)
-        self._steps: list[_Step] = []
+        self.steps: list[Step] = []
         #: The columns that a `series` line overwrites without reading them.
         self.replaced: list[str] = []
         for series in model.series:
             where = model.where(series.line)
             periods = series.span.on(frequency, where) if series.span else None
-            step = self._step(series.name, lower(self._graph, series.expression), periods)
+            step = self._step(series.name, lower(self.graph, series.expression), periods)
             step = step._replace(fills=series.fills)
             sources = {symbol.name for symbol in step.reads}
             if early := sorted(sources.intersection(declared) - known - {series.name}):
@@ -51,11 +82,13 @@ class Derivation:
             whole = periods is None and not series.fills
             if series.name in columns and series.name not in sources and whole:
                 self.replaced.append(series.name)
-            self._steps += (
+            self.steps += (
                 [*identities, step] if any(i.name in sources for i in identities) else [step]
             )
             known.add(series.name)
-        self._steps += identities
+        self.steps += identities
+        #: The number of the step that completes each series.
+        self.last_step = {step.name: number for number, step in enumerate(self.steps)}
         reach = [extent(expression)[1] for expression, _ in model.expressions()]
         #: How far beyond a range of periods the model can read.
         self.reach = int(np.ceil(max(reach))) + max(equation.ar for equation in model.equations)
@@ -64,66 +97,82 @@ class Derivation:
 
     def index_for(self, data: pd.PeriodIndex, cover: pd.PeriodIndex) -> pd.PeriodIndex:
         """The periods of the data and of the series, and all that the model can read from `cover`."""
-        spans = [data, cover, *(step.periods for step in self._steps if step.periods is not None)]
+        spans = [data, cover, *(step.periods for step in self.steps if step.periods is not None)]
         first = min(span[0] for span in spans)
         last = max(span[-1] for span in spans)
         return pd.period_range(first - self._margin, last + self._margin)
 
-    def apply(self, data: Table, amend: Amend | None = None) -> Table:
+    def apply(
+        self,
+        data: Table,
+        amend: Amend | None = None,
+        unchanged: Mapping[int, TakenStep] | None = None,
+        log: StepLog | None = None,
+    ) -> Table:
         """The data and all derived series. The data's index must be one from `index_for`.
 
-        Each series is amended once it is complete, so the steps after that see the change.
+        Each series is amended once it is complete, so the steps after that see the change. What is
+        measured, and what `actual` and `at` read, stays as it went in the `unchanged` steps.
         """
         index = data.index
         columns = dict(data.columns)
         table = Table(index, columns)
-        last_step = {step.name: number for number, step in enumerate(self._steps)}
         if amend:
-            columns.update(
-                {n: amend(n, index, x) for n, x in columns.items() if n not in last_step}
-            )
-        for number, step in enumerate(self._steps):
-            self._take(step, table, columns)
-            if amend and last_step[step.name] == number:
-                columns[step.name] = amend(step.name, index, columns[step.name])
+            given = [name for name in columns if name not in self.last_step]
+            columns.update({name: amend(name, index, columns[name]) for name in given})
+        for number, step in enumerate(self.steps):
+            found = {one.name: columns[one.name] for one in step.reads if one.name in columns}
+            column = columns[step.name] = np.array(table.series(step.name, index))
+            is_open = self._open_periods(step, table)
+            if unchanged and step.measured:
+                np.copyto(column, unchanged[number].after, where=is_open)
+            else:
+                actual = unchanged[number].before if unchanged else None
+                self._take(step, Table(index, columns, actual=actual), column, is_open)
+            if log is not None:
+                log[number] = TakenStep(Table(index, found), column, is_open)
+            if amend and self.last_step[step.name] == number:
+                columns[step.name] = amend(step.name, index, column)
         return table
 
-    def _take(self, step: _Step, table: Table, columns: dict[str, Array]) -> None:
+    def _open_periods(self, step: Step, table: Table) -> Mask:
+        is_open = np.isnan(table.columns[step.name]) | (not step.fills)
+        if step.periods is not None:
+            start = int(step.periods.asi8[0]) - table.origin
+            is_open[:start] = False
+            is_open[start + len(step.periods) :] = False
+        return is_open
+
+    def _take(self, step: Step, table: Table, column: Array, is_open: Mask) -> None:
         """A step that reads its own lags goes period by period, and backwards for its own leads."""
-        periods = table.index if step.periods is None else step.periods
-        start = int(periods.asi8[0]) - table.origin
-        count = len(periods)
-        column = columns[step.name] = np.array(table.series(step.name, table.index))
-        own_lags = [s.lag for s in step.reads if s.name == step.name and s.lag and s.anchor is None]
-        if not own_lags:
-            open_ = np.isnan(column[start : start + count]) | (not step.fills)
-            np.copyto(
-                column[start : start + count], self._values(step, table, start, count), where=open_
-            )
+        if not step.direction:
+            np.copyto(column, self._values(step, table, 0, len(column)), where=is_open)
             return
-        for position in range(start, start + count)[:: 1 if own_lags[0] > 0 else -1]:
+        for position in np.flatnonzero(is_open)[:: step.direction].tolist():
             value = self._values(step, table, position, 1).item()
             # Where the recursion has nothing to start from, the data give it its start.
-            if not np.isnan(value) and (np.isnan(column[position]) or not step.fills):
+            if not np.isnan(value):
                 column[position] = value
 
-    def _values(self, step: _Step, table: Table, start: int, count: int) -> Array:
+    def _values(self, step: Step, table: Table, start: int, count: int) -> Array:
         read = table.reader_at(table.origin + start, count)
-        values = self._graph.values([step.node], read)[step.node]
+        values = self.graph.values([step.node], read)[step.node]
         return np.where(np.isfinite(values), values, np.nan)
 
-    def _step(self, name: str, node: Node, periods: pd.PeriodIndex | None = None) -> _Step:
-        symbols = [self._graph.symbols[leaf] for leaf in self._graph.leaves([node])]
-        return _Step(name, node, [s for s in symbols if s.kind is not Kind.CALENDAR], periods)
+    def _step(self, name: str, node: Node, periods: pd.PeriodIndex | None = None) -> Step:
+        symbols = [self.graph.symbols[leaf] for leaf in self.graph.leaves([node])]
+        reads = [symbol for symbol in symbols if symbol.kind is not Kind.CALENDAR]
+        measured = not self._endogenous.isdisjoint({name, *(symbol.name for symbol in reads)})
+        return Step(name, node, reads, measured, periods)
 
-    def _identities(self, model: ModelSpec, known: frozenset[str]) -> list[_Step]:
+    def _identities(self, model: ModelSpec, known: frozenset[str]) -> list[Step]:
         """Those that give the history of a variable with no data, in an order that works."""
         steps = {}
         for equation in model.equations:
             if equation.variable in known or equation.stochastic:
                 continue
-            leaf = self._graph.symbol(Symbol(Kind.VARIABLE, equation.variable))
-            value = isolate(self._graph, *lower_sides(self._graph, equation), leaf)
+            leaf = self.graph.symbol(Symbol(Kind.VARIABLE, equation.variable))
+            value = isolate(self.graph, *lower_sides(self.graph, equation), leaf)
             if value is not None:
                 step = self._step(equation.variable, value)
                 if all(symbol.kind is not Kind.COEFFICIENT for symbol in step.reads):

@@ -11,7 +11,7 @@ from dsim.language.native import read_dsim
 from dsim.model.calendar import on_calendar
 from dsim.model.expressions import Expression, Variable, rewrite, variables_in
 from dsim.model.model import Equation, ModelSpec, Settings, Value, qualified
-from dsim.model.validation import validate
+from dsim.model.validation import clears_a_market, validate
 from dsim.program.calculus import tangents
 from dsim.program.graph import Graph, Kind, Symbol
 from dsim.program.lowering import lower_sides
@@ -132,7 +132,8 @@ def _undetermined(
                     f"determines and the data lack: {known.unknown(lacking)}"
                 )
         left, right = (on_calendar(side, start, where) for side in (equation.left, equation.right))
-        if not _moves_with_its_variable(replace(equation, left=left, right=right)):
+        moves = _moves_with_its_variable(replace(equation, left=left, right=right))
+        if not (moves or clears_a_market(model, equation)):
             yield (
                 f"{where}: the equation for {name} leaves {name} undetermined, since it does not "
                 f"depend on the current value of {name}"

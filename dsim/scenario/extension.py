@@ -1,6 +1,7 @@
 """Rules that carry a series or an add-factor past its last value, as in `G: grow 2%`."""
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,8 @@ from dsim.errors import InputError
 
 EVERY = "*"
 _FORM = re.compile(
-    r"\s*(.+?)\s*:\s*(hold|grow|decay|season)\s*(?:([-+]?(?:\d+\.?\d*|\.\d+))\s*(%?))?\s*", re.I
+    r"\s*(.+?)\s*:\s*(hold|grow|decay|season|trend)\s*(?:([-+]?(?:\d+\.?\d*|\.\d+))\s*(%?))?\s*",
+    re.I,
 )
 _ADD_FACTOR = re.compile(r"add\((.+)\)", re.IGNORECASE)
 
@@ -40,7 +42,7 @@ class Extension:
         if match is None or not fits.get(rule, number is None):
             raise InputError(
                 f"extend: cannot read '{text}'. Write a name, * or add(NAME), a colon, and then hold, "
-                "season, grow, grow 2% (a year) or decay 0.8 (what is left after each period)."
+                "season, trend, grow, grow 2% (a year) or decay 0.8 (what is left after each period)."
             )
         return cls(*split_add_factor(match[1]), rule, None if number is None else float(number))
 
@@ -56,15 +58,30 @@ class Extension:
         if not len(present):
             return values
         end = present[-1] + 1
-        steps = np.arange(1, len(values) - end + 1)
-        last = values[end - 1]
         year = np.concatenate([np.full(frequency + 1, np.nan), values[:end]])[-frequency - 1 :]
-        with np.errstate(all="ignore"):
-            if self.rule == "season":
-                future = year[1:][(steps - 1) % frequency]
-            elif self.rule == "grow":
-                factor = last / year[0] if self.number is None else 1 + self.number / 100
-                future = last * (1.0 if last == 0 else factor) ** (steps / frequency)
-            else:
-                future = last * (1.0 if self.number is None else self.number) ** steps
+        future = self.following(year, len(values) - end)
         return np.concatenate([values[:end], np.where(np.isfinite(future), future, np.nan)])
+
+    def following(self, year: Array, count: int) -> Array:
+        """The next values, as (period, ...), from the last one and the whole year before it."""
+        frequency = len(year) - 1
+        if self.rule == "season":
+            return year[1:][np.arange(count) % frequency]
+        steps = np.arange(1, count + 1).reshape(-1, *[1] * (year.ndim - 1))
+        last = year[-1]
+        with np.errstate(all="ignore"):
+            if self.rule == "trend":
+                return last + (last - year[-2]) * steps
+            if self.rule == "grow":
+                factor = last / year[0] if self.number is None else 1 + self.number / 100
+                return last * np.where(last == 0, 1.0, factor) ** (steps / frequency)
+            return last * (1.0 if self.number is None else self.number) ** steps
+
+
+def rule_of_each(rules: Sequence[Extension], names: Collection[str]) -> dict[str, Extension]:
+    """Each name's last rule. One that names it goes before one for every name."""
+    last = {rule.name: rule for rule in rules}
+    every = last.pop(EVERY, None)
+    # A rule may be for a variable that only the model of a higher layer has.
+    named = {name: rule for name, rule in last.items() if name in names}
+    return dict.fromkeys(names, every) | named if every else named

@@ -1,6 +1,6 @@
 """A user's formula in a model's variables, and its values on a solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dsim.arrays import Array
 from dsim.errors import InputError
@@ -50,4 +50,5 @@ class Formula:
 
 def with_solution(data: Table, solved: Table, *, static: bool) -> Table:
     """The data with a solution in its periods. In a static one, lags still read the data."""
+    data = replace(data, actual=data.actual or data)
     return data.with_current(solved) if static else data.overlaid(solved)

@@ -39,7 +39,12 @@ def gather_inputs(
 
 
 def require_inputs(
-    system: System, shared: Array, periods: pd.PeriodIndex, data: pd.PeriodIndex, *, static: bool
+    system: System,
+    shared: Array,
+    periods: pd.PeriodIndex,
+    data: pd.PeriodIndex | None,
+    *,
+    static: bool,
 ) -> None:
     """Raise an error that lists what the equations need and the data, over `data`, lack."""
     from_data = read_from_data(set(system.variables), periods, static=static)
@@ -59,7 +64,7 @@ def require_inputs(
             gaps.look(name, system.graph, formula, values.__getitem__, from_data)
     if gaps:
         problems = gaps.problems(f"to solve {span_of(periods)}")
-        if periods[0] <= data[0] or periods[-1] > data[-1]:
+        if data is not None and (periods[0] <= data[0] or periods[-1] > data[-1]):
             edge = f"the periods {span_of(periods)} reach outside the data, {span_of(data)}"
             problems.insert(0, edge)
         raise MissingData(problems, gaps)

@@ -9,6 +9,7 @@ from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.model.model import ModelSpec
 from dsim.periods import describe_periods
+from dsim.program.calculus import magnitudes
 from dsim.program.graph import Graph, Node
 from dsim.program.lowering import lower_sides
 from dsim.program.operations import Op
@@ -35,6 +36,13 @@ class Residuals:
         return self._graph.evaluate(
             self._lefts, table.reader(periods, coefficients), (len(periods),)
         )
+
+    def terms(
+        self, table: Table, periods: pd.PeriodIndex, coefficients: Mapping[str, float]
+    ) -> Array:
+        """(period, equation): the size of the terms that each residual is made of."""
+        sizes = magnitudes(self._graph, [root for _, root in self._roots])
+        return self._graph.evaluate(sizes, table.reader(periods, coefficients), (len(periods),))
 
     def available(
         self, table: Table, periods: pd.PeriodIndex, coefficients: Mapping[str, float]

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array, Mask
-from dsim.model.expressions import Expression, Variable, variables_in
-from dsim.model.inlining import inline_series
+from dsim.model.expressions import Expression, Variable
 from dsim.model.model import Equation, ModelSpec
 from dsim.program.graph import Kind, Symbol
 from dsim.scenario.add_factors import from_residuals
+from dsim.scenario.changed_data import ChangedData
 from dsim.scenario.changes import Change, DatedChange
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.extension import EVERY, Extension
+from dsim.scenario.extension import Extension, rule_of_each
 from dsim.scenario.gaps import Gaps
 from dsim.scenario.inputs import gather_inputs, require_inputs
 from dsim.scenario.table import Table
@@ -31,14 +31,11 @@ class Structure(NamedTuple):
     adjusted: frozenset[str]
     disturbed: frozenset[str]
     held: frozenset[str]
+    #: The exogenous variables that get shocks, and the series that follow them.
     shocked: frozenset[str]
-    #: The derived series that stay data while the others follow their shocked sources.
-    not_inlined: frozenset[str]
 
     def system(self, model: ModelSpec) -> System:
         model = replace(model, equations=model.equations + self.outputs)
-        if self.shocked:
-            model = inline_series(model, self.not_inlined)
         return build_system(
             model,
             adjusted=self.adjusted,
@@ -72,6 +69,8 @@ class ScenarioSpec:
     #: Further identities to solve, which no equation of the model reads.
     outputs: tuple[Equation, ...] = ()
     name: str = ""
+    #: Paths that stand in for the data of some exogenous variables, under all the changes.
+    assumed: tuple[DatedChange, ...] = ()
 
     @property
     def title(self) -> str:
@@ -120,7 +119,7 @@ class ScenarioSpec:
 
     def add_factors(self, coefficients: Mapping[str, float]) -> dict[str, Array]:
         periods = self.periods
-        rules = self._rules(add_factors=True)
+        rules = self._add_factor_rules
         found = from_residuals(self.dataset, periods, coefficients, rules, track=self.track)
         for name, values in self.given.items():
             found[name] = found.get(name, 0.0) + values
@@ -134,7 +133,7 @@ class ScenarioSpec:
     ) -> Structure:
         """The collections name the equations with errors, and the exogenous variables with shocks."""
         model = self.dataset.model
-        adjusted = {*self.given, *self._rules(add_factors=True)}
+        adjusted = {*self.given, *self._add_factor_rules}
         adjusted.update(dated.change.name for dated in self.adjustments)
         adjusted.update(model.endogenous if self.track else ())
         changed = {dated.change.name for dated in (*self._at_data, *self.sets)}
@@ -144,53 +143,19 @@ class ScenarioSpec:
             disturbed=frozenset(disturbed),
             held=frozenset(changed.intersection(model.by_variable)),
             shocked=frozenset(shocked),
-            not_inlined=frozenset(changed.union(shocked) if shocked else ()),
         )
 
-    def system(self, disturbed: Collection[str] = (), shocked: Collection[str] = ()) -> System:
-        return self.structure(disturbed, shocked).system(self.dataset.model)
-
-    def in_terms_of_sources(self, kept: Collection[str]) -> ModelSpec:
-        """The model with formulas in place of derived series, so that they follow drawn sources."""
-        kept = {*kept, *(dated.change.name for dated in self.sets)}
-        return inline_series(self.dataset.model, kept)
+    def system(self) -> System:
+        return self.structure().system(self.dataset.model)
 
     @cached_property
+    def changed_data(self) -> ChangedData:
+        return ChangedData(self.dataset, self.periods, self.extensions, (*self.assumed, *self.sets))
+
+    @property
     def table(self) -> Table:
         """The data, with the changes to exogenous variables and to all that is derived from them."""
-        model = self.dataset.model
-        rules = self._rules(add_factors=False)
-        changes: dict[str, list[DatedChange]] = {}
-        for dated in self.sets:
-            changes.setdefault(dated.change.name, []).append(dated)
-        before = self.dataset.table(self.periods)
-        if not (changes or rules):
-            return before
-        # A series such as X = Y - C - G is measured from outcomes. If it followed a change in G
-        # while Y and C kept their data, it would undo that change.
-        measured = {
-            series.name
-            for series in model.series
-            if changes and not model.by_variable.keys().isdisjoint(variables_in(series.expression))
-        }
-        baseline = self.unchanged().table if measured else before
-
-        def amend(name: str, index: pd.PeriodIndex, values: Array) -> Array:
-            if name in model.by_variable:
-                return values
-            if name in measured:
-                values = baseline.series(name, index)
-            elif name in rules:
-                values = rules[name].apply(values, before.frequency)
-            for dated in changes.get(name, ()):
-                values = dated.apply(index, values)
-            return values
-
-        # The history of an identity's variable stays as it was, even where it is derived.
-        history = {
-            name: before.columns[name] for name in model.endogenous if name in before.columns
-        }
-        return self.dataset.table(self.periods, amend).with_columns(history)
+        return self.changed_data.table
 
     def inputs(self, system: System, coefficients: Mapping[str, float]) -> Array:
         """The values that all trials share, as (symbol, period)."""
@@ -198,7 +163,8 @@ class ScenarioSpec:
         shared = gather_inputs(
             system, self.table, self.periods, coefficients, add_factors, self._holds()
         )
-        require_inputs(system, shared, self.periods, self.dataset.data.index, static=self.static)
+        covered = None if self.dataset.is_empty else self.dataset.data.index
+        require_inputs(system, shared, self.periods, covered, static=self.static)
         return shared
 
     def held_periods(self) -> dict[str, Mask]:
@@ -227,14 +193,12 @@ class ScenarioSpec:
             raise bad_input(gaps.problems("to be held relative to its data"))
         return holds
 
-    def _rules(self, *, add_factors: bool) -> dict[str, Extension]:
-        """Each name's last rule. One that names it goes before one for every name."""
-        rules = {rule.name: rule for rule in self.extensions if rule.add_factor == add_factors}
-        names = self.dataset.model.by_variable if add_factors else self.dataset.history.columns
-        every = rules.pop(EVERY, None)
-        # A rule may be for a variable that only the model of a higher layer has.
-        named = {name: rule for name, rule in rules.items() if name in names}
-        return dict.fromkeys(names, every) | named if every else named
+    @property
+    def _add_factor_rules(self) -> dict[str, Extension]:
+        rules = [rule for rule in self.extensions if rule.add_factor]
+        return rule_of_each(
+            rules, dict.fromkeys(e.variable for e in self.dataset.model.own_equations)
+        )
 
     @cached_property
     def _at_data(self) -> list[DatedChange]:
@@ -245,7 +209,7 @@ class ScenarioSpec:
             (hold.variable, dataset.periods(hold.span, model.where(hold.line)))
             for hold in model.holds
         ]
-        for name in model.endogenous if self.use_actuals else ():
+        for name in [one.variable for one in model.own_equations] if self.use_actuals else ():
             published = ~np.isnan(dataset.history.series(name, self.periods))
             if published.any():
                 spans.append((name, self.periods[published]))

@@ -23,6 +23,8 @@ class Table:
     columns: Mapping[str, Array]
     #: Values that stand in for the current period's, while lags still read the columns.
     current: "Table | None" = None
+    #: What `actual` and `at` read, where the columns hold changes or a solution.
+    actual: "Table | None" = None
 
     @cached_property
     def frequency(self) -> int:
@@ -84,6 +86,8 @@ class Table:
             if symbol.kind is Kind.COEFFICIENT:
                 return np.asarray((coefficients or {})[symbol.name], dtype=float)[..., None]
             start, length = (first, count) if symbol.anchor is None else (symbol.anchor, 1)
+            if symbol.kind is Kind.ACTUAL and self.actual:
+                return self.actual._window(symbol.name, start - symbol.lag, length)
             is_current = symbol.kind is Kind.VARIABLE and not symbol.lag
             if is_current and self.current and symbol.name in self.current.columns:
                 return self.current._window(symbol.name, start, length)

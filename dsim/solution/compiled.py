@@ -29,15 +29,9 @@ class CompiledSystem:
         key = ("fast", frozenset(varying), tuple(keep))
         return self.memo.get(key, lambda: FastSolver(self.careful, varying, keep))
 
-    def linearisation(self, moved: Inputs, fast: FastSolver | None = None) -> Linearisation:
-        """With `fast`, it is built on that solver's graph.
-
-        The order of a graph's nodes decides the last bits of what a target implies. Stores record
-        those, so this order must stay for as long as they are to be extended.
-        """
-        graph = (fast or self.careful).system.graph
-        key = ("linearisation", frozenset(moved), fast)
-        return self.memo.get(key, lambda: Linearisation(self.careful, moved, graph))
+    def linearisation(self, moved: Inputs) -> Linearisation:
+        key = ("linearisation", frozenset(moved))
+        return self.memo.get(key, lambda: Linearisation(self.careful, moved))
 
 
 def compile_system(

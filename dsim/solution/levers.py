@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsim.arrays import Array, Mask
-from dsim.errors import InputError
+from dsim.errors import ComputationError, InputError
 from dsim.estimation.estimates import ModelEstimates
 from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
@@ -17,6 +17,7 @@ from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.compiled import Numerics
 from dsim.solution.solver import Solver
 from dsim.solver.inputs import Draws
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths
 
 #: Optimisers and differences need solutions far finer than their own tolerance.
@@ -70,7 +71,10 @@ class SolvedTrials:
 
 
 class Levers:
-    """`moves` are the instruments' distances from the baseline, as (instrument, period, trial)."""
+    """`moves` are the instruments' distances from the baseline, as (instrument, period, trial).
+
+    `watched` names the variables whose response matters.
+    """
 
     def __init__(
         self,
@@ -78,6 +82,7 @@ class Levers:
         estimates: ModelEstimates,
         numerics: Numerics,
         instruments: Sequence[Instrument],
+        watched: Sequence[str],
         disturbed: Sequence[str] = (),
     ) -> None:
         if len(set(map(str, instruments))) < len(instruments):
@@ -99,6 +104,14 @@ class Levers:
         drawn = moved + [(Kind.COEFFICIENT, name) for name in self._estimated]
         self._solver = solver.for_trials(drawn, solver.variables, moved)
         self.variables = solver.variables
+        #: The size of each watched variable's terms, as (variable, period).
+        self.sizes = solver.sizes(watched)
+        self._why_no_derivatives = "the model has no solution, or no derivatives, at these values"
+        try:
+            every = np.array([one.free for one in instruments], dtype=float)
+            solver.response(self._as_draws(every[..., None], None), watched)
+        except ComputationError as error:
+            self._why_no_derivatives = str(error)
 
         #: The estimates, as (coefficient, 1, 1).
         self.coefficients = estimates.vector[:, None, None]
@@ -121,15 +134,30 @@ class Levers:
 
     def solve(self, moves: Array, coefficients: Array, errors: Array | None = None) -> SolvedTrials:
         """`errors` are for the disturbed equations."""
-        draws = self._as_draws(moves, errors)
-        shape = (len(self._estimated), 1, moves.shape[-1])
-        draws.append(Draws(Kind.COEFFICIENT, self._estimated, np.broadcast_to(coefficients, shape)))
+        draws = self._inputs(moves, coefficients, errors)
         return SolvedTrials(self._solver.paths(draws), draws)
+
+    def other_solutions(
+        self, moves: Array, coefficients: Array, errors: Array | None = None
+    ) -> OtherSolutions:
+        """One set of `moves` serves all the trials."""
+        trials = max(coefficients.shape[-1], 1 if errors is None else errors.shape[-1])
+        moves = np.repeat(moves, trials, axis=-1)
+        return self._solver.other_solutions(self._inputs(moves, coefficients, errors))
+
+    def no_derivatives(self) -> ComputationError:
+        """The error for derivatives that are not finite."""
+        return ComputationError(self._why_no_derivatives)
 
     def derivatives(self, solved: SolvedTrials, directions: Array, rows: Sequence[int]) -> Array:
         """(row, period, trial, direction), for directions laid out as moves are."""
         moves = self._as_draws(directions, None)
         return self._solver.response(solved.draws, solved.paths, moves, rows)
+
+    def _inputs(self, moves: Array, coefficients: Array, errors: Array | None) -> list[Draws]:
+        shape = (len(self._estimated), 1, moves.shape[-1])
+        drawn = Draws(Kind.COEFFICIENT, self._estimated, np.broadcast_to(coefficients, shape))
+        return [*self._as_draws(moves, errors), drawn]
 
     def _as_draws(self, moves: Array, errors: Array | None) -> list[Draws]:
         shifts = np.zeros((len(self._disturbed), *moves.shape[1:]))

@@ -13,6 +13,8 @@ from dsim.solution.levers import FINE_TOLERANCE, Levers, SolvedTrials
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 200
+#: A target near zero has the solver's error of a variable that is this share of its terms.
+_SHARE_OF_TERMS = 1e-2
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Objective:
         self.lower = (loss.lower - levers.base)[self.free]
         self.upper = (loss.upper - levers.base)[self.free]
         self.start = np.clip(0.0, self.lower, self.upper)
+        self._least_sizes = np.vstack([_SHARE_OF_TERMS * levers.sizes, np.zeros(self.free.shape)])
 
     def moves(self, x: Array) -> Array:
         """(instrument, period, trial): the unknowns, with zeros in the periods that are not free."""
@@ -84,7 +87,7 @@ class Objective:
         weights = self.loss.weights[..., None]
         a = (self.jacobian(solved) * np.sqrt(weights)).reshape(len(x), -1, x.shape[1])
         r = self.misses(x, solved)
-        sizes = np.maximum(np.abs(self.values(x, solved)), 1.0)
+        sizes = np.maximum(np.abs(self.values(x, solved)), self._least_sizes[..., None])
         largest = np.sqrt((weights * sizes**2).max(axis=(0, 1)))
         return Local(
             curvature=transposed(a) @ a,
@@ -125,9 +128,18 @@ class Objective:
 
         def propose(x: Array) -> Proposal:
             here = local(x)
-            step, valid = _bounded_step(here.curvature, here.slope, self.lower - x, self.upper - x)
+            # Each unknown in a unit of like effect. Powers of two keep the bounds exact.
+            effects = np.sqrt(np.diagonal(here.curvature, axis1=1, axis2=2))
+            units = np.ldexp(1.0, -np.frexp(effects)[1])
+            step, valid = _bounded_step(
+                here.curvature * units[:, None] * units[..., None],
+                here.slope * units,
+                (self.lower - x) / units,
+                (self.upper - x) / units,
+            )
+            step *= units
             size = np.sqrt(np.abs((step * times(here.curvature, step)).sum(axis=1)))
-            effect = step * np.sqrt(np.diagonal(here.curvature, axis1=1, axis2=2))
+            effect = step * effects
             negligible = size <= _TOLERANCE * here.length + here.noise
             # A longer step would leave the bounds.
             return Proposal(step, valid, negligible, here.length + here.noise, effect, longest=1.0)

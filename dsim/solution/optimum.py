@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array
-from dsim.errors import ComputationError, InputError
+from dsim.errors import InputError
 from dsim.estimation.algebra import first_dependency
 from dsim.solution.optimiser import Objective
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths, TrialStatus
 from dsim.text import listing
 
@@ -21,10 +22,7 @@ def require_unique(objective: Objective, targets: Sequence[str], periods: pd.Per
     solved = levers.solve(objective.moves(objective.start[None]), levers.coefficients)
     jacobian = objective.jacobian(solved)[0] * np.sqrt(weights)[..., None]
     if not np.isfinite(jacobian).all():
-        raise ComputationError(
-            "the model has no solution, or no derivatives, at the instruments' starting values"
-        )
-
+        raise levers.no_derivatives()
     instruments = listing([str(instrument) for instrument in levers.instruments], "or")
     for target, derivatives, weight in zip(targets, jacobian, weights, strict=False):
         if weight.any() and not derivatives.any():
@@ -54,6 +52,10 @@ class Optimum:
     def batch(self) -> int:
         """How many trials to evaluate at once."""
         return self.objective.levers.batch(len(self.start))
+
+    def other_solutions(self, coefficients: Array) -> OtherSolutions:
+        objective = self.objective
+        return objective.levers.other_solutions(objective.moves(self.start[None]), coefficients)
 
     def evaluate(self, coefficients: Array) -> Paths:
         """Solve one problem for each trial. The targets and instruments are (row, period, trial)."""

@@ -15,10 +15,12 @@ from dsim.arrays import Array
 from dsim.errors import DsimError
 from dsim.program.graph import Kind
 from dsim.scenario.scenario import ScenarioSpec
+from dsim.solution.baseline import deterministic_path
 from dsim.solution.compiled import CompiledSystem, Numerics, compile_system
-from dsim.solution.solver import deterministic_path
+from dsim.solver.blocks import BlockFunctions
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import FastSolver, Guide
+from dsim.solver.iteration import newton_step
 
 #: With fewer equations, the careful solver takes only a few milliseconds.
 _LARGE = 50
@@ -49,7 +51,9 @@ def solve_path(
     compiled = compile_system(scenario, structure, numerics)
     shared = scenario.inputs(compiled.careful.system, coefficients)
     path = _guided_path(compiled, scenario, coefficients, shared) if guided else None
-    return deterministic_path(compiled.careful, scenario, shared) if path is None else path
+    if path is None:
+        return deterministic_path(compiled.careful, scenario, coefficients, shared)
+    return path
 
 
 def _guided_path(
@@ -68,13 +72,30 @@ def _guided_path(
     if path is None:
         return None
     # The careful solver would reach the same root if no fold of the equations lies between its start,
-    # this path and the guide. The Jacobian's determinant changes sign at a fold.
+    # this path and the guide, and if its first step leads here. The Jacobian's determinant changes
+    # sign at a fold.
     careful = compiled.careful
     state = careful.along(shared, path)
-    for values in (path, careful.first_guesses(shared, path)):
+    starts = careful.first_guesses(shared, path)
+    for values in (path, starts):
         if not np.array_equal(_orientations(careful, state, values), guided.orientations):
             return None
-    return path
+    blocks = [block for block in careful.blocks if not block.linear]
+    return path if all(_leads_there(block, state, starts) for block in blocks) else None
+
+
+def _leads_there(block: BlockFunctions, state: Array, starts: Array) -> bool:
+    """Whether Newton's first step covers at least half of the way to the solution, in every period."""
+    x = state[block.rows]
+    solution = x[: block.size].copy()
+    x[: block.size] = starts[list(block.block.feedback)]
+    with np.errstate(all="ignore"):
+        inverse = block.inverse_jacobian(x)
+        step = newton_step(inverse.matrices, block.residuals(x))
+        scale = np.where(inverse.sizes > 0, inverse.sizes, np.inf)
+        before = np.abs((solution - x[: block.size]) / scale).max(axis=0)
+        after = np.abs((solution - x[: block.size] - step) / scale).max(axis=0)
+    return bool((after <= before / 2 + _NEAR_ROUNDING).all())
 
 
 def _guide(
@@ -82,10 +103,10 @@ def _guide(
 ) -> _Guided | None:
     careful = compiled.careful
     system = careful.system
-    plain = replace(scenario.unchanged(), given={})
+    plain = replace(scenario.unchanged(), given={}, assumed=())
     try:
         shared = plain.inputs(system, coefficients)
-        path = deterministic_path(careful, plain, shared)
+        path = deterministic_path(careful, plain, coefficients, shared)
     except DsimError:
         return None
     # Lags of endogenous variables that come from the data are the same in every scenario.

@@ -11,7 +11,6 @@ from dsim.errors import DsimError, InputError, warn
 from dsim.language.native import read_expression
 from dsim.model.expressions import Expression, Variable, variables_in
 from dsim.periods import ADJECTIVES, describe_periods, per_year, runs, span_of
-from dsim.program.graph import Kind, Symbol
 from dsim.scenario.changes import Change, DatedChange
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.dating import periods_of_change, reach_of, with_equation
@@ -165,13 +164,7 @@ class Resolver:
         reads_solution = any(symbol.name in dataset.model.by_variable for symbol in formula.reads)
         if reads_solution:
             table = self._solution_below(where)
-        on_data = self.below.spec.unchanged().table.reader(periods)
-        on_solution = table.reader(periods)
-
-        def read(symbol: Symbol) -> Array:
-            return on_data(symbol) if symbol.kind is Kind.ACTUAL else on_solution(symbol)
-
-        values = np.broadcast_to(formula.values(read), len(periods))
+        values = np.broadcast_to(formula.values(table.reader(periods)), len(periods))
         solved = periods <= self.periods[-1]
         invalid = ~np.isfinite(values) | (reads_solution & ~solved)
         if invalid[solved].any() or invalid.all():

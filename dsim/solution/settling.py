@@ -4,12 +4,13 @@ Each layer is settled on all that lies under it, so its targets and formulas hav
 changes before the next layer comes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from dsim.errors import InputError, warn
+from dsim.estimation.estimates import ModelEstimates
 from dsim.estimation.held import HeldModel
 from dsim.periods import Span
 from dsim.scenario.changes import DatedChange
@@ -23,7 +24,11 @@ from dsim.solution.levers import instrument_name
 from dsim.solution.resolving import Resolver, subject_of
 from dsim.solution.settled import SettledScenario
 from dsim.solution.targeting import reach_targets
+from dsim.solution.traps import warn_of_traps
 from dsim.text import listing
+
+#: Gives a scenario the paths that stand in for some of its exogenous data.
+Assume = Callable[[ScenarioSpec, ModelEstimates], ScenarioSpec]
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,19 @@ class _Ground:
     #: The lowest layer's rules, and those of higher ones that only fill what it leaves missing.
     extensions: tuple[Extension, ...]
     numerics: Numerics
+    assume: Assume | None
+
+    def with_assumed_paths(self, spec: ScenarioSpec, model: HeldModel) -> ScenarioSpec:
+        if self.assume is None:
+            return spec
+        try:
+            return self.assume(spec, model.estimates)
+        except InputError:
+            # A lower layer's model may lack a variable. If it is simulated, that is said then.
+            return replace(spec, assumed=())
 
 
-def settle(top: Layer, numerics: Numerics) -> SettledScenario:
+def settle(top: Layer, numerics: Numerics, assume: Assume | None = None) -> SettledScenario:
     stack = top.stack
     settings = top.settings_in_force
     asked = [layer for layer in stack if layer.settings.periods is not None]
@@ -55,11 +70,13 @@ def settle(top: Layer, numerics: Numerics) -> SettledScenario:
 
     settled = None
     for layer, last, rules in zip(stack, reversed(ends), changing, strict=False):
-        ground = _Ground(Span(periods[0], last), *switches, filling, numerics)
+        ground = _Ground(Span(periods[0], last), *switches, filling, numerics, assume)
         inherited = layer.settings_in_force.periods != settings.periods
         settled = _remembered(layer, settled, ground, rules, inherited=inherited)
     assert settled is not None
-    return settled.over(periods)
+    scenario = settled.over(periods)
+    warn_of_traps(scenario)
+    return scenario
 
 
 def check_names(layer: Layer) -> None:
@@ -120,9 +137,9 @@ def _remembered(
     def settled() -> SettledScenario:
         periods = pd.period_range(ground.periods.first, ground.periods.last)
         below = parent.over(periods) if parent else _baseline(layer.model_below, periods, ground)
-        return _settled(layer, below, rules, inherited=inherited)
+        return _settled(layer, below, ground, rules, inherited=inherited)
 
-    return layer.memo.get((ground, inherited), settled)
+    return settled() if ground.assume else layer.memo.get((ground, inherited), settled)
 
 
 def _baseline(model: HeldModel, periods: pd.PeriodIndex, ground: _Ground) -> SettledScenario:
@@ -134,11 +151,16 @@ def _baseline(model: HeldModel, periods: pd.PeriodIndex, ground: _Ground) -> Set
         use_actuals=ground.use_actuals,
         extensions=ground.extensions,
     )
-    return SettledScenario(spec, model, ground.numerics)
+    return SettledScenario(ground.with_assumed_paths(spec, model), model, ground.numerics)
 
 
 def _settled(
-    layer: Layer, below: SettledScenario, rules: tuple[Extension, ...], *, inherited: bool
+    layer: Layer,
+    below: SettledScenario,
+    ground: _Ground,
+    rules: tuple[Extension, ...],
+    *,
+    inherited: bool,
 ) -> SettledScenario:
     """`inherited` says that a higher layer has named other periods than this one has."""
     _require_both(layer)
@@ -167,6 +189,8 @@ def _settled(
         return below
     description = _description(layer, below, is_change=is_change)
     spec = _carried_over(below.spec, layer)
+    if layer.model is not below.model:
+        spec = ground.with_assumed_paths(spec, layer.model)
     spec = replace(
         spec,
         sets=(*spec.sets, *sets),

@@ -4,20 +4,23 @@ Nothing above this package knows of the careful and the fast solver behind it.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dsim.arrays import Array
 from dsim.errors import ComputationError
+from dsim.program.calculus import magnitudes
 from dsim.sampling.streams import GROUP
 from dsim.scenario.scenario import ScenarioSpec
+from dsim.scenario.shocks import DerivedShocks
+from dsim.solution.baseline import deterministic_path
 from dsim.solution.compiled import Inputs, Numerics, compile_system
-from dsim.solver.careful import CarefulSolver
 from dsim.solver.fast import FastSolver, Guide
 from dsim.solver.inputs import Draws, stack_draws
 from dsim.solver.linearisation import Linearisation
-from dsim.solver.status import CAUSES, Paths, TrialStatus
-from dsim.text import listing
+from dsim.solver.roots import OtherSolutions, other_solutions
+from dsim.solver.status import Paths, TrialStatus
 
 #: Of draws and paths in one call of the solver. Small models take many groups at once.
 _BATCH_BYTES = 2 << 20
@@ -44,10 +47,12 @@ class Solver:
         disturbed: Sequence[str] = (),
         shocked: Sequence[str] = (),
     ) -> None:
-        self._compiled = compile_system(scenario, scenario.structure(disturbed, shocked), numerics)
+        self._derived = DerivedShocks.of(scenario, shocked)
+        structure = scenario.structure(disturbed, [*shocked, *self._derived.names])
+        self._compiled = compile_system(scenario, structure, numerics)
         careful = self._compiled.careful
         self._shared = scenario.inputs(careful.system, coefficients)
-        self._path = deterministic_path(careful, scenario, self._shared)
+        self._path = deterministic_path(careful, scenario, coefficients, self._shared)
         #: The model's endogenous variables, and then the scenario's outputs.
         self.variables = careful.system.variables
         self._scenario = scenario
@@ -56,42 +61,93 @@ class Solver:
         """The deterministic path, as (kept variable, period)."""
         return self._path[self._scenario.rows(keep)]
 
-    def response(self, directions: Draws, keep: Sequence[str]) -> Array:
+    def sizes(self, keep: Sequence[str]) -> Array:
+        """The size of the terms in each variable's equation, as (kept variable, period).
+
+        It gives a scale to a variable that is near zero. It is 0 where the equation is implicit.
+        """
+        system = self._compiled.careful.system
+        values = dict(zip(system.symbols, self._state()[..., 0], strict=True))
+        sizes = np.zeros((len(keep), self._path.shape[1]))
+        for size, row in zip(sizes, self._scenario.rows(keep), strict=True):
+            if system.explicit[row]:
+                graph, formula = system.graph.extract(system.formulas[row])
+                roots = magnitudes(graph, [formula])
+                size[:] = graph.evaluate(roots, values.__getitem__, size.shape)[:, 0]
+        return np.nan_to_num(sizes, nan=0.0, posinf=0.0)
+
+    def response(self, directions: Sequence[Draws], keep: Sequence[str]) -> Array:
         """The baseline's derivatives, as (kept variable, period, direction).
 
-        The directions are laid out as draws are, with one in place of each trial.
+        The directions are laid out as draws are, with one in place of each trial. Where there is
+        no derivative, an error names the period and the equation.
         """
-        moved = [(directions.kind, name) for name in directions.names]
-        state = self._compiled.careful.along(self._shared, self._path)[..., None]
-        slopes = self._compiled.linearisation(moved).response(
-            state, [directions], self._scenario.rows(keep)
+        seeds = self._derived.with_directions([], _for_every_trial(directions))
+        linearisation = self._compiled.linearisation(
+            [(part.kind, name) for part in seeds for name in part.names]
         )
-        return slopes[:, :, 0]
+        rows = self._scenario.rows(keep)
+        slopes = linearisation.response(self._state(), seeds, rows)[:, :, 0]
+        if np.isfinite(slopes).all():
+            return slopes
+        culprit = linearisation.culprit(self._state(), seeds, rows)
+        assert culprit is not None
+        equation = self._scenario.equations[culprit[1]]
+        raise ComputationError(
+            f"{self._scenario.dataset.model.where(equation.line)}: the equation for "
+            f"{equation.variable} has no derivative in {self._scenario.periods[culprit[0]]}: its "
+            "slope is infinite there, as that of a root is at zero. Leave what depends on it out "
+            "of `keep`, or use a method that needs no derivatives."
+        )
 
     def for_trials(self, drawn: Inputs, keep: Sequence[str], moved: Inputs = ()) -> "TrialSolver":
         """`moved` are the inputs to which each trial's response will be asked for."""
-        fast = self._compiled.fast(
-            drawn, [self.variables[row] for row in self._scenario.rows(keep)]
-        )
-        linearisation = self._compiled.linearisation(moved, fast) if moved else None
-        return TrialSolver(fast, fast.guide(self._shared, self._path), linearisation)
+        derived = self._derived
+        names = [self.variables[row] for row in self._scenario.rows(keep)]
+        fast = self._compiled.fast(derived.with_inputs(drawn), names)
+        linearisation = self._compiled.linearisation(derived.with_inputs(moved)) if moved else None
+        return TrialSolver(fast, fast.guide(self._shared, self._path), derived, linearisation)
+
+    def _state(self) -> Array:
+        return self._compiled.careful.along(self._shared, self._path)[..., None]
 
 
 class TrialSolver:
     """Solves many trials around one baseline. It holds all that a worker needs."""
 
-    def __init__(self, fast: FastSolver, guide: Guide, linearisation: Linearisation | None) -> None:
+    def __init__(
+        self,
+        fast: FastSolver,
+        guide: Guide,
+        derived: DerivedShocks,
+        linearisation: Linearisation | None,
+    ) -> None:
         self._fast = fast
         self._guide = guide
+        self._derived = derived
         self._linearisation = linearisation
         #: The deterministic path, as (kept variable, period).
         self.baseline = guide.state[fast.keep]
         #: How many values one trial reads in one period.
         self.inputs = len(guide.state)
 
+    @property
+    def linear(self) -> bool:
+        """Whether its simultaneous equations are, so that a trial has one solution or none."""
+        return self._fast.careful.linear
+
     def paths(self, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
         """Unless `patient`, trials that need slower methods are left with the status NOT_RUN."""
-        return self._fast.solve(self._guide, draws, patient=patient)
+        paths = self._fast.solve(self._guide, self._derived.with_draws(draws), patient=patient)
+        # An invalid derived series reaches the equations as a missing value.
+        missing = paths.status == TrialStatus.MISSING
+        if missing.any() and (causes := self._derived.causes(draws)) is not None:
+            np.copyto(paths.status, causes, where=missing & (causes != TrialStatus.SOLVED))
+        return paths
+
+    def other_solutions(self, draws: Sequence[Draws]) -> OtherSolutions:
+        """Which of these trials land on another solution than the one that continues the baseline."""
+        return other_solutions(self._fast, self._guide, self._derived.with_draws(draws))
 
     def response(
         self, draws: Sequence[Draws], paths: Paths, directions: Sequence[Draws], rows: Sequence[int]
@@ -102,11 +158,13 @@ class TrialSolver:
         """
         assert self._linearisation is not None
         fast = self._fast
-        inputs, positions = stack_draws(draws, fast.symbols, self.baseline.shape[1])
+        periods = self.baseline.shape[1]
+        inputs, positions = stack_draws(self._derived.with_draws(draws), fast.symbols, periods)
         state = np.repeat(self._guide.state[..., None], inputs.shape[1], axis=-1)
         state[fast.varying] = inputs[positions.T]
         state = fast.careful.along(state, paths.values)
-        return self._linearisation.response(state, directions, rows)
+        seeds = self._derived.with_directions(draws, _for_every_trial(directions))
+        return self._linearisation.response(state, seeds, rows)
 
     def seconds(self, trials: int) -> float:
         """A rough guess at the work on one core, for choosing where to run."""
@@ -123,25 +181,5 @@ class TrialSolver:
         return max(groups, 1) * GROUP
 
 
-def deterministic_path(careful: CarefulSolver, scenario: ScenarioSpec, shared: Array) -> Array:
-    """(variable, period), or an error that names the period, the equation and the cause."""
-    paths = careful.solve(shared)
-    if not paths.failed[0]:
-        return paths.values[..., 0]
-    status = TrialStatus(paths.status[0])
-    number = paths.failed_equation[0]
-    equation = scenario.equations[number]
-    message = (
-        f"{scenario.dataset.model.where(equation.line)}: the solution "
-        f"{f'of {scenario.name} ' if scenario.name else ''}failed in "
-        f"{scenario.periods[paths.failed_period[0]]}, at the equation for {equation.variable}: "
-        f"{CAUSES[status]}."
-    )
-    if status in (TrialStatus.SINGULAR, TrialStatus.UNCONVERGED):
-        block = next(block for block in careful.system.blocks if number in block.equations)
-        names = listing([careful.system.variables[i] for i in sorted(block.equations)])
-        hint = (
-            "one repeats the others" if status is TrialStatus.SINGULAR else "they have a solution"
-        )
-        message += f" The equations solved together are those for {names}. Check whether {hint}."
-    raise ComputationError(message)
+def _for_every_trial(directions: Sequence[Draws]) -> list[Draws]:
+    return [replace(part, values=part.values[:, :, None]) for part in directions]

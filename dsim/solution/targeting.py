@@ -15,7 +15,10 @@ from dsim.solution.compiled import Numerics
 from dsim.solution.levers import Instrument, Levers
 from dsim.solution.optimiser import Loss, Objective
 from dsim.solution.optimum import require_unique
+from dsim.solution.paths import solve_path
 from dsim.text import counted
+
+_SHARE_OF_TERMS = 1e-3
 
 
 def reach_targets(
@@ -36,29 +39,44 @@ def reach_targets(
     masks = np.array(list(binding.values()))
     instruments = _instruments(free, masks, scenario, where)
 
-    levers = Levers(scenario, estimates, numerics, instruments)
+    levers = Levers(scenario, estimates, numerics, instruments, names)
     rows = scenario.rows(names)
     unmoved = levers.solve(0 * levers.base[..., None], levers.coefficients)
-    desired = unmoved.paths.values[rows, :, 0]
+    desired = unmoved.paths.values[rows, :, 0].copy()
     for target in targets:
         row = names.index(target.change.name)
         desired[row] = target.apply(periods, desired[row])
 
-    weights = masks / np.maximum(np.abs(desired), 1.0) ** 2
+    terms = np.maximum(np.abs(unmoved.paths.values[rows, :, 0]), levers.sizes)
+    weights = masks / _scales(desired, terms) ** 2
     none = 0 * levers.base
     unbounded = np.full_like(levers.base, np.inf)
     loss = Loss(rows, np.vstack([desired, none]), np.vstack([weights, none]), -unbounded, unbounded)
     objective = Objective(levers, loss)
     require_unique(objective, names, periods)
     x, solved, _ = objective.optimum(levers.coefficients, objective.start)
+    reached = _moved(scenario, instruments, objective.moves(x)[..., 0], levers.base)
 
-    misses = np.abs(objective.misses(x, solved)).reshape(-1, len(periods))
-    if not misses.max() <= max(numerics.tolerance, 1e-9) * 10:
-        row, period = divmod(int(np.argmax(misses)), len(periods))
-        raise ComputationError(
-            f"{where}the free values cannot reach the target for {names[row]} in {periods[period]}"
-        )
-    return _moved(scenario, instruments, objective.moves(x)[..., 0], levers.base)
+    def require_hit(path: Array, complaint: str) -> None:
+        misses = np.sqrt(weights) * np.abs(path - desired)
+        if not misses.max() <= max(numerics.tolerance, 1e-9) * 10:
+            row, period = divmod(int(np.argmax(misses)), len(periods))
+            raise ComputationError(f"{where}{complaint} for {names[row]} in {periods[period]}")
+
+    require_hit(solved.paths.values[rows, :, 0], "the free values cannot reach the target")
+    # The search may have followed another of the model's solutions than `solve` will find.
+    require_hit(
+        solve_path(reached, estimates.values, numerics)[rows],
+        "the model has several solutions, and the one that it takes misses the target",
+    )
+    return reached
+
+
+def _scales(desired: Array, terms: Array) -> Array:
+    """What a miss is measured against: the target, unless that is near zero for such a variable."""
+    scales = np.maximum(np.abs(desired), _SHARE_OF_TERMS * terms)
+    largest = scales.max(axis=1, keepdims=True)
+    return np.where(scales > 0, scales, np.where(largest > 0, largest, 1.0))
 
 
 def _binding_periods(targets: Sequence[DatedChange], periods: pd.PeriodIndex) -> dict[str, Mask]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsim.arrays import Array, Integers, Mask
 from dsim.model.ordering import EquationBlock
-from dsim.program.calculus import tangents
+from dsim.program.calculus import magnitudes, tangents
 from dsim.program.executors import Function
 from dsim.program.graph import Kind, Node, Symbol
 from dsim.program.operations import Op
@@ -16,12 +16,18 @@ from dsim.solver.system import System
 #: A Jacobian is singular when a residual would move its own variable by more than this multiple.
 _LARGEST_MULTIPLIER = 1e12
 _MOST_LANES = 4096
+#: The most that rounding adds to a value, as a share of the terms that it is made of.
+ROUNDING = 16 * np.finfo(float).eps
 
 
 class Inverse(NamedTuple):
     matrices: Array  # (trial, unknown, residual)
     usable: Mask
     singular: Mask
+    #: As (unknown, trial): the size of the terms that decide each unknown, in its own units, and
+    #: what a change of that size in every unknown would do to each residual.
+    sizes: Array
+    residual_sizes: Array
 
 
 class BlockFunctions:
@@ -40,6 +46,10 @@ class BlockFunctions:
         self.nodes = (residuals, values)
         #: Where its inputs stand among the system's leaves.
         self.rows = np.array([rows[leaf] for leaf in self.inputs], dtype=np.intp)
+        #: Whether each feedback variable stands alone on one side, so that its residual has its units.
+        self.explicit = np.array([system.explicit[i] for i in block.feedback], dtype=bool)
+        #: A linear block has one solution or none.
+        self.linear = graph.is_linear(residuals, unknowns)
         self._values = Function.of(graph, self.inputs, values)
         if unknowns:
             seeds = [graph.symbol(Symbol(Kind.SEED, str(i))) for i in range(self.size)]
@@ -47,6 +57,9 @@ class BlockFunctions:
             self._residuals = Function.of(graph, self.inputs, residuals)
             self._slopes = Function.of(graph, seeds + self.inputs, slopes)
             self._sweep = Function.of(graph, self.inputs, self._gauss_seidel())
+            # On a copy, to keep the system's graph small for those who copy that.
+            own = graph.copy()
+            self._magnitudes = Function.of(own, self.inputs, magnitudes(own, residuals))
 
     def values(self, x: Array) -> Array:
         """The block's variables, in the order of `block.equations`."""
@@ -59,19 +72,25 @@ class BlockFunctions:
         """The feedback variables after one pass of Gauss-Seidel."""
         return self._sweep(x, self._engine)
 
+    def magnitudes(self, x: Array) -> Array:
+        """The size of each residual's terms."""
+        return np.nan_to_num(self._magnitudes(x, self._engine), nan=0.0, posinf=0.0)
+
     def inverse_jacobian(self, x: Array) -> Inverse:
         jacobians = self._jacobians(x)
+        terms = self.magnitudes(x).T[..., None]
         finite = np.isfinite(jacobians).all(axis=(1, 2))
         jacobians[~finite] = np.eye(self.size)
-        singular = np.linalg.slogdet(jacobians).sign == 0
-        jacobians[singular] = np.eye(self.size)
-        inverses = np.linalg.inv(jacobians)
+        inverses, singular = _inverted(jacobians, terms)
         # Unlike a condition number, this does not depend on the variables' units.
-        explicit = [self._system.explicit[i] for i in self.block.feedback]
-        own_slopes = np.where(explicit, 1.0, np.diagonal(jacobians, axis1=1, axis2=2))
+        own_slopes = np.where(self.explicit, 1.0, np.diagonal(jacobians, axis1=1, axis2=2))
         multipliers = np.diagonal(inverses, axis1=1, axis2=2) * own_slopes
         singular |= ~(np.abs(multipliers) < _LARGEST_MULTIPLIER).all(axis=1)
-        return Inverse(inverses, finite & ~singular, singular)
+        sizes = np.abs(inverses) @ np.ascontiguousarray(terms)
+        residual_sizes = np.abs(jacobians) @ sizes
+        return Inverse(
+            inverses, finite & ~singular, singular, sizes[..., 0].T, residual_sizes[..., 0].T
+        )
 
     def orientation(self, x: Array) -> Array:
         """The sign of the Jacobian's determinant, which differs between neighbouring roots."""
@@ -112,6 +131,24 @@ class BlockFunctions:
             leaf, update = system.leaves[equation], system.formulas[equation]
             if not system.explicit[equation]:
                 (slope,) = tangents(graph, [update], {leaf: graph.one})
-                update = graph.apply(Op.SUBTRACT, leaf, graph.apply(Op.DIVIDE, update, slope))
+                step = graph.apply(Op.DIVIDE, update, slope)
+                update = graph.apply(Op.SUBTRACT, leaf, step)
             known[leaf] = graph.substitute(update, known)
         return [known[system.leaves[i]] for i in self.block.feedback]
+
+
+def _inverted(jacobians: Array, terms: Array) -> tuple[Array, Mask]:
+    """The inverses, and which matrices have none. `terms` (trial, residual, 1) scale the rows.
+
+    Scaled rows keep the choice of pivots free of the equations' units. Powers of two round nothing.
+    """
+    size = jacobians.shape[-1]
+    scales = np.ldexp(1.0, -np.frexp(terms)[1].clip(-500, 500))
+    scaled = jacobians * scales
+    singular = np.linalg.slogdet(scaled).sign == 0
+    scaled[singular] = np.eye(size)
+    scales[singular] = 1.0
+    inverses = np.linalg.inv(scaled) * scales.transpose(0, 2, 1)
+    # A variable that is held or on a bound must not pick up the others' rounding.
+    alone = ~(jacobians * ~np.eye(size, dtype=bool)).any(axis=2, keepdims=True)
+    return np.where(alone, inverses * np.eye(size), inverses), singular

@@ -10,7 +10,8 @@ import numpy as np
 
 from dsim.arrays import Array, Integers
 from dsim.solver.blocks import BlockFunctions
-from dsim.solver.iteration import solve_block
+from dsim.solver.continuation import follow
+from dsim.solver.iteration import choose_start, newton, solve_block
 from dsim.solver.status import Paths, TrialStatus
 from dsim.solver.system import System
 
@@ -23,14 +24,28 @@ class CarefulSolver:
         self._lagged = np.array(system.lagged(), dtype=np.intp).reshape(-1, 3)
         self._last_value = {equation: row for row, equation, lag in system.lagged() if lag == 1}
 
-    def solve(self, shared: Array) -> Paths:
+    @property
+    def linear(self) -> bool:
+        """Whether all blocks are, so that each period has one solution or none."""
+        return all(block.linear for block in self.blocks)
+
+    def solve(self, shared: Array, origin: Array | None = None) -> Paths:
         """The one path for `shared` (symbol, period). Current variables in it are only guesses."""
-        return self.solve_trials(shared, [], np.empty((0, 1)), np.empty((shared.shape[1], 0), int))
+        no_rows = np.empty((shared.shape[1], 0), int)
+        return self.solve_trials(shared, [], np.empty((0, 1)), no_rows, origin)
 
     def solve_trials(
-        self, shared: Array, varying: Sequence[int], inputs: Array, rows: Integers
+        self,
+        shared: Array,
+        varying: Sequence[int],
+        inputs: Array,
+        rows: Integers,
+        origin: Array | None = None,
     ) -> Paths:
-        """The symbols at positions `varying` read `inputs` (row, trial) at `rows` (period, symbol)."""
+        """The symbols at positions `varying` read `inputs` (row, trial) at `rows` (period, symbol).
+
+        With an `origin`, a solved state (symbol, period), each block is solved by continuation from it.
+        """
         variables, periods = len(self.system.variables), shared.shape[1]
         paths = Paths.solved(np.full((variables, periods, inputs.shape[1]), np.nan))
         for period in range(periods):
@@ -42,7 +57,7 @@ class CarefulSolver:
             positions, equations, earlier = self.solved_lags(period)
             state[positions] = paths.values[equations, earlier][:, live]
             with np.errstate(all="ignore"):
-                status, culprit = self._period(state, shared, period)
+                status, culprit = self._period(state, shared, period, origin)
             paths.values[:, period, live] = state[:variables]
             failed = status != TrialStatus.SOLVED
             paths.status[live], paths.failed_equation[live[failed]] = status, culprit[failed]
@@ -75,7 +90,9 @@ class CarefulSolver:
         solved = (lags <= period) & (not self.static)
         return positions[solved], equations[solved], period - lags[solved]
 
-    def _period(self, state: Array, shared: Array, period: int) -> tuple[Integers, Integers]:
+    def _period(
+        self, state: Array, shared: Array, period: int, origin: Array | None
+    ) -> tuple[Integers, Integers]:
         """Fill in the current variables of `state` (symbol, trial)."""
         status = np.full(state.shape[1], TrialStatus.SOLVED, dtype=np.uint8)
         culprit = np.full(state.shape[1], -1)
@@ -84,7 +101,11 @@ class CarefulSolver:
             x = state[np.ix_(block.rows, live)]
             if block.size:
                 guesses = self._guesses(block, state, live, shared, period)
-                status[live], culprit[live] = solve_block(block, x, guesses, self.tolerance)
+                if origin is None:
+                    status[live], culprit[live] = solve_block(block, x, guesses, self.tolerance)
+                else:
+                    status[live] = self._continued(block, x, origin[block.rows, period], guesses)
+                    culprit[live] = block.block.feedback[0]
             values = block.values(x)
             state[np.ix_(np.array(block.block.equations), live)] = values
             invalid = ~np.isfinite(values).all(axis=0) & (status[live] == TrialStatus.SOLVED)
@@ -98,6 +119,19 @@ class CarefulSolver:
             if not len(live):
                 break
         return status, culprit
+
+    def _continued(
+        self, block: BlockFunctions, x: Array, origin: Array, guesses: Iterator[Array]
+    ) -> Integers:
+        """Where the way from the origin breaks off, Newton's method starts afresh."""
+        status = np.full(x.shape[1], TrialStatus.SOLVED, dtype=np.uint8)
+        lost = np.flatnonzero(~follow(block, x, origin, self.tolerance))
+        if len(lost):
+            again = x[:, lost]
+            choose_start(block, again, [guess[:, lost] for guess in guesses])
+            status[lost] = newton(block, again, self.tolerance)
+            x[:, lost] = again
+        return status
 
     def _guesses(
         self, block: BlockFunctions, state: Array, live: Integers, shared: Array, period: int

@@ -4,23 +4,26 @@ Trials start from that path plus their own last deviation, and share its Jacobia
 go on to the careful solver.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.program.assembly import Carry, Loop, assemble
 from dsim.program.executors import execute
 from dsim.program.graph import Kind, Node, Symbol
 from dsim.program.operations import Op
 from dsim.program.program import BoundProgram, Program, bind
+from dsim.solver.blocks import ROUNDING, BlockFunctions
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.inputs import Draws, stack_draws
 from dsim.solver.status import Paths, TrialStatus
 
 #: Bounds on what the careful solver holds at once.
 _CAREFUL_BYTES = 32 << 20
+#: In Broyden's updates, a variable near zero weighs as if it were this share of its terms.
+_SHARE_OF_TERMS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -71,11 +74,7 @@ class FastSolver:
         columns = [system.graph.evaluate(self.program.uniforms, read, (periods,))]
         for block in self.careful.blocks:
             if block.size:
-                with np.errstate(all="ignore"):
-                    inverses, usable, _ = block.inverse_jacobian(state[block.rows])
-                inverses[~usable] = np.eye(block.size)
-                scales = np.maximum(np.abs(path[list(block.block.feedback)]), 1.0)
-                columns += [inverses.reshape(periods, -1), scales.T**-2.0]
+                columns += self._loop_columns(block, state)
         carried = system.graph.values([node for node, _ in self.program.initial], read)
         initial = np.array([carried[node][min(t, periods - 1)] for node, t in self.program.initial])
         no_rows = np.empty((periods, 0), dtype=np.int32)
@@ -91,16 +90,22 @@ class FastSolver:
         paths = Paths.solved(values)
         paths.status[stalled] = TrialStatus.NOT_RUN
         again = np.flatnonzero(stalled & patient)
-        at_once = max(1, _CAREFUL_BYTES // state.nbytes)
-        for first in range(0, len(again), at_once):
-            trials = again[first : first + at_once]
-            second = self.careful.solve_trials(state, self.varying, inputs[:, trials], rows)
-            paths.values[..., trials], paths.status[trials] = (
-                second.values[self.keep],
-                second.status,
-            )
-            paths.failed_period[trials] = second.failed_period
-            paths.failed_equation[trials] = second.failed_equation
+        for trials, found in self._carefully(state, inputs, rows, again, None):
+            paths.put(trials, found)
+        if not self.careful.linear:
+            lost = again[paths.failed[again]]
+            for trials, found in self._carefully(state, inputs, rows, lost, state):
+                paths.put(trials[~found.failed], found.of_trials(~found.failed))
+        return paths
+
+    def continued(self, guide: Guide, draws: Sequence[Draws]) -> Paths:
+        """The same trials, each by continuation from the guide."""
+        state = guide.state
+        inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
+        paths = Paths.solved(np.empty((len(self.keep), state.shape[1], inputs.shape[1])))
+        every = np.arange(inputs.shape[1])
+        for trials, found in self._carefully(state, inputs, rows, every, state):
+            paths.put(trials, found)
         return paths
 
     def solve_one(self, guide: Guide, shared: Array) -> Array | None:
@@ -110,6 +115,29 @@ class FastSolver:
         run = guide.program._replace(rows=np.ascontiguousarray(rows))
         values, stalled = execute(run, inputs.reshape(-1, 1), self.careful.engine)
         return None if stalled[0] else values[..., 0].copy()
+
+    def _carefully(
+        self, state: Array, inputs: Array, rows: Integers, trials: Integers, origin: Array | None
+    ) -> Iterator[tuple[Integers, Paths]]:
+        at_once = max(1, _CAREFUL_BYTES // state.nbytes)
+        for first in range(0, len(trials), at_once):
+            some = trials[first : first + at_once]
+            found = self.careful.solve_trials(state, self.varying, inputs[:, some], rows, origin)
+            yield some, replace(found, values=found.values[self.keep])
+
+    def _loop_columns(self, block: BlockFunctions, state: Array) -> list[Array]:
+        """A loop's H, W and least steps, as `program.py` has them, with a row for each period."""
+        x = state[block.rows]
+        with np.errstate(all="ignore"):
+            inverse = block.inverse_jacobian(x)
+        # With no Jacobian, a residual is a step only if it has its variable's units.
+        inverse.matrices[~inverse.usable] = np.diag(np.where(block.explicit, 1.0, np.nan))
+        terms = np.where(inverse.usable, inverse.sizes, 0.0)
+        typical = _typical_sizes(x[: block.size])
+        least = np.maximum(self._tolerance * typical, ROUNDING * terms)
+        scales = np.maximum(typical, _SHARE_OF_TERMS * terms)
+        weights = np.where(scales > 1e-100, scales, 1.0) ** -2.0
+        return [inverse.matrices.reshape(x.shape[1], -1), weights.T, least.T]
 
     def _compile(self) -> Program:
         system, graph = self.system, self.system.graph
@@ -154,3 +182,9 @@ class FastSolver:
             current = graph.apply(Op.LOG, values[equation]) if is_log else values[equation]
             carries.append(Carry(current, [by_lag.get(lag + 1) for lag in range(max(by_lag))]))
         return carries
+
+
+def _typical_sizes(path: Array) -> Array:
+    """Each value's size or that of the one before, since a variable may just be passing zero."""
+    sizes = np.abs(path)
+    return np.maximum(sizes, np.hstack([sizes[:, :1], sizes[:, :-1]]))

@@ -13,7 +13,8 @@ from dsim.program.graph import Kind, Symbol
 class Draws:
     kind: Kind
     names: tuple[str, ...]
-    #: (name, period, trial). One period alone stands for all of them.
+    #: (name, period, trial). One period alone stands for all of them. The directions of
+    #: derivatives are (name, period, trial, direction), where one trial may stand for all too.
     values: Array
     #: How many of its periods come before the first that is solved.
     lead_in: int = 0
@@ -22,7 +23,10 @@ class Draws:
 def stack_draws(
     draws: Sequence[Draws], symbols: Sequence[Symbol], periods: int
 ) -> tuple[Array, Integers]:
-    """All draws as (row, trial), and the row that each symbol reads, as (period, symbol)."""
+    """All draws as (row, trial), and the row that each symbol reads, as (period, symbol).
+
+    Of several draws for one name, the last count.
+    """
     places: dict[tuple[Kind, str], tuple[int, int, int]] = {}
     first = 0
     for part in draws:
@@ -33,5 +37,8 @@ def stack_draws(
     where = [(*places[symbol.kind, symbol.name], symbol.lag) for symbol in symbols]
     starts, lasts, lead_ins, lags = np.array(where, dtype=np.intp).reshape(-1, 4).T
     rows = starts + np.clip(np.arange(periods)[:, None] + lead_ins - lags, 0, lasts)
-    matrices = [part.values.reshape(-1, part.values.shape[-1]) for part in draws]
-    return matrices[0] if len(matrices) == 1 else np.concatenate(matrices), rows
+    matrices = [part.values.reshape(-1, *part.values.shape[2:]) for part in draws]
+    if len(matrices) == 1:
+        return matrices[0], rows
+    shape = np.broadcast_shapes(*(matrix.shape[1:] for matrix in matrices))
+    return np.concatenate([np.broadcast_to(x, (len(x), *shape)) for x in matrices]), rows

@@ -8,14 +8,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dsim.arrays import Array, Integers
-from dsim.solver.blocks import BlockFunctions
+from dsim.arrays import Array, Integers, Mask
+from dsim.solver.blocks import ROUNDING, BlockFunctions, Inverse
 from dsim.solver.status import TrialStatus
 
 _NEWTON_STEPS = 100
 _HALVINGS = 30
 _SUFFICIENT_DECREASE = 1e-4
 _SWEEPS = 1000
+_TINY = 1e-290
 _DAMPING = 0.5
 #: For variables with no data at all, one of these usually keeps the logs valid.
 _LAST_RESORTS = (1.0, 0.5, 10.0, 0.01, 100.0, 1e3, 1e4, 1e6, 1e9, 1e12, -1.0, -100.0)
@@ -25,9 +26,9 @@ def solve_block(
     block: BlockFunctions, x: Array, guesses: Iterable[Array], tolerance: float
 ) -> tuple[Integers, Integers]:
     """Return each trial's status, and the equation at fault. The best guess comes first."""
-    _start(block, x, list(guesses))
+    choose_start(block, x, list(guesses))
     start = x.copy()
-    status = _newton(block, x, tolerance)
+    status = newton(block, x, tolerance)
     culprit = np.full(len(status), -1)
     stuck = np.flatnonzero(status != TrialStatus.SOLVED)
     if len(stuck):
@@ -46,25 +47,22 @@ def _fall_back(
     # Gauss-Seidel creeps, so it stops short, and it takes any of a singular system's solutions.
     near = np.flatnonzero(status == TrialStatus.SOLVED)
     polished = x[:, near]
-    outcome = _newton(block, polished, tolerance)
+    outcome = newton(block, polished, tolerance)
     x[:, near[outcome == TrialStatus.SOLVED]] = polished[:, outcome == TrialStatus.SOLVED]
     status[near[outcome == TrialStatus.SINGULAR]] = TrialStatus.SINGULAR
 
     status = np.where(status == TrialStatus.UNCONVERGED, newton_status, status)
-    misses = np.abs(block.residuals(stuck_at)) / _scale(block, stuck_at)
+    residuals = np.abs(block.residuals(stuck_at))
+    misses = residuals / np.maximum(block.magnitudes(stuck_at), _TINY)
     culprit = np.array(block.block.feedback)[np.argmax(misses, axis=0)]
     cause, invalid = block.diagnose(x)
     # An overflow is Gauss-Seidel's own divergence, unless Newton could not even start.
-    diverged = (cause == TrialStatus.OVERFLOW) & np.isfinite(misses).all(axis=0)
+    diverged = (cause == TrialStatus.OVERFLOW) & np.isfinite(residuals).all(axis=0)
     blame = (status == TrialStatus.UNCONVERGED) & (invalid >= 0) & ~diverged
     return np.where(blame, cause, status), np.where(blame, invalid, culprit)
 
 
-def _scale(block: BlockFunctions, x: Array) -> Array:
-    return np.maximum(np.abs(x[: block.size]), 1.0)
-
-
-def _start(block: BlockFunctions, x: Array, guesses: list[Array]) -> None:
+def choose_start(block: BlockFunctions, x: Array, guesses: list[Array]) -> None:
     """Take the first guess at which the equations are valid. Later guesses fill gaps in it."""
     best = np.full_like(x[: block.size], np.nan)
     filled = []
@@ -83,51 +81,84 @@ def _start(block: BlockFunctions, x: Array, guesses: list[Array]) -> None:
             break
 
 
-def _newton(block: BlockFunctions, x: Array, tolerance: float) -> Integers:
+def newton(
+    block: BlockFunctions,
+    x: Array,
+    tolerance: float,
+    steps: int = _NEWTON_STEPS,
+    halvings: int = _HALVINGS,
+) -> Integers:
     status = np.full(x.shape[1], TrialStatus.UNCONVERGED, dtype=np.uint8)
     live = np.arange(x.shape[1])
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(steps):
         if not len(live):
             break
         here = x[:, live]
-        inverses, usable, singular = block.inverse_jacobian(here)
-        step = _newton_step(inverses, block.residuals(here))
-        length = np.abs(step / _scale(block, here)).max(axis=0)
-        done = usable & (length <= tolerance)
+        inverse = block.inverse_jacobian(here)
+        residuals = block.residuals(here)
+        step = newton_step(inverse.matrices, residuals)
+        done = inverse.usable & _has_converged(block, here, step, residuals, inverse, tolerance)
         x[: block.size, live[done]] += step[:, done]
-        status[live[done]], status[live[singular]] = TrialStatus.SOLVED, TrialStatus.SINGULAR
-
+        status[live[done]] = TrialStatus.SOLVED
+        status[live[inverse.singular]] = TrialStatus.SINGULAR
         # Deuflhard's test: the next step, by the same Jacobian, must be shorter than this one.
-        searching = np.flatnonzero(usable & ~done & np.isfinite(length))
+        scale = np.where(inverse.sizes > 0, inverse.sizes, np.inf)
+        length = np.abs(step / scale).max(axis=0)
+        searching = np.flatnonzero(inverse.usable & ~done & np.isfinite(length))
         moved = np.zeros(len(live), dtype=bool)
-        for halving in range(_HALVINGS):
+        for halving in range(halvings):
             if not len(searching):
                 break
-            share, there = 0.5**halving, here[:, searching]
-            scale = _scale(block, there)
+            share = 0.5**halving
+            there = here[:, searching]
             there[: block.size] += share * step[:, searching]
-            following = _newton_step(inverses[searching], block.residuals(there))
-            bound = (1 - _SUFFICIENT_DECREASE * share) * length[searching]
-            better = np.abs(following / scale).max(axis=0) < bound
-            x[:, live[searching[better]]], moved[searching[better]] = there[:, better], True
+            following = newton_step(inverse.matrices[searching], block.residuals(there))
+            bound = np.maximum((1 - _SUFFICIENT_DECREASE * share) * length[searching], ROUNDING)
+            better = np.abs(following / scale[:, searching]).max(axis=0) < bound
+            x[:, live[searching[better]]] = there[:, better]
+            moved[searching[better]] = True
             searching = searching[~better]
         live = live[moved]
     return status
 
 
-def _newton_step(inverses: Array, residuals: Array) -> Array:
+def _has_converged(
+    block: BlockFunctions,
+    x: Array,
+    step: Array,
+    residuals: Array,
+    inverse: Inverse,
+    tolerance: float,
+) -> Mask:
+    """Both the step and the residual must be small for each variable's own size, or mere rounding.
+
+    The step alone would not do: it is short wherever an equation is steep, solved or not.
+    """
+    allowed = tolerance * np.abs(x[: block.size])
+    short = np.abs(step) <= allowed + ROUNDING * inverse.sizes + _TINY
+    rounding = ROUNDING * inverse.residual_sizes + _TINY
+    satisfied = np.abs(residuals) <= block.explicit[:, None] * allowed + rounding
+    return (short & satisfied).all(axis=0)
+
+
+def newton_step(inverses: Array, residuals: Array) -> Array:
     return -(inverses @ np.ascontiguousarray(residuals.T)[:, :, None])[:, :, 0].T
 
 
 def _gauss_seidel(block: BlockFunctions, x: Array, tolerance: float) -> Integers:
     status = np.full(x.shape[1], TrialStatus.UNCONVERGED, dtype=np.uint8)
     live = np.arange(x.shape[1])
+    explicit = block.explicit[:, None]
     for _ in range(_SWEEPS):
         here = x[:, live]
         change = block.sweep(here) - here[: block.size]
-        length = np.abs(change / _scale(block, here)).max(axis=0)
-        status[live[length <= tolerance]] = TrialStatus.SOLVED
-        going = np.isfinite(length) & (length > tolerance)
+        terms = block.magnitudes(here)
+        allowed = tolerance * np.abs(here[: block.size]) + explicit * ROUNDING * terms + _TINY
+        settled = (np.abs(change) <= allowed).all(axis=0)
+        if settled.any():
+            settled &= (np.abs(block.residuals(here)) <= tolerance * terms + _TINY).all(axis=0)
+        status[live[settled]] = TrialStatus.SOLVED
+        going = np.isfinite(change).all(axis=0) & ~settled
         live = live[going]
         if not len(live):
             break

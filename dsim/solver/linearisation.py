@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from dsim.arrays import Array
-from dsim.program.calculus import tangents
+from dsim.program.calculus import STEEP, tangents
 from dsim.program.executors import Function
 from dsim.program.graph import Graph, Kind, Symbol
 from dsim.solver.blocks import BlockFunctions
@@ -14,37 +14,34 @@ from dsim.solver.inputs import Draws, stack_draws
 
 
 class Linearisation:
-    """`moved` holds the kind and name of each input that a direction may move.
+    """`moved` holds the kind and name of each input that a direction may move."""
 
-    `graph` is the solver's, or one that has grown from it.
-    """
-
-    def __init__(
-        self, solver: CarefulSolver, moved: Collection[tuple[Kind, str]], graph: Graph
-    ) -> None:
+    def __init__(self, solver: CarefulSolver, moved: Collection[tuple[Kind, str]]) -> None:
         self._solver, system = solver, solver.system
         wanted, symbols = set(moved), system.symbols
         self._rows = [row for row, symbol in enumerate(symbols) if symbol[:2] in wanted]
         self._symbols = [symbols[row] for row in self._rows]
         lagged = [] if solver.static else [row for row, _, _ in system.lagged()]
         seeded = {*range(len(system.variables)), *lagged, *self._rows}
-        own_graph = graph.copy()
+        self._seeded = seeded
+        graph = system.graph.copy()
+        steep = any(graph.ops[node] in STEEP for node in graph.below(system.formulas))
         self._blocks = [
-            _BlockSlopes(block, seeded, own_graph, solver.engine) for block in solver.blocks
+            _BlockSlopes(block, seeded, graph, solver.engine, steep=steep)
+            for block in solver.blocks
         ]
 
     def response(self, state: Array, directions: Sequence[Draws], keep: Sequence[int]) -> Array:
         """(kept variable, period, trial, direction), along solutions with state (symbol, period, trial).
 
-        The directions are laid out as draws are, with one in place of each trial. Where there is
-        no derivative, the result is not finite.
+        Where there is no derivative, the result is not finite.
         """
         _, periods, trials = state.shape
         moves, rows = stack_draws(directions, self._symbols, periods)
-        history = np.empty((len(self._solver.system.variables), periods, trials, moves.shape[1]))
+        history = np.empty((len(self._solver.system.variables), periods, trials, moves.shape[-1]))
         for period in range(periods):
             slopes = np.zeros((len(state), *history.shape[2:]))
-            slopes[self._rows] = moves[rows[period], None]
+            slopes[self._rows] = moves[rows[period]]
             positions, equations, earlier = self._solver.solved_lags(period)
             slopes[positions] = history[equations, earlier]
             with np.errstate(all="ignore"):
@@ -53,9 +50,49 @@ class Linearisation:
             history[:, period] = slopes[: len(history)]
         return history[list(keep)]
 
+    def culprit(
+        self, state: Array, directions: Sequence[Draws], keep: Sequence[int]
+    ) -> tuple[int, int] | None:
+        """The period and the equation in which the first trial's kept variables lose a derivative."""
+        system = self._solver.system
+        slopes = self.response(state, directions, range(len(system.variables)))
+        invalid = ~np.isfinite(slopes[:, :, 0].sum(axis=-1))
+        pending = [(t, row) for row in keep for t in np.flatnonzero(invalid[row]).tolist()]
+        numbers = {name: number for number, name in enumerate(system.variables)}
+        involved = set(pending)
+        while pending:
+            period, equation = pending.pop()
+            for leaf in system.graph.leaves([system.formulas[equation]]):
+                kind, name, lag, _ = system.graph.symbols[leaf]
+                source = (period - lag, numbers.get(name, -1))
+                is_solved = kind is Kind.VARIABLE and min(source) >= 0
+                if is_solved and source not in involved and invalid[source[1], source[0]]:
+                    involved.add(source)
+                    pending.append(source)
+        if not involved:
+            return None
+        period = min(involved)[0]
+        in_order = [
+            i for block in system.blocks for i in block.equations if (period, i) in involved
+        ]
+        steep = (i for i in in_order if self._is_steep(i, state[:, period, 0]))
+        return period, next(steep, in_order[0])
+
+    def _is_steep(self, equation: int, state: Array) -> bool:
+        """Whether one of an equation's own partial derivatives is not finite."""
+        system = self._solver.system
+        graph, formula = system.graph.extract(system.formulas[equation])
+        moving = {system.symbols[row] for row in self._seeded}
+        leaves = [leaf for leaf, symbol in graph.symbols.items() if symbol in moving]
+        slopes = [tangents(graph, [formula], {leaf: graph.one})[0] for leaf in leaves]
+        values = dict(zip(system.symbols, state, strict=True))
+        return not np.isfinite(graph.evaluate(slopes, values.__getitem__, ())).all()
+
 
 class _BlockSlopes:
-    def __init__(self, block: BlockFunctions, seeded: set[int], graph: Graph, engine: str) -> None:
+    def __init__(
+        self, block: BlockFunctions, seeded: set[int], graph: Graph, engine: str, *, steep: bool
+    ) -> None:
         self._block = block
         self._engine = engine
         # The feedback variables come first among these, as among the block's inputs.
@@ -67,7 +104,8 @@ class _BlockSlopes:
         }
         inputs = [*seeds.values(), *block.inputs]
         self._residuals, self._values = (
-            Function.of(graph, inputs, tangents(graph, nodes, seeds)) for nodes in block.nodes
+            Function.of(graph, inputs, tangents(graph, nodes, seeds, steep_seeds=steep))
+            for nodes in block.nodes
         )
 
     def propagate(self, state: Array, slopes: Array) -> None:
@@ -79,9 +117,11 @@ class _BlockSlopes:
         )
         if block.size:
             push = self._residuals(inputs, self._engine).reshape(block.size, trials, count)
-            inverses, usable, _ = block.inverse_jacobian(x)
+            inverses, usable, *_ = block.inverse_jacobian(x)
             inverses[~usable] = np.nan
             moves = -inverses @ np.ascontiguousarray(push.transpose(1, 0, 2))
+            # A block that nothing pushes stays where it is, however steep its equations are.
+            moves = np.where(np.abs(push).sum(axis=0)[:, None] != 0, moves, 0.0)
             inputs[: block.size] = moves.transpose(1, 0, 2).reshape(block.size, -1)
         slopes[list(block.block.equations)] = self._values(inputs, self._engine).reshape(
             -1, trials, count

@@ -73,6 +73,14 @@ class Paths:
     def failed(self) -> Mask:
         return self.status != TrialStatus.SOLVED
 
+    def of_trials(self, trials: Mask) -> "Paths":
+        return Paths(*(array[..., trials] for array in vars(self).values()))
+
+    def put(self, trials: Integers, others: "Paths") -> None:
+        """Write other outcomes in the place of some trials."""
+        for name, array in vars(self).items():
+            array[..., trials] = getattr(others, name)
+
 
 def cause_of(graph: Graph, root: Node, values: Mapping[Node, Any]) -> Integers:
     """Trace an invalid value to the operation where it began. SOLVED where the root is valid."""

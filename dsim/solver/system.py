@@ -52,7 +52,7 @@ class System:
         plain = []
         others = []
         for row, symbol in enumerate(self.symbols):
-            if symbol.kind in (Kind.VARIABLE, Kind.ACTUAL) and symbol.anchor is None:
+            if symbol.kind is Kind.VARIABLE:
                 plain.append((row, names.setdefault(symbol.name, len(names)), symbol.lag))
             else:
                 others.append((row, symbol))

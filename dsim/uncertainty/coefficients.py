@@ -53,7 +53,8 @@ class CoefficientSpec:
         if self.source == "draw":
             return replace(known, sampler=self.sampler(estimates))
         assert errors is not None
-        return replace(known, reestimator=self._resampler(estimates, dataset, errors, numerics))
+        resampler = self._resampler(estimates, dataset, errors, numerics)
+        return replace(known, reestimator=resampler, notes=resampler.errors.notes)
 
     def sampler(self, estimates: ModelEstimates) -> CoefficientSampler:
         """Of N(â, V)."""
@@ -76,6 +77,8 @@ class CoefficientSpec:
         named = [
             one.variable for one in equations if one.estimated or one.variable in errors.equations
         ]
-        errors = Disturbances.of(dataset.model, generator, named, errors.residual_sample)
+        errors = Disturbances.of(
+            dataset.model, generator, named, errors.residual_sample, ignore_sd=errors.ignore_sd
+        )
         maker = SampleMaker(dataset, errors, numerics, static=self.resample == "static")
         return maker.resampler(estimates)

@@ -1,23 +1,34 @@
 """Which equations get errors, and the residuals that their draws come from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dsim.arrays import Array
 from dsim.errors import InputError
-from dsim.estimation.covariance import shared_periods
+from dsim.estimation.covariance import error_covariance, shared_periods
 from dsim.estimation.estimates import ModelEstimates
 from dsim.model.model import ModelSpec
-from dsim.periods import Span, longest_run, span_of
+from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
 from dsim.sampling.errors import ErrorSampler, find_generator
+from dsim.sampling.normal import factor
 from dsim.sampling.streams import Source
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import ScenarioSpec
+from dsim.text import counted, listing
+from dsim.uncertainty.residual_samples import residual_samples
 from dsim.uncertainty.sources import Uncertainty
+
+#: Resampled rows get a warning if they hold less than this share of some equation's sample.
+_MOST_OF_A_SAMPLE = 0.8
+_PURPOSE = "for the residuals that errors are drawn from"
+
+Samples = Mapping[str, pd.PeriodIndex]
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,10 @@ class Disturbances:
     from_residuals: tuple[str, ...]
     with_sd: tuple[str, ...]
     residual_sample: Span | None = None
+    ignore_sd: bool = False
+    #: Those whose variables are held in every solved period. They keep their places in the draws,
+    #: so that a hold leaves the others' random numbers alone, but they limit no sample.
+    held: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -38,6 +53,8 @@ class Disturbances:
         generator: str,
         named: Sequence[str] | None,
         residual_sample: Span | None,
+        *,
+        ignore_sd: bool,
     ) -> "Disturbances":
         """Give errors to the `named` equations, or by default to those that have them in the model."""
         if named is None:
@@ -49,66 +66,123 @@ class Disturbances:
                 f"{model.source} has only identities, so there are no errors to draw. "
                 "Name the equations that get errors with `stochastic`: --stochastic a,b,c."
             )
-        from_residuals = tuple(equation.variable for equation in chosen if equation.sd is None)
-        with_sd = tuple(equation.variable for equation in chosen if equation.sd is not None)
-        return cls(generator, from_residuals, with_sd, residual_sample)
+        stated = tuple(one.variable for one in chosen if one.sd is not None)
+        with_sd = () if ignore_sd else stated
+        from_residuals = tuple(one.variable for one in chosen if one.variable not in with_sd)
+        return cls(generator, from_residuals, with_sd, residual_sample, ignore_sd and bool(stated))
 
     @property
     def equations(self) -> tuple[str, ...]:
         return self.from_residuals + self.with_sd
 
+    def on(self, *scenarios: ScenarioSpec) -> "Disturbances":
+        """For trials that solve each of these scenarios."""
+        held = set(self.equations)
+        for scenario in scenarios:
+            held &= {name for name, periods in scenario.held_periods().items() if periods.all()}
+        return replace(self, held=frozenset(held))
+
     def uncertainty(self, scenario: ScenarioSpec, estimates: ModelEstimates) -> Uncertainty:
         """The source of the errors' draws over the scenario's periods."""
         dataset = scenario.dataset
-        residual_periods = self.periods(dataset, estimates)
-        sampler = self._sampler(dataset, estimates, residual_periods)
-        return Uncertainty(
+        deviations = np.array([dataset.model.by_variable[name].sd for name in self.with_sd])
+        generator = None
+        samples = self._samples(dataset, estimates)
+        if self.from_residuals:
+            kind, number = find_generator(self.generator)
+            generator = kind.make(self._residuals(dataset, estimates, samples), number)
+        sampler = ErrorSampler(generator, deviations)
+        source = Uncertainty(
             Source.ERRORS, Kind.ERROR, self.equations, len(scenario.periods), sampler
         )
+        return replace(source, notes=self._notes(samples))
 
     def record(self, dataset: Dataset, estimates: ModelEstimates) -> dict[str, object]:
         """The options that affect the draws, for the store."""
         periods = self.periods(dataset, estimates)
-        sample = str(span_of(periods)) if self.from_residuals and len(periods) else None
         return {
             "errors": self.generator,
             "stochastic": list(self.equations),
-            "residual_sample": sample,
+            "residual_sample": str(span_of(periods)) if len(periods) else None,
+            "ignore_sd": self.ignore_sd,
+        }
+
+    def description(self, dataset: Dataset, estimates: ModelEstimates) -> dict[str, Any]:
+        """For the heading: the equations by their sample, those with their own sd, and the held ones."""
+        samples = self._samples(dataset, estimates)
+        by_sample: dict[str, list[str]] = {}
+        for name, periods in samples.items():
+            own = _shared(samples) if self._resamples_rows else periods
+            by_sample.setdefault(str(span_of(own)) if len(own) else "", []).append(name)
+        return {
+            "from_residuals": [[span, names] for span, names in by_sample.items()],
+            "with_sd": [name for name in self.with_sd if name not in self.held],
+            "held": [name for name in self.equations if name in self.held],
         }
 
     def periods(self, dataset: Dataset, estimates: ModelEstimates) -> pd.PeriodIndex:
-        """The periods of the residuals that errors are drawn from.
+        """Those in which every equation that draws on its residuals has one."""
+        return _shared(self._samples(dataset, estimates))
 
-        They are those that were asked for, or else the estimation sample that the equations share,
-        or else the longest run of periods in which every equation has a residual.
-        """
-        if self.residual_sample is not None:
-            return dataset.within_data(self.residual_sample, "residual sample")
-        samples = estimates.samples
-        own_samples = [samples[name] for name in self.from_residuals if name in samples]
-        if own_samples:
-            return shared_periods(own_samples)
-        if span := estimates.method.sample or dataset.model.defaults.sample:
-            return dataset.within_data(span, "sample")
-        index = dataset.data.index
-        equations = Residuals(dataset.model, self.from_residuals)
-        residuals = equations.available(dataset.history, index, estimates.values)
-        complete = ~np.isnan(residuals).any(axis=1)
-        return index[longest_run(complete)]
+    @property
+    def _resamples_rows(self) -> bool:
+        return not find_generator(self.generator)[0].symmetric
 
-    def _sampler(
-        self, dataset: Dataset, estimates: ModelEstimates, periods: pd.PeriodIndex
-    ) -> ErrorSampler:
-        deviations = np.array([dataset.model.by_variable[name].sd for name in self.with_sd])
-        if not self.from_residuals:
-            return ErrorSampler(None, deviations)
-        if len(periods) < 2:
-            raise InputError(
-                "errors are drawn from the residuals of at least two periods that the equations "
-                "share. Name such periods with --residual-sample A:B."
-            )
-        equations = Residuals(dataset.model, self.from_residuals)
-        purpose = "for the residuals that errors are drawn from"
-        residuals = equations.complete(dataset.history, periods, estimates.values, purpose)
-        kind, number = find_generator(self.generator)
-        return ErrorSampler(kind.make(residuals, number), deviations)
+    def _samples(self, dataset: Dataset, estimates: ModelEstimates) -> Samples:
+        free = [name for name in self.from_residuals if name not in self.held]
+        return residual_samples(free, dataset, estimates, self.residual_sample)
+
+    def _residuals(self, dataset: Dataset, estimates: ModelEstimates, samples: Samples) -> Array:
+        """(row, equation): the residuals, or where samples differ a matrix with their covariance."""
+        if not samples:
+            return np.zeros((2, len(self.from_residuals)))
+        shared = _shared(samples)
+        if self._resamples_rows or all(len(own) == len(shared) for own in samples.values()):
+            return self._rows(dataset, estimates, shared)
+        residuals = []
+        for name, periods in samples.items():
+            _require_two(periods, f"in the sample of {name}")
+            equation = Residuals(dataset.model, [name])
+            values = equation.complete(dataset.history, periods, estimates.values, _PURPOSE)
+            residuals.append(pd.Series(values[:, 0], periods, name=name))
+        root = factor(error_covariance(residuals, dataset.model))
+        matrix = np.zeros((len(root), len(self.from_residuals)))
+        matrix[:, np.isin(self.from_residuals, list(samples))] = np.sqrt(len(root)) * root.T
+        return matrix
+
+    def _rows(self, dataset: Dataset, estimates: ModelEstimates, periods: pd.PeriodIndex) -> Array:
+        _require_two(periods, "that the equations share")
+        model = dataset.model
+        history = dataset.history
+        rows = Residuals(model, self.from_residuals).available(history, periods, estimates.values)
+        gaps = np.isnan(rows.sum(axis=0))
+        lacking = [name for name, gap in zip(self.from_residuals, gaps, strict=True) if gap]
+        if needed := [name for name in lacking if name not in self.held]:
+            Residuals(model, needed).complete(history, periods, estimates.values, _PURPOSE)
+        return np.where(gaps, 0.0, rows)
+
+    def _notes(self, samples: Samples) -> tuple[str, ...]:
+        shared = _shared(samples)
+        cut = [name for name, own in samples.items() if len(shared) < _MOST_OF_A_SAMPLE * len(own)]
+        if not (cut and self._resamples_rows):
+            return ()
+        shortest = min(samples, key=lambda name: len(samples[name]))
+        longest = max(map(len, samples.values()))
+        return (
+            f"{self.generator} errors are whole rows of residuals, so they come from the "
+            f"{counted(len(shared), 'period')} that all samples share, {span_of(shared)}. That drops "
+            f"much of the sample of {listing(cut, most=5)}, which has up to {longest}. The shortest "
+            f"is that of {shortest}: leave it out of `stochastic`, or draw normal errors.",
+        )
+
+
+def _shared(samples: Samples) -> pd.PeriodIndex:
+    return shared_periods(list(samples.values())) if samples else pd.PeriodIndex([], freq="Y")
+
+
+def _require_two(periods: pd.PeriodIndex, which: str) -> None:
+    if len(periods) < 2:
+        raise InputError(
+            f"errors are drawn from the residuals of at least two periods {which}. "
+            "Name such periods with --residual-sample A:B."
+        )

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array
-from dsim.errors import InputError
+from dsim.errors import InputError, warn_of_no_effect
 from dsim.estimation.autoregression import Autoregression, autoregression
-from dsim.model.expressions import longest_lead
-from dsim.periods import span_of
+from dsim.estimation.estimates import ModelEstimates
+from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
 from dsim.sampling.exogenous import AutoregressiveShocks, IndependentShocks
 from dsim.sampling.normal import factor
 from dsim.sampling.streams import Source
+from dsim.scenario.assumptions import add_factor_series, assumptions
 from dsim.scenario.changes import DatedChange
+from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.text import listing
@@ -42,6 +44,11 @@ class ExogenousSpec:
     #: The lags of each autoregression. None stands for 8, or as many as a short sample allows.
     lags: int | None = None
 
+    def with_assumed_paths(self, scenario: ScenarioSpec, estimates: ModelEstimates) -> ScenarioSpec:
+        """The scenario on which targets and formulas are to be settled."""
+        sample = whole_sample(estimates, scenario.dataset, scenario.periods[0])
+        return ExogenousErrors.estimate(self, scenario, sample).applied_to(scenario)
+
 
 @dataclass(frozen=True)
 class ExogenousErrors:
@@ -51,7 +58,7 @@ class ExogenousErrors:
     deviations: dict[str, float]
     equations: dict[str, Autoregression]
     #: The exogenous variables that are not drawn.
-    left_alone: tuple[str, ...]
+    left_alone: tuple[str, ...] = ()
 
     @classmethod
     def estimate(
@@ -60,7 +67,13 @@ class ExogenousErrors:
         """Choose the variables to draw, and estimate over `sample` the autoregressions they need."""
         table = scenario.dataset.history
         named = [*(spec.names or ()), *spec.deviations]
-        candidates = scenario.in_terms_of_sources(kept=named).exogenous
+        candidates = assumptions(scenario, named)
+        # A named series hides those that it follows, which may be named too.
+        candidates += [
+            name
+            for name in named
+            if name not in candidates and name in assumptions(scenario, [name])
+        ]
         unread = [name for name in named if name not in candidates]
         if unread:
             raise InputError(
@@ -68,11 +81,20 @@ class ExogenousErrors:
             )
         chosen = set(named)
         if spec.names is None:
-            for name in candidates:
+            add_factors = add_factor_series(scenario.dataset.model)
+            for name in set(candidates) - add_factors:
                 if not _is_predictable(table.series(name, sample), table.frequency):
                     chosen.add(name)
         drawn = [name for name in candidates if name in chosen]
 
+        found = cls.of(drawn, spec, table, sample)
+        return replace(found, left_alone=tuple(name for name in candidates if name not in chosen))
+
+    @classmethod
+    def of(
+        cls, drawn: Sequence[str], spec: ExogenousSpec, table: Table, sample: pd.PeriodIndex
+    ) -> "ExogenousErrors":
+        """For variables that have been chosen."""
         deviations = {}
         equations = {}
         for name in drawn:
@@ -81,8 +103,7 @@ class ExogenousErrors:
                 deviations[name] = float(equations[name].sd * np.sqrt(spec.scale))
             if name in spec.deviations:
                 deviations[name] = spec.deviations[name]
-        left_alone = tuple(name for name in candidates if name not in deviations)
-        return cls(spec, deviations, equations, left_alone)
+        return cls(spec, deviations, equations)
 
     def record(self) -> dict[str, object]:
         """The options that affect the draws, for the store."""
@@ -95,6 +116,20 @@ class ExogenousErrors:
             "exogenous_lags": spec.lags,
         }
 
+    def warn_of_idle_options(self) -> None:
+        spec = self.spec
+        scale = spec.scale != 1 or None
+        if not self.deviations:
+            reason = "no exogenous variable is drawn, since all are dummies, trends or constants"
+            form = None if spec.form == "changes" else spec.form
+            warn_of_no_effect(
+                reason, exogenous_errors=form, exogenous_scale=scale, exogenous_lags=spec.lags
+            )
+        elif self.deviations.keys() <= spec.deviations.keys():
+            lags = None if self.equations else spec.lags
+            reason = "`exogenous_sd` gives every standard error"
+            warn_of_no_effect(reason, exogenous_scale=scale, exogenous_lags=lags)
+
     def applied_to(self, scenario: ScenarioSpec) -> ScenarioSpec:
         """The scenario to simulate.
 
@@ -106,7 +141,7 @@ class ExogenousErrors:
         periods = _periods_with_leads(scenario)
         paths = zip(self.equations, self._forecasts(scenario), strict=True)
         sets = [DatedChange.of(name, "=", path, periods) for name, path in paths]
-        return replace(scenario, sets=(*sets, *scenario.sets))
+        return replace(scenario, assumed=tuple(sets))
 
     def uncertainty(self, scenario: ScenarioSpec, *, with_coefficients: bool) -> Uncertainty:
         """The source of the draws. `with_coefficients` also draws those of the autoregressions."""
@@ -157,9 +192,24 @@ class ExogenousErrors:
         return np.array(paths).reshape(len(paths), len(periods))
 
 
+def whole_sample(estimates: ModelEstimates, dataset: Dataset, start: pd.Period) -> pd.PeriodIndex:
+    """From the first period of any equation's sample to the last, or else all before `start`."""
+    if estimates.samples:
+        return estimates.periods
+    return sample_without_estimates(estimates.method.sample, dataset, start)
+
+
+def sample_without_estimates(
+    asked: Span | None, dataset: Dataset, start: pd.Period
+) -> pd.PeriodIndex:
+    if span := asked or dataset.model.defaults.sample:
+        return dataset.within_data(span, "sample")
+    return pd.period_range(min(dataset.data.index[0], start - 1), start - 1)
+
+
 def _periods_with_leads(scenario: ScenarioSpec) -> pd.PeriodIndex:
     """The solution's periods, and those after them that a lead reads."""
-    lead = max(longest_lead(expression) for expression, _ in scenario.dataset.model.expressions())
+    lead = scenario.dataset.longest_lead
     return pd.period_range(scenario.periods[0], scenario.periods[-1] + lead)
 
 

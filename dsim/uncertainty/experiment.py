@@ -1,6 +1,6 @@
 """An experiment: a solver, what to draw for it, and what to keep of each trial."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,9 @@ from dsim.sampling.streams import GROUP
 from dsim.solution.differences import DifferenceForm, difference
 from dsim.solution.solver import TrialSolver
 from dsim.solver.inputs import Draws
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths, TrialStatus
+from dsim.uncertainty.other_solutions import trials_to_check
 from dsim.uncertainty.outcomes import as_arrays, coefficients_of, fail_unestimated
 from dsim.uncertainty.sources import Drawn, Uncertainty
 
@@ -51,10 +53,7 @@ class Experiment:
 
     def batch(self, trials: range) -> tuple[dict[str, np.ndarray], list[Draws]]:
         """The trials' arrays, in which those that stall are not yet run, and their draws."""
-        drawn = [
-            source.draws(self.seed, self.window, trials, self.antithetic)
-            for source in self._every_source
-        ]
+        drawn = self._drawn(trials)
         draws = [one.draws for one in drawn]
         arrays = self.solve(draws, patient=False)
         for one in drawn:
@@ -73,6 +72,22 @@ class Experiment:
             return as_arrays(paths)
         other = self.reference.solver.paths(draws[len(own) :] or own, patient=patient)
         return _differences(paths, other, self.reference.form)
+
+    def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
+        """Check the first of so many trials, on each side of a difference."""
+        if self.solver.linear and (self.reference is None or self.reference.solver.linear):
+            return
+        draws = [one.draws for one in self._drawn(trials_to_check(self._every_source, trials))]
+        own = draws[: len(self.uncertainties)]
+        yield self.solver.other_solutions(own)
+        if self.reference is not None:
+            yield self.reference.solver.other_solutions(draws[len(own) :] or own)
+
+    def _drawn(self, trials: range) -> list[Drawn]:
+        return [
+            source.draws(self.seed, self.window, trials, self.antithetic)
+            for source in self._every_source
+        ]
 
     @property
     def _every_source(self) -> list[Uncertainty]:

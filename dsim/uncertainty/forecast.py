@@ -6,22 +6,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import by_variable_and_period
-from dsim.errors import ComputationError, InputError
+from dsim.errors import InputError, warn
 from dsim.estimation.estimates import ModelEstimates
 from dsim.program.graph import Kind
-from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.compiled import Numerics
 from dsim.solution.solver import Solver, TrialSolver
 from dsim.solver.inputs import Draws
 from dsim.uncertainty.coefficients import CoefficientSource, CoefficientSpec
 from dsim.uncertainty.disturbances import Disturbances
-from dsim.uncertainty.exogenous import ExogenousErrors, ExogenousSpec
+from dsim.uncertainty.exogenous import ExogenousErrors, ExogenousSpec, whole_sample
 from dsim.uncertainty.experiment import Experiment
 from dsim.uncertainty.sources import Uncertainty
 
@@ -82,6 +80,7 @@ class Forecast:
             exogenous = ExogenousErrors.estimate(simulation.exogenous, scenario, sample)
             details = {"exogenous": exogenous.deviations, "left_alone": list(exogenous.left_alone)}
             shocked = list(exogenous.deviations)
+            exogenous.warn_of_idle_options()
             if shocked:
                 drawn = simulation.coefficients is not None
                 uncertainties.append(exogenous.uncertainty(scenario, with_coefficients=drawn))
@@ -91,6 +90,7 @@ class Forecast:
             raise InputError(
                 "there is nothing to draw: name a source that the model has with `draw`"
             )
+        warn(*(note for uncertainty in uncertainties for note in uncertainty.notes))
         options["draw"] = [uncertainty.source.name.lower() for uncertainty in uncertainties]
         solver = Solver(
             scenario, estimates.values, simulation.numerics, disturbed=disturbed, shocked=shocked
@@ -136,11 +136,7 @@ class Forecast:
         shape = (len(drawn.names), drawn.periods)
         each_alone = np.eye(math.prod(shape)).reshape(*shape, -1)
         directions = Draws(drawn.kind, drawn.names, each_alone, drawn.lead_in)
-        response = self.solver.response(directions, self.simulation.keep)
-        if not np.isfinite(response).all():
-            raise ComputationError(
-                f"{purpose} needs derivatives, and the model has none along its solution"
-            )
+        response = self.solver.response([directions], self.simulation.keep)
         cells = response.shape[:2]
         variance = drawn.sampler.variance(response.reshape(-1, *shape)) if drawn.sampler else None
         if variance is None:
@@ -149,12 +145,3 @@ class Forecast:
                 "for block and brown-mariano errors, re-estimation, and exogenous equations"
             )
         return response.reshape(*cells, *shape), np.maximum(variance, 0.0).reshape(cells)
-
-
-def whole_sample(estimates: ModelEstimates, dataset: Dataset, start: pd.Period) -> pd.PeriodIndex:
-    """From the first period of any equation's sample to the last, or else all before `start`."""
-    if estimates.samples:
-        return estimates.periods
-    if span := estimates.method.sample or dataset.model.defaults.sample:
-        return dataset.within_data(span, "sample")
-    return pd.period_range(min(dataset.data.index[0], start - 1), start - 1)

@@ -13,13 +13,16 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.estimation.guards import Counting
 from dsim.model.model import ModelSpec
-from dsim.program.graph import Kind
+from dsim.program.graph import Kind, Symbol
 from dsim.sampling.exogenous import ProportionalShocks
 from dsim.sampling.streams import Source
+from dsim.scenario.dataset import Dataset
 from dsim.scenario.scenario import ScenarioSpec
+from dsim.scenario.shocks import DerivedShocks
 from dsim.scenario.table import Table
 from dsim.solution.compiled import Numerics
 from dsim.solution.identities import IdentitySolver
+from dsim.solver.inputs import Draws, stack_draws
 from dsim.uncertainty.sources import Uncertainty
 
 
@@ -44,7 +47,9 @@ class MeasurementSpec:
 
     def shocked(self, model: ModelSpec) -> tuple[str, ...]:
         """The exogenous variables that have errors in the forecast."""
-        return tuple(name for name in model.exogenous if name in self.percents and self.forecast)
+        exogenous = [name for name in self.percents if name not in model.by_variable]
+        in_order = dict.fromkeys([*model.exogenous, *exogenous])
+        return tuple(name for name in in_order if name in exogenous and self.forecast)
 
     def in_forecast(self, scenario: ScenarioSpec, scale: float) -> Uncertainty:
         names = self.shocked(scenario.dataset.model)
@@ -67,11 +72,15 @@ class Measurement:
         self,
         spec: MeasurementSpec,
         scale: float,
-        model: ModelSpec,
+        dataset: Dataset,
         periods: pd.PeriodIndex,
         numerics: Numerics,
     ) -> None:
+        model = dataset.model
         self._periods = periods
+        self._exogenous = tuple(name for name in spec.percents if name not in model.by_variable)
+        every_series = ScenarioSpec(dataset, periods).keeping(dataset.variables)
+        self._derived = DerivedShocks.of(every_series, self._exogenous)
         names = tuple(spec.percents)
         sizes = scale * np.array(list(spec.percents.values())) / 300
         sampler = ProportionalShocks(np.repeat(sizes[:, None], len(periods), axis=1))
@@ -89,7 +98,9 @@ class Measurement:
         periods = self._periods
         factors = dict(zip(self.errors.names, 1 + errors.transpose(0, 2, 1), strict=True))
         columns = {name: true.series(name, periods) * factor for name, factor in factors.items()}
-        table = true.with_current(None).overlaid(Table(periods, columns))
+        table = true.with_current(None).overlaid(
+            Table(periods, columns | self._series(true, columns))
+        )
         if self._dynamic:
             table = table.overlaid(self._dynamic.solve(table, periods, coefficients, guard))
         if true.current is None:
@@ -100,3 +111,17 @@ class Measurement:
             solved = self._static.solve(table, periods, coefficients, guard)
             table = table.with_current(Table(periods, {**current, **solved.columns}))
         return table
+
+    def _series(self, true: Table, measured: Mapping[str, Array]) -> dict[str, Array]:
+        """The derived series that follow the measured exogenous variables, as (trial, period)."""
+        if not self._derived.names:
+            return {}
+        periods = self._periods
+        errors = [(measured[name] - true.series(name, periods)).T for name in self._exogenous]
+        shocks = Draws(Kind.SHOCK, self._exogenous, np.pad(errors, [(0, 0), (1, 1), (0, 0)]), 1)
+        symbols = [Symbol(Kind.SHOCK, name) for name in self._derived.names]
+        values, rows = stack_draws(self._derived.with_draws([shocks]), symbols, len(periods))
+        return {
+            symbol.name: true.series(symbol.name, periods) + values[its_rows].T
+            for symbol, its_rows in zip(symbols, rows.T, strict=True)
+        }

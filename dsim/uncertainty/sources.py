@@ -49,6 +49,8 @@ class Uncertainty:
     centre: Array | float = 0.0
     #: Stands in for the sampler.
     reestimator: Reestimator | None = None
+    #: What the user should know of it.
+    notes: tuple[str, ...] = ()
 
     @property
     def inputs(self) -> list[tuple[Kind, str]]:

@@ -1,6 +1,6 @@
 """The loop over trials, which every Monte Carlo method runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from dsim.arrays import Integers
 from dsim.sampling.streams import GROUP
 from dsim.solver.inputs import Draws
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import TrialStatus
 from dsim.store.blocks import Arrays
 from dsim.uncertainty.experiment import Experiment
@@ -28,6 +29,10 @@ class SimulationJob:
         # frame to that. A plain call is 6% slower on an AMD EPYC: see benchmarks/loaded.py.
         arguments = (self.experiments[prepared], trials)
         return run_trials(*arguments)
+
+    def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
+        for experiment in self.experiments:
+            yield from experiment.other_solutions(trials)
 
 
 class _Stalled(NamedTuple):

@@ -24,7 +24,12 @@ def solve_both_ways(text, errors, engine, static=False):
     values = np.random.default_rng(0).uniform(1, 2, (len(INDEX), len(names) + 1))
     dataset = Dataset.of(model, [("data", pd.DataFrame(values, INDEX, [*names, "X"]))])
     scenario = ScenarioSpec(dataset, INDEX[-errors.shape[1] :], static)
-    careful = CarefulSolver(scenario.system(names), static=static, engine=engine, tolerance=1e-11)
+    careful = CarefulSolver(
+        scenario.structure(names).system(dataset.model),
+        static=static,
+        engine=engine,
+        tolerance=1e-11,
+    )
     shared = scenario.inputs(careful.system, {})
     fast = FastSolver(careful, [(Kind.ERROR, name) for name in names], names)
     baseline = fast.guide(shared, careful.solve(shared).values[..., 0])
@@ -74,9 +79,9 @@ def test_smooth_model_never_needs_the_careful_solver(engine, monkeypatch):
     """A fault in the fast path would otherwise hide behind its fallback."""
     widths, solve_trials = [], CarefulSolver.solve_trials
 
-    def spy(self, shared, varying, inputs, rows):
+    def spy(self, shared, varying, *others):
         widths.append(len(varying))
-        return solve_trials(self, shared, varying, inputs, rows)
+        return solve_trials(self, shared, varying, *others)
 
     monkeypatch.setattr(CarefulSolver, "solve_trials", spy)
     text = """

@@ -44,6 +44,7 @@ def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.
         "horizon": len(windows[0].forecast),
         "gap": spec.windows.gap,
         "rolling": spec.windows.rolling,
+        "last_outcome": _cut_short_at(windows, simulation),
     }
     count = len(ROWS) + len(windows)
     plan = StorePlan(
@@ -53,6 +54,7 @@ def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.
         fields={"paths": numbers_field(DIMS, (len(simulation.keep), job.horizon))},
         constants=_constants(simulation, windows, job.horizon),
         details=forecast.details | {"reading": vars(row_d), "windows": {}},
+        job=job,
         windows=count,
         trial_seconds=job.rows[1].seconds(count * run.trials),
         window_seconds=count * len(job.specifications) * _ESTIMATION_SECONDS,
@@ -61,6 +63,13 @@ def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.
         tallies, reports = run_job(job, store.files, cluster)
         store = _record(store, plan.constants, reports, row_d)
         return accuracy_table(store, tallies, SummaryOptions(simulation.keep), cluster, adjusted)
+
+
+def _cut_short_at(windows: Sequence[Window], simulation: SimulationSpec) -> str | None:
+    """The last outcome that the windows read, if the data would have let them read further."""
+    last = windows[-1].forecast
+    has_more = last[-1] < simulation.scenario.dataset.complete_periods()[-1]
+    return str(last[-1]) if has_more and len(last) < len(windows[0].forecast) else None
 
 
 def _job(forecast: Forecast, windows: Sequence[Window], seed: int) -> AccuracyJob:

@@ -47,16 +47,27 @@ def accuracy_table(
     # The store's first windows are the rows a to c.
     rows = statistics.isel(window=slice(len(ROWS)))
     windows = statistics.isel(window=slice(len(ROWS), None))
+    use_actuals = store.recipe.options["use_actuals"]
     with ignoring_warnings(category=RuntimeWarning):  # means of no windows
-        table = _table(rows, windows, row_d, adjusted)
+        table = _table(rows, windows, row_d, adjusted, use_actuals=use_actuals)
     table = table.assign(_window_record(windows))
 
     notes = store.details["windows"]
     usable = [not notes.get(name, {}).get("failed") for name in statistics["window"].to_numpy()]
     periods = statistics["period"].to_numpy()[usable]
     usable_tallies = list(compress(tallies, usable))
-    attributes = outcome(store, usable_tallies, periods) | vars(row_d) | {"window_notes": notes}
-    return table.assign_attrs(attributes)
+    parts = [f"row {row}" for row in ROWS] + ["the windows of row d"] * windows.sizes["window"]
+    return table.assign_attrs(
+        outcome(store, usable_tallies, periods, list(compress(parts, usable))) | vars(row_d),
+        window_notes=notes,
+        looking_ahead=_looking_ahead(rows, windows, use_actuals=use_actuals),
+    )
+
+
+def _looking_ahead(rows: xr.Dataset, windows: xr.Dataset, *, use_actuals: bool) -> int:
+    """How many windows read an outcome that the forecast does not know."""
+    first_unknown = rows["origin"][0] + (rows["periods"][0] if use_actuals else 0)
+    return int((windows["origin"] + windows["periods"] > int(first_unknown)).sum())
 
 
 def _window_record(windows: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -69,49 +80,85 @@ def _window_record(windows: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def _table(
-    rows: xr.Dataset, windows: xr.Dataset, row_d: RowDOptions, adjusted: pd.DataFrame | None
+    rows: xr.Dataset,
+    windows: xr.Dataset,
+    row_d: RowDOptions,
+    adjusted: pd.DataFrame | None,
+    *,
+    use_actuals: bool,
 ) -> xr.Dataset:
     """The rows a to d, and the statistics that go with them. Row d adds the expected d to row c."""
     trending = rows["variable"].isin(row_d.trending)
     c = rows.sel(window="c", drop=True)
-    d = fair.excess(windows)
-    shares = fair.relative(d, windows["mean"], trending)
-    if row_d.d_trend:
-        expected = fair.on_trend(shares, windows["origin"], float(rows["origin"][0]))
-    else:
-        expected = shares.mean("window")
-    variance = c["sd"] ** 2 + fair.absolute(expected, c["mean"], trending)
+    record = _by_horizon(windows, trending, float(rows["origin"][0]) if row_d.d_trend else None)
+    if adjusted is not None:
+        record = record.assign(gain_from_judgement(adjusted, windows, trending))
+    ahead = _steps_ahead(c["actual"].notnull() & use_actuals)
+    record = _at_steps(record, ahead)
+    variance = c["sd"] ** 2 + fair.absolute(record["expected"], c["mean"], trending)
     # A variable that no draw moves has no error but the solver's, which is no reason for a note.
     negative = variance < -((1e-7 * c["mean"]) ** 2)
-    error = windows["actual"] - windows["mean"]
-    relative_error = error / windows["mean"]
 
     table = xr.Dataset(_by_row(rows["sd"]))
     table["d"] = variance.clip(min=0).where(~negative) ** 0.5
-    table["d_mean"] = d.mean("window")
-    table["rmse"] = _root_mean_square(error)
-    table["windows"] = d.count("window")
+    table = table.assign(record[["d_mean", "rmse", "windows"]])
     table["period"] = c["period"]
     table["mean"] = c["mean"]
     table["trending"] = trending
-    table["d_mean_se"] = fair.standard_error_of_mean(d)
-    table["d_share"] = shares.mean("window").where(trending)
-    table["d_share_se"] = fair.standard_error_of_mean(shares).where(trending)
-    table["rmse_share"] = _root_mean_square(relative_error).where(trending)
-    table = table.assign(fair.calibration(windows))
+    table = table.assign(record[["d_mean_se", "d_share", "d_share_se", "rmse_share"]])
+    table = table.assign(record[["cover50", "cover90", "pit", "crps"]])
     table = table.assign(_by_row(rows["robust_sd"], prefix="robust_"))
     table = table.assign(_by_row(rows["exploded"], prefix="exploded_"))
     table = table.assign(_by_row(rows["failed"], prefix="failed_"))
-    table["exploded_windows"] = windows["exploded"].sum("window")
+    table["exploded_windows"] = record["exploded_windows"]
     table["failed_windows"] = windows["failed"].sum("window")
     if adjusted is not None:
-        judgement = gain_from_judgement(adjusted, windows, trending)
-        corrected = variance - fair.absolute(judgement["gain"], c["mean"], trending)
+        corrected = variance - fair.absolute(record["gain"], c["mean"], trending)
         table["d_adjusted"] = corrected.where(corrected >= 0) ** 0.5
-        table["adjusted_forecasts"] = judgement["forecasts"]
-    reason = xr.where(table["windows"] == 0, "no window reaches this horizon", "")
+        table["adjusted_forecasts"] = record["forecasts"]
+    reason = xr.where((table["windows"] == 0) & (ahead > 0), "no window reaches this horizon", "")
     table["note"] = xr.where(negative, "the mean of d outweighs the variance of row c", reason)
+    table["steps_ahead"] = ahead
     return table
+
+
+def _by_horizon(windows: xr.Dataset, trending: xr.DataArray, trend_at: float | None) -> xr.Dataset:
+    """The windows' record. The `expected` d is its mean, or its trend at the forecast's date."""
+    d = fair.excess(windows)
+    shares = fair.relative(d, windows["mean"], trending)
+    error = windows["actual"] - windows["mean"]
+    record = fair.calibration(windows)
+    if trend_at is None:
+        record["expected"] = shares.mean("window")
+    else:
+        record["expected"] = fair.on_trend(shares, windows["origin"], trend_at)
+    record["d_mean"] = d.mean("window")
+    record["rmse"] = _root_mean_square(error)
+    record["windows"] = d.count("window")
+    record["d_mean_se"] = fair.standard_error_of_mean(d)
+    record["d_share"] = shares.mean("window").where(trending)
+    record["d_share_se"] = fair.standard_error_of_mean(shares).where(trending)
+    record["rmse_share"] = _root_mean_square(error / windows["mean"]).where(trending)
+    record["exploded_windows"] = windows["exploded"].sum("window")
+    return record
+
+
+def _steps_ahead(published: xr.DataArray) -> xr.DataArray:
+    """Each period's distance from the variable's last published one, or from before the forecast."""
+    horizon = published["horizon"].to_numpy()
+    last = np.maximum.accumulate(np.where(published, horizon, 0), axis=1)
+    return published.copy(data=horizon - last)
+
+
+def _at_steps(record: xr.Dataset, ahead: xr.DataArray) -> xr.Dataset:
+    """The record at each period's own horizon. A published period has no error, and no record."""
+    places = (ahead.to_numpy() - 1).clip(min=0)
+    shifted = {}
+    for name, array in record.items():
+        values = np.take_along_axis(array.transpose(*ahead.dims).to_numpy(), places, axis=1)
+        is_zero = name in ("expected", "gain", "exploded_windows") or values.dtype.kind == "i"
+        shifted[name] = ahead.copy(data=np.where(ahead > 0, values, 0 if is_zero else np.nan))
+    return xr.Dataset(shifted)
 
 
 def _by_row(values: xr.DataArray, prefix: str = "") -> dict[str, xr.DataArray]:

@@ -1,6 +1,7 @@
 """Successive re-estimation: the windows of Fair's method, and the job that simulates them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from dsim.estimation.specification import Specification
 from dsim.periods import Span
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.solver import Solver
+from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import TrialStatus
 from dsim.store.blocks import Arrays
 from dsim.uncertainty.experiment import Experiment
@@ -43,11 +45,24 @@ class WindowSpec:
     gap: int = 0
     #: Whether each sample keeps the length of the first. Otherwise it keeps its start, and grows.
     rolling: bool = False
+    #: The last period whose outcome they may read, if another model's windows have decided that.
+    last_outcome: pd.Period | None = None
 
     def windows(self, simulation: SimulationSpec) -> list[Window]:
-        """The windows in order. Each sample ends one period later than the one before."""
+        """The windows in order. Each sample ends one period later than the one before.
+
+        By default they read only what is known when the forecast is made, unless that leaves no room.
+        """
+        scenario = simulation.scenario
+        last = scenario.dataset.complete_periods()[-1]
+        if self.first_end is None:
+            known = scenario.periods[-1] if scenario.use_actuals else scenario.periods[0] - 1
+            with suppress(InputError):
+                return self._up_to(min(known, last), simulation)
+        return self._up_to(min(self.last_outcome or last, last), simulation)
+
+    def _up_to(self, last: pd.Period, simulation: SimulationSpec) -> list[Window]:
         dataset = simulation.scenario.dataset
-        last = dataset.complete_periods()[-1]
         start = _sample_start(simulation)
         last_end = last - 1 - self.gap
         if self.first_end is not None:
@@ -124,6 +139,11 @@ class AccuracyJob:
         paths[:, :solved_periods] = arrays["paths"]
         return {**arrays, "paths": paths}
 
+    def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
+        """Among the trials of the rows."""
+        for row in self.rows:
+            yield from row.other_solutions(trials)
+
     def _reestimate(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
         """Estimate the model on a window's sample, and give its experiment and the estimator's notes.
 
@@ -136,14 +156,15 @@ class AccuracyJob:
         scenario = ScenarioSpec(original.scenario.dataset, window.forecast)
         method = replace(original.estimates.method, sample=window.sample)
         estimates = estimate(self.specifications, scenario.dataset, method)
-        errors = replace(original.errors, residual_sample=None)
+        errors = replace(original.errors, residual_sample=None).on(scenario)
         simulation = replace(original, scenario=scenario, estimates=estimates, errors=errors)
 
         sources = [errors.uncertainty(scenario, estimates), simulation.coefficient_uncertainty()]
         inputs = [one for source in sources for one in source.inputs]
         solver = Solver(scenario, estimates.values, simulation.numerics, disturbed=errors.equations)
         trial_solver = solver.for_trials(inputs, simulation.keep)
-        return Experiment(trial_solver, sources, self.seed, number + 1), estimates.notes
+        notes = tuple(note for note in estimates.notes if note not in original.estimates.notes)
+        return Experiment(trial_solver, sources, self.seed, number + 1), notes
 
 
 def _sample_start(simulation: SimulationSpec) -> pd.Period:

@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 
 from dsim.arrays import Array, Mask
-from dsim.errors import ComputationError
+from dsim.errors import ComputationError, warn
 from dsim.program.graph import Kind
 from dsim.runs.run import Run
 from dsim.sampling.streams import GROUP
 from dsim.solution.levers import SolvedTrials
 from dsim.solution.optimiser import Local, Objective
+from dsim.solver.roots import OtherSolutions
+from dsim.uncertainty.other_solutions import trials_to_check, warning_of, worst_of
 from dsim.uncertainty.sources import Uncertainty
 
 #: From copies of a policy and their solutions, to arrays that have the trial axis first.
@@ -32,6 +34,8 @@ def expected_optimum(
     Draws that cannot be solved under that policy are left out, and counted.
     """
     trials = _FixedTrials(objective, uncertainties, run.seed, run.trials)
+    if found := worst_of([trials.other_solutions(certain)], value.indexes["period"]):
+        warn(warning_of(found))
     before = trials.losses(certain)
     usable = np.isfinite(before)
 
@@ -90,14 +94,23 @@ class _FixedTrials:
             first += len(copies)
         return [np.sum(parts, axis=0)[None] / usable.sum() for parts in zip(*sums, strict=True)]
 
+    def other_solutions(self, x: Array) -> OtherSolutions:
+        levers = self.objective.levers
+        drawn = self._drawn(trials_to_check(self.uncertainties, self.count))
+        coefficients = drawn.get(Kind.COEFFICIENT, levers.coefficients)
+        return levers.other_solutions(self.objective.moves(x), coefficients, drawn.get(Kind.ERROR))
+
+    def _drawn(self, trials: range) -> dict[Kind, Array]:
+        return {
+            one.kind: one.draws(self.seed, 0, trials).draws.values for one in self.uncertainties
+        }
+
     def _batches(self, x: Array) -> Iterator[tuple[Array, SolvedTrials]]:
         levers = self.objective.levers
         size = levers.batch(x.shape[1])
         for first in range(0, self.count, GROUP):
             group = range(first, min(first + GROUP, self.count))
-            drawn = {
-                one.kind: one.draws(self.seed, 0, group).draws.values for one in self.uncertainties
-            }
+            drawn = self._drawn(group)
             for start in range(0, len(group), size):
                 part = {kind: values[..., start : start + size] for kind, values in drawn.items()}
                 copies = np.repeat(x, min(size, len(group) - start), axis=0)

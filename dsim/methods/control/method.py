@@ -37,9 +37,11 @@ def control(
     ]
     drawn = Forecast.of(expected_over).uncertainties if expected_over else []
     disturbed = [name for one in drawn if one.kind is Kind.ERROR for name in one.names]
-    levers = Levers(scenario, simulation.estimates, simulation.numerics, instruments, disturbed)
-    variables = Names(levers.variables)
+    variables = Names(scenario.dataset.model.endogenous)
     targets = [variables.require(goal.text, goal.where) for goal in problem.targets]
+    levers = Levers(
+        scenario, simulation.estimates, simulation.numerics, instruments, targets, disturbed
+    )
     loss = _loss(problem, levers, scenario.rows(targets))
     objective = Objective(levers, loss)
 

@@ -1,0 +1,153 @@
+"""Going on with a store from before some corrections, but only if they leave its trials as they are.
+
+Its first trials are run again, and so are those around its first failure. That tells whether any
+correction touches it, without a list of all the ways in which one could.
+"""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.errors import InputError
+from dsim.runtime.graphs import Job
+from dsim.store.blocks import DamagedBlockError
+from dsim.store.layout import SUCCEEDED, Block
+from dsim.store.recipe import Recipe
+from dsim.store.store import Store
+from dsim.text import listing
+from dsim.uncertainty.forecast import SimulationSpec
+
+#: Raise this with each release that corrects trials. Stores that record none have 0.
+REVISION = 1
+#: It divides a group of trials, and every block starts at a multiple of it.
+_TRIALS_COMPARED = 64
+#: Paths may move by this many of the solver's tolerances between releases.
+_TOLERANCES = 1000
+_NUMBER = re.compile(r"(?<![\w.])(-?\d+\.?\d*(?:e[-+]?\d+)?)(?![\w.])")
+#: The options whose defaults a correction changed, and how.
+_NEW_DEFAULTS = {
+    "first_end": "default windows now end before the forecast",
+    "last_outcome": "default windows now end before the forecast",
+    "residual_sample": "an equation that is held throughout no longer limits the residuals",
+    "exogenous": "a derived series now follows the draws of what it reads",
+}
+
+
+def recipe_to_go_on_with(
+    store: Store, recipe: Recipe, simulation: SimulationSpec, job: Job
+) -> Recipe:
+    """The recipe in the store's own last digits; or an error, if its trials would now differ."""
+    if store.details.get("revision", 0) >= REVISION:
+        return recipe
+    recipe = _with_stored_digits(recipe, store.recipe)
+    differences = recipe.differences(store.recipe)
+    if differences:
+        old = store.recipe.options
+        changed = [key for key in _NEW_DEFAULTS if old.get(key) != recipe.options.get(key)]
+        reasons = [_NEW_DEFAULTS[key] for key in changed]
+        if simulation.scenario.implied and old.get("set") != recipe.options["set"]:
+            reasons.append("targets are now reached through derived series and exogenous equations")
+        if reasons and recipe.method == store.recipe.method:
+            raise _refusal(store, "; ".join(differences), reasons)
+        return recipe
+    for window in range(store.layout.windows or 1):
+        if finding := _first_change(store, job, window):
+            raise _refusal(store, finding, _likely_reasons(simulation, finding))
+    return recipe
+
+
+def _with_stored_digits(recipe: Recipe, stored: Recipe) -> Recipe:
+    """What targets and formulas imply comes from a solution, and may move within its tolerance."""
+    options = dict(recipe.options)
+    for key in ("set", "adjust", "the lower layer's set", "the lower layer's adjust"):
+        new = options.get(key)
+        old = stored.options.get(key)
+        are_lists = isinstance(new, list) and isinstance(old, list) and len(new) == len(old)
+        if are_lists and all(map(_nearly_equal, new or (), old or ())):
+            options[key] = old
+    return replace(recipe, options=options)
+
+
+def _nearly_equal(one: str, other: str) -> bool:
+    parts = _NUMBER.split(one)
+    others = _NUMBER.split(other)
+    if parts[::2] != others[::2]:
+        return False
+    pairs = [(float(a), float(b)) for a, b in zip(parts[1::2], others[1::2], strict=True)]
+    return all(math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9) for a, b in pairs)
+
+
+def _first_change(store: Store, job: Job, window: int) -> str | None:
+    prepared, _ = job.prepare(window)
+    levels = _levels(store)
+    allowed = _TOLERANCES * store.recipe.options["tolerance"]
+    for block, trials in _samples(store, window):
+        own = slice(trials.start - block.trials.start, trials.stop - block.trials.start)
+        old = store.files.read("paths", block)[..., own]
+        was_solved = store.files.read("status", block)[own] == SUCCEEDED
+        found = job.run(prepared, trials)
+        if (was_solved != (found["status"] == SUCCEEDED)).any():
+            return "other trials would now fail"
+        sizes = np.fmax(np.fmax.reduce(np.abs(old), axis=(1, 2)), levels)[:, None, None]
+        if (np.abs(found["paths"] - old) > allowed * sizes).any():
+            return "its trials would now come out otherwise"
+    return None
+
+
+def _samples(store: Store, window: int) -> list[tuple[Block, range]]:
+    """The first trials that the store holds, and those around its first failure."""
+    samples: list[tuple[Block, range]] = []
+    for block in store.layout.blocks(window):
+        try:
+            if not store.files.is_done(block):
+                continue
+            failed = np.flatnonzero(store.files.read("status", block) != SUCCEEDED)
+            places = [*([] if samples else [0]), *failed[:1].tolist()]
+            if places:
+                store.files.read("paths", block)
+        except DamagedBlockError:
+            continue  # it will be run again
+        for place in places:
+            first = place - place % _TRIALS_COMPARED
+            samples.append((block, block.trials[first : first + _TRIALS_COMPARED]))
+        if len(failed):
+            break
+    return samples
+
+
+def _levels(store: Store) -> Array:
+    """For a store of differences, the size of what each is a difference of."""
+    form = store.recipe.options.get("difference")
+    if form != "level":
+        return np.array(100.0 if form else 0.0)
+    data = abs(store.constants()["data"]).max("data_period").to_pandas()
+    return data.reindex(store.recipe.options["keep"]).fillna(1.0).to_numpy()
+
+
+def _likely_reasons(simulation: SimulationSpec, finding: str) -> list[str]:
+    estimates = simulation.estimates
+    samples = {(periods[0], periods[-1]) for periods in estimates.samples.values()}
+    candidates = {
+        "a trial is now tried by continuation before it fails": "fail" in finding,
+        "each equation's error variance now comes from its own sample": len(samples) > 1,
+        "a derived series now follows what it reads in every command": bool(
+            simulation.scenario.dataset.model.series
+        ),
+        "the standard errors of live:N are now consistent": "live"
+        in str(estimates.method.estimator),
+    }
+    reasons = [reason for reason, applies in candidates.items() if applies]
+    return reasons or [
+        "the solver and the estimators now judge convergence on each variable's scale"
+    ]
+
+
+def _refusal(store: Store, finding: str, reasons: list[str]) -> InputError:
+    return InputError(
+        f"{store.url} was made before some results of dsim were corrected, and was left untouched: "
+        f"{finding}. Among the corrections in the changelog, {listing(list(dict.fromkeys(reasons)))}. "
+        "Old and new trials must not mix, so name another store. `dsim summary` still reads this one."
+    )

@@ -1,0 +1,114 @@
+"""Warnings of what a scenario is allowed to do, but what its author hardly meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsim.errors import DsimError, warn
+from dsim.model.model import fixed_or_any
+from dsim.periods import describe_periods, span_of
+from dsim.scenario.extension import EVERY
+from dsim.scenario.frozen_series import frozen_series
+from dsim.scenario.patterns import line_at_the_end
+from dsim.scenario.residuals import Residuals
+from dsim.scenario.scenario import ScenarioSpec
+from dsim.solution.settled import SettledScenario
+from dsim.text import listing
+
+#: An identity holds if it is out by no more than this share of its terms.
+_ROUNDING = 1e-6
+_NAMED = 5
+
+
+def warn_of_traps(scenario: SettledScenario) -> None:
+    spec = scenario.spec
+    settings = ("traps", spec.periods.asi8.tobytes(), spec.extensions)
+    warn(*spec.dataset.memo.get(settings, lambda: [*_frozen(scenario), *_idle_rules(spec)]))
+    warn(*_unread_changes(spec))
+    if spec.use_actuals:
+        warn(*_published(scenario))
+
+
+def _frozen(scenario: SettledScenario) -> Iterator[str]:
+    model = scenario.spec.dataset.model
+    frozen = frozen_series(scenario.spec, fixed_or_any(model))
+    if not frozen:
+        return
+    name, source = next(iter(frozen.items()))
+    line = next(one.line for one in reversed(model.series) if one.name == name)
+    others = f" The same goes for {listing(list(frozen)[1:])}." if len(frozen) > 1 else ""
+    yield (
+        f"{model.where(line)}: the series {name} comes from the data for {source}, which the model "
+        f"solves for. It does not follow the solution, so the equations read actual outcomes through "
+        f"it. If it should follow, write it as an `identity`. If not, write actual({source}).{others}"
+    )
+
+
+def _idle_rules(spec: ScenarioSpec) -> Iterator[str]:
+    """Rules that fill nothing, and `*` where it stops a series that may be a trend."""
+    if not spec.extensions:
+        return
+    dataset = spec.dataset
+    plain = dataset.table(spec.periods)
+    rules = spec.changed_data.rules
+    filling = set()
+    lines = []
+    for name, rule in rules.items():
+        present = plain.index[~np.isnan(plain.columns[name])]
+        if len(present) and present[-1] < spec.periods[-1] + dataset.leads.get(name, 0):
+            filling.add(rule.name)
+            is_line = len(line_at_the_end(plain.columns[name])) == len(present)
+            if is_line and rule.name == EVERY and rule.rule != "trend":
+                lines.append(name)
+    for rule in spec.extensions:
+        if not rule.add_factor and rule.name not in filling and rule.name in (EVERY, *rules):
+            yield f"extend '{rule}' has no effect, since the data reach {spec.periods[-1]}"
+    if lines:
+        yield (
+            f"extend: {listing(lines)} moved by the same step in every period, which `*` does not "
+            f"continue. If that is a trend, add the rule '{lines[0]}: trend'."
+        )
+
+
+def _unread_changes(spec: ScenarioSpec) -> Iterator[str]:
+    changed = spec.changed_data.changes
+    if changed and (unread := [name for name in changed if name not in spec.dataset.influences]):
+        yield f"set: no equation depends on {listing(unread)}, so that has no effect on the solution"
+
+
+def _published(scenario: SettledScenario) -> Iterator[str]:
+    """A published value sets its identity aside, which the solved values may then break."""
+    spec = scenario.spec
+    model = spec.dataset.model
+    published = {
+        one.variable: ~np.isnan(spec.dataset.history.series(one.variable, spec.periods))
+        for one in model.own_equations
+    }
+    if not any(periods.any() for periods in published.values()):
+        yield f"use_actuals has no effect: nothing is published in {span_of(spec.periods)}"
+        return
+    names = [n for n, at in published.items() if at.any() and not model.by_variable[n].stochastic]
+    if not names:
+        return
+    try:
+        table = scenario.solution()
+    except DsimError:
+        return  # whoever needs the solution will say why there is none
+    coefficients = scenario.estimates.values
+    add_factors = spec.add_factors(coefficients)
+    shifts = np.array([add_factors.get(name, np.zeros(len(spec.periods))) for name in names]).T
+    equations = Residuals(model, names)
+    gaps = equations.available(table, spec.periods, coefficients) - shifts
+    terms = equations.terms(table, spec.periods, coefficients)
+    broken = []
+    for name, gap, size in zip(names, gaps.T, terms.T, strict=True):
+        periods = published[name] & (np.abs(gap) > _ROUNDING * size)
+        if periods.any():
+            worst = max(gap[periods], key=abs)
+            broken.append(f"{name} in {describe_periods(spec.periods[periods])} (by {worst:.4g})")
+    if broken:
+        yield (
+            f"use_actuals: the published values break the identity for {listing(broken, most=_NAMED)}. "
+            "A published value stands, and its parts are not moved to match it. To make them add up, "
+            "leave it out of the data, and reach it with `target`."
+        )

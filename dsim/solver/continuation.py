@@ -1,0 +1,80 @@
+"""Continuation: following a block's solution from the baseline's inputs to a trial's own.
+
+The inputs move along a straight line. Each step predicts the feedback variables from the last, and
+Newton's method corrects them. A large correction may be a jump to another solution, so that step is
+taken again, shorter. A trial's steps depend on that trial alone.
+"""
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.solver.blocks import BlockFunctions
+from dsim.solver.iteration import newton, newton_step
+from dsim.solver.status import TrialStatus
+
+_MOST_STEPS = 120
+#: Shares of the whole way. At the shortest, a jump is taken to be the model's own.
+_SHORTEST = 1e-5
+_PROBE = 1e-7
+#: A step stands if its correction is within this share of its prediction, or of the variables.
+_OF_PREDICTION = 0.25
+_OF_VARIABLES = 1e-3
+_CORRECTIONS = 12
+_HALVINGS = 4
+
+
+def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> Mask:
+    """Move the feedback variables of `x` (input, trial) in place, and say which trials arrived.
+
+    `origin` (input,) is a solution.
+    """
+    size = block.size
+    start = np.where(np.isfinite(origin)[:, None], origin[:, None], x)
+    here = start.copy()
+    slope, floor = _first_slope(block, start, x)
+    done = np.zeros(x.shape[1])
+    length = np.ones(x.shape[1])
+    for _ in range(_MOST_STEPS):
+        live = np.flatnonzero((done < 1) & (length > 0))
+        if not len(live):
+            break
+        share = np.minimum(done[live] + length[live], 1.0)
+        taken = share - done[live]
+        old = here[:size, live]
+        predicted = old + taken * slope[:, live]
+        there = _between(start[:, live], x[:, live], share, predicted)
+        solved = newton(block, there, tolerance, _CORRECTIONS, _HALVINGS) == TrialStatus.SOLVED
+        smooth = _is_smooth(old, predicted, there[:size], floor[:, live])
+        shortest = taken <= _SHORTEST
+        stands = solved & (smooth | shortest)
+        moved = live[stands]
+        here[:, moved] = there[:, stands]
+        done[moved] = share[stands]
+        slope[:, moved] = np.where(smooth, (there[:size] - old) / taken, 0.0)[:, stands]
+        length[live] = np.where(stands, 2 * taken, np.where(shortest, 0.0, taken / 4))
+    arrived = done == 1
+    x[:size, arrived] = here[:size, arrived]
+    return arrived
+
+
+def _between(start: Array, end: Array, share: Array | float, feedback: Array) -> Array:
+    x = np.where(share == 1, end, start + share * (end - start))
+    x[: len(feedback)] = feedback
+    return x
+
+
+def _first_slope(block: BlockFunctions, start: Array, end: Array) -> tuple[Array, Array]:
+    """How the solution sets out, and a size for each variable that may be near zero."""
+    inverse = block.inverse_jacobian(start)
+    probe = _between(start, end, _PROBE, start[: block.size])
+    change = block.residuals(probe) - block.residuals(start)
+    slope = newton_step(inverse.matrices, change) / _PROBE
+    return np.where(inverse.usable & np.isfinite(slope), slope, 0.0), 1e-3 * inverse.sizes
+
+
+def _is_smooth(old: Array, predicted: Array, new: Array, floor: Array) -> Mask:
+    scale = np.maximum(np.maximum(np.abs(old), np.abs(new)), floor)
+    scale[scale == 0] = np.inf
+    correction = np.abs((new - predicted) / scale).max(axis=0)
+    prediction = np.abs((predicted - old) / scale).max(axis=0)
+    return correction <= np.maximum(_OF_PREDICTION * prediction, _OF_VARIABLES)

@@ -1,0 +1,54 @@
+"""The periods whose residuals each equation's errors come from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dsim.estimation.covariance import spanned_periods
+from dsim.estimation.estimates import ModelEstimates
+from dsim.periods import Span, longest_run
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.residuals import Residuals
+
+
+def residual_samples(
+    names: Sequence[str], dataset: Dataset, estimates: ModelEstimates, asked: Span | None
+) -> dict[str, pd.PeriodIndex]:
+    """Those that were asked for, or else each equation's estimation sample.
+
+    An equation with nothing to estimate takes its own `sample`, or that of the estimated equations
+    that it is related to, or the model's, or else its longest run of residuals.
+    """
+    if asked is not None:
+        return dict.fromkeys(names, dataset.within_data(asked, "residual sample"))
+    fixed = [name for name in names if name not in estimates.samples]
+    found = estimates.samples | (_without_estimates(fixed, dataset, estimates) if fixed else {})
+    return {name: found[name] for name in names}
+
+
+def _without_estimates(
+    names: Sequence[str], dataset: Dataset, estimates: ModelEstimates
+) -> dict[str, pd.PeriodIndex]:
+    model = dataset.model
+    index = dataset.data.index
+    residuals = Residuals(model, names).available(dataset.history, index, estimates.values)
+    default = estimates.method.sample or model.defaults.sample
+    groups = model.groups
+    samples = {}
+    for name, values in zip(names, residuals.T, strict=True):
+        equation = model.by_variable[name]
+        related = [x for other, x in estimates.samples.items() if groups[other] == groups[name]]
+        within = index
+        if equation.settings.sample:
+            within = dataset.within_data(equation.settings.sample, model.where(equation.line))
+            if estimates.method.sample:
+                within = within[within.isin(dataset.within_data(estimates.method.sample, "sample"))]
+        elif related:
+            within = spanned_periods(related)
+        elif default:
+            within = dataset.within_data(default, "sample")
+        samples[name] = (
+            within[longest_run(~np.isnan(values[index.isin(within)]))] if len(within) else within
+        )
+    return samples
