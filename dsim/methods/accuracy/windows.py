@@ -64,6 +64,7 @@ class WindowSpec:
     def _up_to(self, last: pd.Period, simulation: SimulationSpec) -> list[Window]:
         dataset = simulation.scenario.dataset
         start = _sample_start(simulation)
+        horizon = self.horizon or len(simulation.scenario.periods)
         last_end = last - 1 - self.gap
         if self.first_end is not None:
             first_end = dataset.periods(self.first_end, "first_end")[-1]
@@ -72,6 +73,11 @@ class WindowSpec:
             room = max((last_end.ordinal - start.ordinal + 1) // 2, 1)
             wanted = self.count or min(_DEFAULT_WINDOWS, room)
             first_end = last_end - wanted + 1
+            if last < dataset.complete_periods()[-1]:
+                # Step back, so that the last window too has all its outcomes before the forecast.
+                steps = max(min(horizon - 1, room - wanted), 0)
+                first_end -= steps
+                last_end -= steps
         available = last_end.ordinal - first_end.ordinal + 1
         count = self.count or available
         if first_end <= start or not 0 < count <= available:
@@ -79,7 +85,6 @@ class WindowSpec:
                 f"there is no room for {self.count or 'any'} windows of which the first ends in "
                 f"{first_end}: samples start in {start}, and the last can end in {last_end}"
             )
-        horizon = self.horizon or len(simulation.scenario.periods)
         windows = []
         for step in range(count):
             end = first_end + step
