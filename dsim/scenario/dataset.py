@@ -83,8 +83,21 @@ class Dataset:
                 found.update(symbol.name for symbol in step.reads)
         return frozenset(found)
 
+    def lead_beyond(self, solved: pd.PeriodIndex, name: str | None = None) -> int:
+        """How many periods after these the model may read, of one variable or of any."""
+        lead = self._longest_lead if name is None else self.leads.get(name, 0)
+        if not lead:
+            return 0
+        # A series that reads its own leads goes on reading them to its end.
+        ends = [
+            (self.data.index if step.periods is None else step.periods).asi8[-1] - solved.asi8[-1]
+            for step in self.derivation.steps
+            if step.runs_back_from(solved[0])
+        ]
+        return lead + int(max([0, *ends]))
+
     @cached_property
-    def longest_lead(self) -> int:
+    def _longest_lead(self) -> int:
         written = (longest_lead(expression) for expression, _ in self.model.expressions())
         return max(*written, *self.leads.values())
 

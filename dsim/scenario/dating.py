@@ -33,10 +33,10 @@ def named_rule(dataset: Dataset, rule: Extension, option: str) -> Extension:
     return replace(rule, name=find(dataset, rule.name, f"{option} '{rule}'"))
 
 
-def reach_of(dataset: Dataset, name: str) -> int:
+def reach_of(dataset: Dataset, name: str, solved: pd.PeriodIndex) -> int:
     """How far outside the solved periods a change to this variable can still matter."""
     is_exogenous = name in dataset.variables and name not in dataset.model.by_variable
-    return dataset.derivation.reach if is_exogenous else 0
+    return max(dataset.derivation.reach, dataset.lead_beyond(solved, name)) if is_exogenous else 0
 
 
 def periods_of_change(
@@ -51,5 +51,5 @@ def periods_of_change(
     """Its own, or else the solved ones. A `lasting` change also reaches those that a lead reads."""
     if span is not None:
         return dataset.periods(span, where)
-    beyond = reach_of(dataset, name) if lasting else 0
+    beyond = reach_of(dataset, name, solved) if lasting else 0
     return pd.period_range(solved[0], solved[-1] + beyond)

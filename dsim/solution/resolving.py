@@ -114,7 +114,7 @@ class Resolver:
     def _is_outside(self, name: str, periods: pd.PeriodIndex, where: str) -> bool:
         """That is an error, unless the change was written for other periods than are now solved."""
         solved = span_of(self.periods)
-        reach = reach_of(self.dataset, name)
+        reach = reach_of(self.dataset, name, self.periods)
         if periods[-1] >= solved.first - reach and periods[0] <= solved.last + reach:
             if periods[0] > solved.last and periods[0] > self._last_read(name):
                 warn(f"{where}: that is after the solution, {solved}, so it has no effect")
@@ -126,7 +126,7 @@ class Resolver:
         return True
 
     def _last_read(self, name: str) -> pd.Period:
-        return self.periods[-1] + self.dataset.leads.get(name, 0)
+        return self.periods[-1] + self.dataset.lead_beyond(self.periods, name)
 
     def _from_formula(
         self, name: str, operator: str, formula: Expression, periods: pd.PeriodIndex, where: str

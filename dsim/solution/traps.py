@@ -55,7 +55,9 @@ def _idle_rules(spec: ScenarioSpec) -> Iterator[str]:
     lines = []
     for name, rule in rules.items():
         present = plain.index[~np.isnan(plain.columns[name])]
-        if len(present) and present[-1] < spec.periods[-1] + dataset.leads.get(name, 0):
+        if len(present) and present[-1] < spec.periods[-1] + dataset.lead_beyond(
+            spec.periods, name
+        ):
             filling.add(rule.name)
             is_line = len(line_at_the_end(plain.columns[name])) == len(present)
             if is_line and rule.name == EVERY and rule.rule != "trend":

@@ -15,6 +15,9 @@ from dsim.solver.iteration import choose_start, newton, solve_block
 from dsim.solver.status import Paths, TrialStatus
 from dsim.solver.system import System
 
+#: Of steps, and of their halvings, where the usual route has had its full turn or will have it.
+_BRIEFLY = 12
+
 
 class CarefulSolver:
     def __init__(self, system: System, *, static: bool, engine: str, tolerance: float) -> None:
@@ -129,7 +132,7 @@ class CarefulSolver:
         if len(lost):
             again = x[:, lost]
             choose_start(block, again, [guess[:, lost] for guess in guesses])
-            status[lost] = newton(block, again, self.tolerance)
+            status[lost] = newton(block, again, self.tolerance, _BRIEFLY, _BRIEFLY)
             x[:, lost] = again
         return status
 

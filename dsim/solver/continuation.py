@@ -13,14 +13,18 @@ from dsim.solver.iteration import newton, newton_step
 from dsim.solver.status import TrialStatus
 
 _MOST_STEPS = 120
-#: Shares of the whole way. At the shortest, a jump is taken to be the model's own.
+#: Shares of the whole way. At the shortest, a jump is taken to be the model's own. If there is no
+#: solution even a dead end's length ahead, the way ends.
 _SHORTEST = 1e-5
+_DEAD_END = 1e-4
 _PROBE = 1e-7
 #: A step stands if its correction is within this share of its prediction, or of the variables.
 _OF_PREDICTION = 0.25
 _OF_VARIABLES = 1e-3
-_CORRECTIONS = 12
-_HALVINGS = 4
+_CORRECTIONS = 6
+_HALVINGS = 2
+#: On the way, Newton's last step leaves an error of about the square of this.
+_ROUGH = 1e-3
 
 
 def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> Mask:
@@ -34,6 +38,7 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
     slope, floor = _first_slope(block, start, x)
     done = np.zeros(x.shape[1])
     length = np.ones(x.shape[1])
+    growth = np.ones(x.shape[1])
     for _ in range(_MOST_STEPS):
         live = np.flatnonzero((done < 1) & (length > 0))
         if not len(live):
@@ -43,7 +48,8 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
         old = here[:size, live]
         predicted = old + taken * slope[:, live]
         there = _between(start[:, live], x[:, live], share, predicted)
-        solved = newton(block, there, tolerance, _CORRECTIONS, _HALVINGS) == TrialStatus.SOLVED
+        tolerances = np.where(share == 1, tolerance, max(tolerance, _ROUGH))
+        solved = newton(block, there, tolerances, _CORRECTIONS, _HALVINGS) == TrialStatus.SOLVED
         smooth = _is_smooth(old, predicted, there[:size], floor[:, live])
         shortest = taken <= _SHORTEST
         stands = solved & (smooth | shortest)
@@ -51,7 +57,11 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
         here[:, moved] = there[:, stands]
         done[moved] = share[stands]
         slope[:, moved] = np.where(smooth, (there[:size] - old) / taken, 0.0)[:, stands]
-        length[live] = np.where(stands, 2 * taken, np.where(shortest, 0.0, taken / 4))
+        is_dead_end = ~solved & (taken <= np.minimum(done[live], _DEAD_END))
+        length[live] = taken * np.where(
+            stands, growth[live], np.where(shortest | is_dead_end, 0, 0.25)
+        )
+        growth[live] = np.where(stands, 2.0, 1.0)
     arrived = done == 1
     x[:size, arrived] = here[:size, arrived]
     return arrived

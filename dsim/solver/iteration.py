@@ -84,12 +84,13 @@ def choose_start(block: BlockFunctions, x: Array, guesses: list[Array]) -> None:
 def newton(
     block: BlockFunctions,
     x: Array,
-    tolerance: float,
+    tolerance: Array | float,
     steps: int = _NEWTON_STEPS,
     halvings: int = _HALVINGS,
 ) -> Integers:
     status = np.full(x.shape[1], TrialStatus.UNCONVERGED, dtype=np.uint8)
     live = np.arange(x.shape[1])
+    tolerances = np.broadcast_to(tolerance, len(live))
     for _ in range(steps):
         if not len(live):
             break
@@ -97,7 +98,9 @@ def newton(
         inverse = block.inverse_jacobian(here)
         residuals = block.residuals(here)
         step = newton_step(inverse.matrices, residuals)
-        done = inverse.usable & _has_converged(block, here, step, residuals, inverse, tolerance)
+        done = inverse.usable & _has_converged(
+            block, here, step, residuals, inverse, tolerances[live]
+        )
         x[: block.size, live[done]] += step[:, done]
         status[live[done]] = TrialStatus.SOLVED
         status[live[inverse.singular]] = TrialStatus.SINGULAR
@@ -128,7 +131,7 @@ def _has_converged(
     step: Array,
     residuals: Array,
     inverse: Inverse,
-    tolerance: float,
+    tolerance: Array,
 ) -> Mask:
     """Both the step and the residual must be small for each variable's own size, or mere rounding.
 

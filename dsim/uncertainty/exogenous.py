@@ -209,7 +209,7 @@ def sample_without_estimates(
 
 def _periods_with_leads(scenario: ScenarioSpec) -> pd.PeriodIndex:
     """The solution's periods, and those after them that a lead reads."""
-    lead = scenario.dataset.longest_lead
+    lead = scenario.dataset.lead_beyond(scenario.periods)
     return pd.period_range(scenario.periods[0], scenario.periods[-1] + lead)
 
 

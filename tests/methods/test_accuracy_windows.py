@@ -1,0 +1,51 @@
+"""Row d uses only what the forecaster knew, and counts horizons from there."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dsim
+from tests.support import ROOT, wide
+
+CASES = ROOT / "tests/cases/answers"
+DATA = pd.read_csv(CASES / "quarterly.csv", index_col="period")[["G", "C", "Y"]]
+MODEL = CASES / "keynes.dsim"
+FEW = {"trials": 64, "seed": 1, "keep": "Y"}
+
+
+def test_outcomes_of_the_forecast_do_not_reach_the_default_table():
+    crisis = DATA.copy()
+    crisis.loc["2008Q1":, ["C", "Y"]] -= 30
+    options = {"windows": 5, "against": "naive", "trending": "none", **FEW}
+    results = [dsim.accuracy(MODEL, data=data, **options) for data in (DATA, crisis)]
+    pd.testing.assert_frame_equal(*(result.to_pandas() for result in results))
+    assert results[0].windows["period"].max() == "2007Q4"
+
+
+def test_users_own_windows_that_look_ahead_are_run_and_noted():
+    with pytest.warns(dsim.DsimWarning, match="2 of 3 windows look ahead"):
+        result = dsim.accuracy(MODEL, data=DATA, first_end="2006Q4", windows=3, **FEW)
+    assert result.windows["period"].max() == "2008Q2"
+    assert "2 look ahead" in str(result)
+
+
+def test_horizons_count_from_the_last_published_period():
+    ragged = DATA.copy()
+    ragged.loc["2008Q3":, ["C", "Y"]] = np.nan
+    options = {"data": ragged, "windows": 8, "trending": "none", **FEW}
+    table = dsim.accuracy(MODEL, use_actuals=True, **options).to_pandas()
+    later = dsim.accuracy(MODEL, periods="2008Q3:2009Q2", **options).to_pandas()
+    assert table["steps_ahead"].tolist() == [0, 0, 1, 2]
+    np.testing.assert_allclose(table["d"][:2], 0, atol=1e-9)
+    for column in ("d_mean", "rmse", "windows"):
+        np.testing.assert_allclose(table[column][2:], later[column][:2])
+    np.testing.assert_allclose(table["d"][2:] ** 2, table["c"][2:] ** 2 + table["d_mean"][2:])
+
+
+def test_limit_on_failures_applies_to_each_row():
+    options = {"trials": 200, "seed": 1, "windows": 20}
+    with pytest.raises(dsim.ComputationError, match=r"% in row c\. The limit") as caught:
+        dsim.accuracy(CASES / "logs.dsim", **options)
+    result = caught.value.result
+    assert result.failed < 0.1 * (result.failed + result.trials)
+    assert wide(result, "failed_c")["V"].iloc[0] > 20

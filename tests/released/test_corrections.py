@@ -1,0 +1,56 @@
+"""A store of the release is extended only if the corrections since leave its trials as they are."""
+
+import shlex
+import shutil
+import tarfile
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.support import ROOT
+
+RELEASE = Path(__file__).with_name("1cb2735")
+RUNS = tomllib.loads((RELEASE / "corrected.toml").read_text())
+
+
+@pytest.fixture(autouse=True)
+def old_stores(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests/cases/answers", tmp_path, dirs_exist_ok=True)
+    with tarfile.open(RELEASE / "corrected.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+
+
+def command(name, store):
+    return [*shlex.split(RUNS[name]["run"]), "--trials", 128, "--seed", 1, "--store", store]
+
+
+def contents(store):
+    return {path: path.read_bytes() for path in Path(store).rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("name", [name for name in RUNS if "says" in RUNS[name]])
+def test_store_that_a_correction_changes_is_refused_with_the_reason_and_still_opens(name, cli):
+    store = f"{name}.zarr"
+    before = contents(store)
+    done = cli(*command(name, store))
+    assert done.status == 2
+    assert RUNS[name]["says"] in done.err
+    assert contents(store) == before
+    assert cli("summary", store).status == 0
+
+
+@pytest.mark.parametrize("name", [name for name in RUNS if "says" not in RUNS[name]])
+def test_store_that_no_correction_changes_extends_and_then_resumes(name, cli):
+    for store in (f"{name}.zarr", f"{name}.zarr", "new.zarr"):
+        done = cli(*command(name, store))
+        assert done.status == 0, done.err
+    extended = xr.open_zarr(f"{name}.zarr")["paths"]
+    np.testing.assert_allclose(extended, xr.open_zarr("new.zarr")["paths"], rtol=1e-6, atol=1e-5)
+
+
+def test_old_store_says_that_its_windows_looked_ahead(cli):
+    assert "2 of 2 windows look ahead" in cli("summary", "windows.zarr").err
