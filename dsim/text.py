@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dsim.errors import InputError
+from dsim.quoting import unquoted
 
 #: Of a data file. Ten thousand monthly series over a century take a fifth of this.
 MOST_BYTES = 500_000_000
@@ -80,15 +81,21 @@ def find_file(folder: Path, name: str) -> Path:
 
 
 class Names:
-    """Known names, which match exactly, or else ignoring case where that is unambiguous."""
+    """Known names, which match exactly, or else ignoring case where that is unambiguous.
+
+    Spaces at the ends count as case does, since data files lose them. A name that is looked for
+    may be in backticks.
+    """
 
     def __init__(self, known: Iterable[str]) -> None:
         self._by_case: dict[str, list[str]] = {}
         for name in dict.fromkeys(known):
-            self._by_case.setdefault(name.casefold(), []).append(name)
+            self._by_case.setdefault(_folded(name), []).append(name)
 
     def find(self, name: str) -> str | None:
-        spellings = self._by_case.get(name.casefold(), [])
+        if _folded(name) not in self._by_case:
+            name = unquoted(name)
+        spellings = self._by_case.get(_folded(name), [])
         if name in spellings:
             return name
         return spellings[0] if len(spellings) == 1 else None
@@ -101,7 +108,8 @@ class Names:
 
     def unknown(self, name: str, kind: str = "name", aside: str = "") -> str:
         """The complaint about a name that matches none, with the nearest known one."""
-        folded = name.casefold()
+        name = unquoted(name)
+        folded = _folded(name)
         if folded in self._by_case:
             return f"'{name}' could be {listing(self._by_case[folded], 'or')}; match its case"
         nearest = difflib.get_close_matches(folded, self._by_case, n=1, cutoff=0.5)
@@ -110,6 +118,10 @@ class Names:
         known = [spellings[0] for spellings in self._by_case.values()]
         hint = f" Known: {listing(known)}." if known else ""
         return f"unknown {kind} '{name}'{aside}.{hint}"
+
+
+def _folded(name: str) -> str:
+    return name.strip().casefold()
 
 
 def listing(items: Sequence[object], conjunction: str = "and", most: int = 12) -> str:

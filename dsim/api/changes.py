@@ -10,7 +10,7 @@ import pandas as pd
 from dsim.data.dataframes import from_pandas
 from dsim.errors import InputError
 from dsim.periods import per_year
-from dsim.scenario.written import WrittenChange, split_key
+from dsim.scenario.written import WrittenChange, as_subject, split_key
 
 _OneChange: TypeAlias = str | Mapping[str, Any] | pd.Series | pd.DataFrame
 ChangesLike: TypeAlias = _OneChange | Sequence[_OneChange] | None
@@ -47,13 +47,14 @@ def _keyed(key: str, value: object, where: str) -> WrittenChange:
     subject, operator = split_key(key)
     if isinstance(value, pd.Series):
         return WrittenChange.of_series(key, _on_periods(value, subject, where), where)
+    start = f"{as_subject(subject)} {operator}"
     if isinstance(value, str):
-        return WrittenChange.parse(f"{subject} {operator} {value}", where)
+        return WrittenChange.parse(f"{start} {value}", where)
     values: list[Any] = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
     if not all(isinstance(one, Real) and not isinstance(one, bool) for one in values):
         raise InputError(f"{where}: give {subject} a number, a list of them, text or a series")
     numbers = ", ".join(repr(float(one)).removesuffix(".0") for one in values)
-    return WrittenChange.parse(f"{subject} {operator} {numbers}", where)
+    return WrittenChange.parse(f"{start} {numbers}", where)
 
 
 def _on_periods(series: pd.Series, name: str, where: str) -> pd.Series:

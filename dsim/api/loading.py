@@ -16,6 +16,7 @@ from dsim.estimation.held import HeldModel, ModelWithData, NamedFrames
 from dsim.language.formats import read_model
 from dsim.model.model import ModelSpec
 from dsim.model.naive import NAIVE, naive_model
+from dsim.quoting import masked, unquoted
 from dsim.text import bad_input, find_file, listing, read_text
 
 DataLike: TypeAlias = Source | Sequence[Source] | None
@@ -62,11 +63,12 @@ def read_model_file(model: object) -> ModelFile:
     if is_text(model):
         return ModelFile(read_model(str(model)), Path())
     path = Path(model).expanduser()
-    if path.exists() and not path.is_dir():
+    if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (a long name must not raise)
         text = read_text(path, MOST_MODEL_BYTES)
         return ModelFile(read_model(text, str(model), path.parent), path.parent)
     if str(model).startswith(f"{NAIVE}:"):
-        return ModelFile(naive_model(words(str(model).partition(":")[2])), Path())
+        variables = [unquoted(word) for word in words(str(model).partition(":")[2])]
+        return ModelFile(naive_model(variables), Path())
     bundled = bundled_models()
     if file := bundled.get(str(model)):
         return ModelFile(read_model(read_text(file), file.name), file.parent)
@@ -77,7 +79,7 @@ def read_model_file(model: object) -> ModelFile:
 
 def is_text(model: object) -> bool:
     """Whether this is a model's text, and not the name of one."""
-    return isinstance(model, str) and ("\n" in model or " = " in model)
+    return isinstance(model, str) and ("\n" in model or " = " in masked(model))
 
 
 def bundled_models() -> dict[str, Path]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from dsim.errors import InputError
 from dsim.periods import Span
+from dsim.quoting import is_quoted, split_at_last, split_outside
 from dsim.text import Names, listing, read_text
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -43,10 +44,14 @@ def choice(value: object, known: Collection[_Choice], option: str) -> _Choice:
 
 
 def words(value: Any) -> list[str]:
-    """Split at commas and spaces. `@FILE` stands for the words in a file, less its # comments."""
+    """Split at commas and spaces outside backticks, which stay on the words.
+
+    `@FILE` stands for the words in a file, less its # comments.
+    """
     found = []
     for item in texts(value):
-        found += [word.strip("\"'") for word in re.split(r"[\s,;]+", _or_file(item)) if word]
+        parts = split_outside(r"[\s,;]+", _or_file(item))
+        found += [part.strip("\"'") for part in parts if part]
     return found
 
 
@@ -72,11 +77,11 @@ def matches(
     nor = f", and not {or_else} either" if or_else else ""
     matcher = Names(known)
     found: dict[str, bool] = {}
-    for word in _names_in(value, matcher):
+    for word in names_in(value, matcher):
         if name := matcher.find(word):
             found[name] = True
             continue
-        if not re.search(r"[*?]", word):
+        if is_quoted(word) or not re.search(r"[*?]", word):
             raise InputError(f"{option}: {matcher.unknown(word, kind, nor)}")
         pattern = re.escape(re.sub(r"\*+", "*", word)).replace(r"\*", ".*").replace(r"\?", ".")
         matching = [name for name in known if re.fullmatch(pattern, name, re.IGNORECASE)]
@@ -134,17 +139,19 @@ def assignments(value: NamesLike | Mapping[str, float], option: str) -> dict[str
     if isinstance(value, Mapping | pd.Series):
         pairs = [(str(name), size) for name, size in value.items()]
     else:
-        parts = re.split("[,\n]", ",".join(map(_or_file, texts(value))))
-        pairs = [part.partition("=")[::2] for part in parts if part.strip()]
-    return {
-        name.strip(): number(size, f"{option} {name.strip()}", 0, 1e300) for name, size in pairs
-    }
+        parts = split_outside("[,\n]", ",".join(map(_or_file, texts(value))))
+        sides = [split_at_last("=", part) for part in parts if part.strip()]
+        pairs = [(name.strip(), size or "") for name, size in sides]
+    return {name: number(size, f"{option} {name}", 0, 1e300) for name, size in pairs}
 
 
-def _names_in(value: NamesLike, known: Names) -> Iterator[str]:
+def names_in(value: NamesLike, known: Names) -> Iterator[str]:
     """As `words`, except that a known name stays whole, though it may hold spaces or commas."""
     for item in texts(value):
-        for part in [item] if known.find(item) else re.split("[,\n]", _or_file(item)):
+        if known.find(item):
+            yield item
+            continue
+        for part in split_outside("[,\n]", _or_file(item)):
             name = part.strip()
             yield from [name] if known.find(name) else words(name)
 
@@ -152,4 +159,5 @@ def _names_in(value: NamesLike, known: Names) -> Iterator[str]:
 def _or_file(text: str) -> str:
     if not text.startswith("@"):
         return text
-    return re.sub("#.*", "", read_text(Path(text[1:]).expanduser()))
+    lines = read_text(Path(text[1:]).expanduser()).split("\n")
+    return "\n".join(split_outside("#", line)[0] for line in lines)

@@ -33,7 +33,7 @@ from dsim.language.problems import ControlProblem, parse_problem, read_problem
 from dsim.methods import multipliers as derivatives
 from dsim.methods.control import method as optimal
 from dsim.runs.spread import spread_table
-from dsim.solution.levers import Instrument
+from dsim.solution.levers import Instrument, split_instruments
 from dsim.solution.settling import settle
 from dsim.text import read_text
 from dsim.uncertainty.coefficients import CovarianceForm, SampleForm
@@ -127,11 +127,12 @@ def multipliers(
     methods = chosen_methods(
         method, APPROACHES, needs_trials=store is not None, needs_samples=bool(resample)
     )
-    texts = [part for text in parsing.texts(instrument) for part in text.split(",") if part.strip()]
-    if not texts:
+    lists = parsing.texts(instrument)
+    if not any(text.replace(",", "").strip() for text in lists):
         raise InputError("name an `instrument`, as in --instrument G")
 
     scenario = settle(top_layer(model, model_options, options), solver.numerics())
+    texts = [part for text in lists for part in split_instruments(text, scenario.spec.dataset)]
     kept = kept_variables(keep, scenario.spec).names
     spec = draws.for_approaches(scenario, methods, kept)
     idle_options.check_draws(draws, spec, methods)

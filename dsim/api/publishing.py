@@ -1,9 +1,10 @@
 """Charts and reports from a store."""
 
 import inspect
+import re
 import shlex
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ from dsim.errors import DsimWarning, InputError, warn
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.forecasts import failure_sections
 from dsim.presentation.page import Gallery, Origin, page
+from dsim.quoting import quoted_unless_plain
 from dsim.store.store import Store
 from dsim.text import write_file
 
@@ -145,8 +147,9 @@ def _origin(store: Store) -> Origin:
         command_line = None
         first = _OBJECTS[model]
     else:
+        variables = {*recipe.data, *recipe.options.get("keep", ())}
         model = "model.dsim" if is_text(model) or model.startswith("<") else model
-        command_line = _command_line(method, model, given)
+        command_line = _command_line(method, model, given, variables)
         first = repr(model)
     return Origin(
         command=command_line,
@@ -160,17 +163,26 @@ def _origin(store: Store) -> Origin:
     )
 
 
-def _command_line(method: str, model: str, given: Mapping[str, Any]) -> str | None:
+def _command_line(
+    method: str, model: str, given: Mapping[str, Any], variables: Collection[str]
+) -> str | None:
     """None if an argument, such as a data frame, has no form on the command line."""
     words = ["dsim", method, model]
     for name, value in given.items():
         values = value if isinstance(value, list) else [value]
-        if value is False or any(
-            isinstance(one, dict | list) or str(one).startswith("<") for one in values
-        ):
+        if value is False or any(_is_object(one, variables) for one in values):
             return None
         texts = [str(one) for one in values]
+        if name not in REPEATED and len(texts) > 1:
+            texts = [quoted_unless_plain(text) if text in variables else text for text in texts]
         joined = [(":" if name.endswith(("periods", "sample")) else ",").join(texts)]
         for text in texts if name in REPEATED else joined:
             words += ["--" + name.replace("_", "-"), *([] if value is True else [text])]
     return shlex.join(words)
+
+
+def _is_object(value: object, variables: Collection[str]) -> bool:
+    """A store records what JSON cannot hold by its type, as in `<DataFrame>`."""
+    if isinstance(value, dict | list):
+        return True
+    return value not in variables and bool(re.fullmatch(r"<\w+>", str(value)))

@@ -17,6 +17,7 @@ from dsim.estimation.held import HeldModel
 from dsim.methods.accuracy.method import AccuracySpec, trending_variables
 from dsim.methods.accuracy.windows import WindowSpec
 from dsim.model.naive import NAIVE
+from dsim.quoting import quoted, quoted_unless_plain
 from dsim.runs.run import Run
 from dsim.solution.layers import Layer
 from dsim.text import Names, listing
@@ -59,9 +60,11 @@ class WindowOptions:
         return AccuracySpec(simulation, windows, trending, bool(self.d_trend))
 
     def _trending(self, model: HeldModel) -> tuple[str, ...] | None:
-        if self.trending is not None and parsing.words(self.trending) in ([], ["none"]):
+        endogenous = model.dataset.model.endogenous
+        written = [word.strip() for word in parsing.names_in(self.trending, Names(endogenous))]
+        if self.trending is not None and written in ([], ["none"]):
             return ()
-        return parsing.names(self.trending, model.dataset.model.endogenous, "trending")
+        return parsing.names(self.trending, endogenous, "trending")
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,9 @@ def rival_of(first: Comparable, model: ModelLike, number: int) -> Comparable:
         first_end=own[0].sample.last,
         windows=len(own),
         horizon=len(own[0].forecast),
-        trending=[shared[name] for name in trending_variables(first.spec) if name in shared],
+        trending=[
+            quoted(shared[name]) for name in trending_variables(first.spec) if name in shared
+        ],
     )
     draws = replace(
         first.draws,
@@ -128,7 +133,9 @@ def _with_data(first: Comparable, model: ModelLike) -> tuple[ModelLike, Loaded, 
         index = dataset.data.index
         keep = first.spec.simulation.keep
         frame = pd.DataFrame({name: dataset.history.series(name, index) for name in keep}, index)
-        naive = f"{NAIVE}:{','.join(name for name in keep if frame[name].nunique() > 2)}"
+        varying = [quoted_unless_plain(name) for name in keep if frame[name].nunique() > 2]
+        naive = f"{NAIVE}:{','.join(varying)}"
+        frame = frame.rename(columns=quoted)  # or spaces at a name's ends would be lost
         return naive, open_model(naive, ModelOptions(data=frame)), frame
     opened = open_model(model, ModelOptions(data=first.data))
     if opened._model.spec.data_files or len(opened._model.base.frames) > len(

@@ -16,7 +16,7 @@ from dsim.api.table_options import TableOptions, difference_form, kept_endogenou
 from dsim.data.sources import Source
 from dsim.methods import deterministic
 from dsim.periods import span_of
-from dsim.presentation.exports import as_csv
+from dsim.presentation.exports import as_data_file
 from dsim.solution.compiled import Numerics
 from dsim.solution.differences import DifferenceForm
 from dsim.solution.layers import Layer
@@ -134,4 +134,4 @@ def residuals(
 
 
 def _write(frame: pd.DataFrame, path: PathLike) -> None:
-    write_file(path, as_csv(frame.rename_axis(index="period", columns=None).reset_index()))
+    write_file(path, as_data_file(frame))

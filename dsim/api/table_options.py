@@ -94,6 +94,7 @@ class TableOptions:
             events=parsing.texts(self.event),
             growth=parsing.names(self.growth, known, "growth", "kept variable") or (),
             annual=parsing.names(self.annual, known, "annual", "kept variable") or (),
+            variables=tuple(known),
         )
 
     def summary(self, stored: Sequence[str], keep: tuple[str, ...] | None = None) -> SummaryOptions:

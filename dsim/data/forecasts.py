@@ -10,7 +10,7 @@ from dsim.data.hints import Hints, read_hints
 from dsim.data.labels import read_labels
 from dsim.data.numbers import read_numbers
 from dsim.errors import InputError
-from dsim.text import Names, decode, listing, read_bytes
+from dsim.text import Names, decode, from_plain_cell, listing, read_bytes
 
 _NEEDED = ("variable", "period", "horizon", "forecast")
 _NUMBERS = ("horizon", "forecast", "mechanical")
@@ -53,7 +53,7 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
     )
     periods = read_labels(column("period"), places, hints)
     frame = pd.DataFrame(numbers, columns=list(_NUMBERS)).assign(
-        variable=column("variable"), period=periods, place=places
+        variable=list(map(from_plain_cell, column("variable"))), period=periods, place=places
     )
     wrong = ~((frame["horizon"] >= 1) & (frame["horizon"] % 1 == 0))
     if wrong.any():

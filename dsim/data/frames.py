@@ -9,13 +9,18 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.periods import describe_periods
+from dsim.quoting import unquoted
 from dsim.text import bad_input
 
 
 def make_frame(
     values: Array, periods: pd.PeriodIndex, names: Sequence[str], where: str, places: Sequence[str]
 ) -> pd.DataFrame:
-    """Check and sort `values` (period, series). `places` says where each row stands."""
+    """Check and sort `values` (period, series). `places` says where each row stands.
+
+    A name may be in backticks, which keep one such as `2020` from being taken for a period.
+    """
+    names = [unquoted(name) for name in names]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{where}: two columns are named {repeated[0]}")
     if periods.has_duplicates:

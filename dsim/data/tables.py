@@ -114,6 +114,9 @@ def _long_form(
     hints = sheet.hints
     values = [i for i in numbers if header.cells[i].lower() in _VALUE_HEADINGS]
     names = [i for i in header.filled if header.cells[i].lower() in NAME_HEADINGS]
+    if periods.is_unique and not hints.names:
+        # Numbers that change with the period are a series that happens to have such a heading.
+        names = [i for i in names if i in words or len({row.cell(i) for row in body}) == 1]
     if not (hints.names or hints.values or (names and values)):
         # Otherwise a period that comes twice is a slip in a table with a column of remarks.
         if not words or 2 * periods.nunique() > len(periods) + 1 or periods.is_unique:

@@ -132,7 +132,9 @@ class HeldModel:
         equations = self.spec.equations
         known = Names(qualified(one.variable, c) for one in equations for c in one.coefficients)
         fixed = {qualified(one.variable, c) for one in equations for c in one.fixed}
-        named = {known.require(name, where, "coefficient"): x for name, x in values.items()}
+        # Backticks may be around the whole name, or around either part.
+        bare = {name.replace("`", ""): x for name, x in values.items()}
+        named = {known.require(name, where, "coefficient"): x for name, x in bare.items()}
         in_text = {name: value for name, value in named.items() if name in fixed}
         by_hand = {name: value for name, value in named.items() if name not in fixed}
         model = (

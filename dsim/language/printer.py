@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from dsim.language.statements import CALENDAR, OF_NUMBERS
+from dsim.language.statements import OF_NUMBERS
 from dsim.model.expressions import (
     Call,
     Chain,
@@ -27,10 +27,10 @@ from dsim.model.model import (
     qualified,
 )
 from dsim.periods import per_year
+from dsim.quoting import CALENDAR, quoted, quoted_unless_plain
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
 _LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
-_PLAIN_NAME = re.compile(r"[^\W\d]\w*(\.\w+)*")
 _LINE_WIDTH = 96
 
 
@@ -47,7 +47,7 @@ def print_model(model: ModelSpec) -> str:
         [_series(series) for series in model.series],
         [line for equation in model.equations for line in _equation(equation)],
         [_restriction(rule) for rule in model.restrictions],
-        [f"exogenous {_name(hold.variable)} @ {hold.span}" for hold in model.holds],
+        [f"exogenous {quoted_unless_plain(hold.variable)} @ {hold.span}" for hold in model.holds],
         [_label(label) for label in model.labels],
     )
     return "\n".join("".join(map(_wrapped, lines)) for lines in sections if lines)
@@ -60,12 +60,12 @@ def print_expression(expression: Expression, values: Iterable[Value] = ()) -> st
 def _series(series: Series) -> str:
     periods = f" @ {series.span}" if series.span else ""
     keyword = "default" if series.fills else "series"
-    return f"{keyword} {_name(series.name)} = {print_expression(series.expression)}{periods}"
+    return f"{keyword} {quoted_unless_plain(series.name)} = {print_expression(series.expression)}{periods}"
 
 
 def _label(label: Label) -> str:
     unit = f' unit "{label.unit}"' if label.unit else ""
-    return f'label {_name(label.variable)} "{label.text}"{unit}'
+    return f'label {quoted_unless_plain(label.variable)} "{label.text}"{unit}'
 
 
 def print_statement(equation: Equation) -> str:
@@ -84,7 +84,7 @@ def _first_line(equation: Equation) -> str:
     named = next(current_variables(equation.left), None) != equation.variable
     return (
         f"{'stochastic' if equation.stochastic else 'identity'} "
-        f"{_name(equation.variable) + ': ' if named else ''}"
+        f"{quoted_unless_plain(equation.variable) + ': ' if named else ''}"
         f"{printer.text(equation.left, _SUM)} = {printer.text(equation.right)}"
     )
 
@@ -124,11 +124,6 @@ def _wrapped(line: str) -> str:
     return "".join(part.rstrip() + "\n" for part in lines)
 
 
-def _name(name: str) -> str:
-    reserved = name in CALENDAR or name.lower().split(".")[0] in ("and", "or", "not")
-    return name if _PLAIN_NAME.fullmatch(name) and not reserved else f"`{name}`"
-
-
 def _number(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
@@ -147,7 +142,7 @@ class _Printer:
             case Number(value):
                 return _number(value), _SIGN if value < 0 else _ATOM
             case Variable(name):
-                return _name(name), _ATOM
+                return quoted_unless_plain(name), _ATOM
             case Coefficient():
                 return self._coefficient(expression), _ATOM
             case Date(period, True):
@@ -170,14 +165,14 @@ class _Printer:
 
     def _coefficient(self, coefficient: Coefficient) -> str:
         if coefficient.equation:
-            return f"{{{_name(qualified(coefficient.equation, coefficient.name))}}}"
+            return f"{{{quoted_unless_plain(qualified(coefficient.equation, coefficient.name))}}}"
         value = self._values.get(coefficient.name)
         given = "" if value is None else ("=" if value.fixed else "~") + _number(value.value)
-        return f"{{{_name(coefficient.name)}{given}}}"
+        return f"{{{quoted_unless_plain(coefficient.name)}{given}}}"
 
     def _lagged(self, operand: Expression) -> str:
         if isinstance(operand, Variable) and operand.name.lower() in OF_NUMBERS:
-            return f"`{operand.name}`"
+            return quoted(operand.name)
         if isinstance(operand, Number | Coefficient | Date):
             return f"({self.text(operand)})"
         return self.text(operand, _ATOM)

@@ -41,15 +41,14 @@ class ControlProblem:
         """The model with an identity for each target that is not one of its variables already."""
         known, equations = Names(model.endogenous), list(model.equations)
         for goal in self.targets:
+            if known.find(goal.text) is not None:
+                continue
             expression = read_series(f"_ = {goal.text}", goal.where)[1]
-            if known.find(goal.text) is None:
-                if isinstance(expression, Variable) and Names(model.exogenous).find(
-                    expression.name
-                ):
-                    raise InputError(
-                        f"{goal.where}: {goal.text} is exogenous. Give it `values` as an instrument."
-                    )
-                equations.append(Equation(goal.text, Variable(goal.text), expression, reports=True))
+            if isinstance(expression, Variable) and Names(model.exogenous).find(expression.name):
+                raise InputError(
+                    f"{goal.where}: {goal.text} is exogenous. Give it `values` as an instrument."
+                )
+            equations.append(Equation(goal.text, Variable(goal.text), expression, reports=True))
         return replace(model, equations=tuple(equations))
 
 

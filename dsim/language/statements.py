@@ -21,6 +21,7 @@ from dsim.model.expressions import (
 )
 from dsim.model.model import Equation, Hold, Label, Restriction, Series, Value
 from dsim.periods import Span, parse_period
+from dsim.quoting import CALENDAR, unquoted
 from dsim.text import Names
 
 #: Each function as the manual writes it.
@@ -45,7 +46,6 @@ USAGE = {
 }
 #: Functions that make sense of a plain number, so that `exp(1)` can be read two ways.
 OF_NUMBERS = ("log", "exp", "sqrt", "abs")
-CALENDAR = ("period", "season")
 MAX_AR = 100
 _DIVISORS = {"t": "T", "t-k": "T-k", "t-kcentred": "T-k centred"}
 
@@ -153,12 +153,12 @@ class StatementBuilder(ExpressionBuilder):
     def variable(self, name: Token) -> Expression:
         if name in CALENDAR:
             return Call(str(name))
-        return Variable(name.strip("`"), self.fragment.line_of(name))
+        return Variable(unquoted(str(name)), self.fragment.line_of(name))
 
     def coefficient(
         self, name: Token, given: Token | None, sign: Token | None, number: Token | None
     ) -> Coefficient:
-        coefficient = _coefficient(name.strip("`"))
+        coefficient = _coefficient(unquoted(str(name)))
         if number is not None:
             if coefficient.equation:
                 raise self.fragment.error("a borrowed coefficient takes no value here", given)
@@ -239,7 +239,7 @@ class StatementBuilder(ExpressionBuilder):
     def _defined(self, name: Token) -> str:
         if name in CALENDAR:
             raise self.fragment.error(f"{name} is built in; write `{name}` in backticks", name)
-        return name.strip("`")
+        return unquoted(str(name))
 
     def _span(self, token: Token) -> Span:
         return Span.parse(token, f"{self.fragment.source}:{self.fragment.line}")

@@ -4,12 +4,17 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from dsim.data.delimited import read_delimited
+from dsim.data.hints import Hints
 from dsim.errors import InputError
 from dsim.presentation.sections import Section
+from dsim.quoting import quoted
 from dsim.text import as_plain_cell
 
 _EXCEL_ROWS = 1_048_575
@@ -33,6 +38,21 @@ def as_csv(table: pd.DataFrame) -> str:
 
     texts = {name: column.map(plain) for name, column in table.items() if column.dtype.kind == "O"}
     return table.assign(**texts).rename(columns=plain).to_csv(index=False, lineterminator="\n")
+
+
+def as_data_file(frame: pd.DataFrame) -> str:
+    """Series by period, as CSV. The names are in backticks if they would not read back without."""
+
+    def text_of(series: pd.DataFrame) -> str:
+        return as_csv(series.rename_axis(index="period", columns=None).reset_index())
+
+    names = list(frame.columns)
+    if "period" not in names:
+        bare = text_of(frame)
+        with suppress(InputError):
+            if list(read_delimited(bare, Path(), Hints()).columns) == names:
+                return bare
+    return text_of(frame.rename(columns=quoted))
 
 
 def as_excel(

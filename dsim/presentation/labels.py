@@ -70,7 +70,8 @@ def labelled_chart(draw: "Draw", labels: Labels) -> "Draw":
 
 
 def _labelled(section: Section, labels: Labels) -> Section:
-    if "variable" in section.columns:
+    # Among the columns of numbers, it is a variable of that name.
+    if "variable" in list(section.columns)[: section.labels]:
         cells = [_label_of(cell, labels) for cell in section.columns["variable"]]
         if not any(cells):
             return section

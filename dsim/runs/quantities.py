@@ -69,31 +69,41 @@ class Formulas:
     #: Variables to give as percent growth at an annual rate, and as yearly averages with their growth.
     growth: tuple[str, ...] = ()
     annual: tuple[str, ...] = ()
+    #: The variables beside them in the table, whose names those figures must not take.
+    variables: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
-        return any(vars(self).values())
+        return bool(self.expressions or self.events or self.growth or self.annual)
+
+    def _name_of(self, variable: str, figure: str) -> str:
+        """`Y growth`, or `Y (growth)` in a model that has a variable of the first name."""
+        while f"{variable} {figure}" in self.variables or (
+            figure == "annual growth" and f"{variable} annual" in self.growth
+        ):
+            figure = f"({figure})"
+        return f"{variable} {figure}"
 
     @property
     def annual_names(self) -> list[str]:
         """The quantities that mean something only in a year's last period."""
-        return [
-            f"{name} {figure}" for name in self.annual for figure in ("annual", "annual growth")
-        ]
+        figures = ("annual", "annual growth")
+        return [self._name_of(name, figure) for name in self.annual for figure in figures]
 
     def quantities(
         self, scenario: ScenarioSpec, kept: Sequence[str], drawn: ExogenousDraws | None = None
     ) -> list[Quantity]:
         """`kept` names the variables whose paths they may read, and `drawn` moves exogenous ones."""
         n = scenario.dataset.data.frequency
-        texts = [f"`{x} growth` = 100*((`{x}`/`{x}`(-1))^{n} - 1)" for x in self.growth]
+        texts = [
+            f"`{self._name_of(x, 'growth')}` = 100*((`{x}`/`{x}`(-1))^{n} - 1)" for x in self.growth
+        ]
         for x in self.annual:
-            level = f"`{x} annual`"
+            level = f"`{self._name_of(x, 'annual')}`"
             growth = f"100*({level}/{level}(-{n}) - 1)"
             texts.append(f"{level} = if(season == {n}, movavg(`{x}`, {n}), 0)")
-            texts.append(f"`{x} annual growth` = if(season == {n}, {growth}, 0)")
-        return list(
-            _quantities(scenario, list(kept), [*texts, *self.expressions], self.events, drawn)
-        )
+            texts.append(f"`{self._name_of(x, 'annual growth')}` = if(season == {n}, {growth}, 0)")
+        expressions = [*texts, *self.expressions]
+        return list(_quantities(scenario, list(kept), expressions, self.events, len(texts), drawn))
 
 
 def _quantities(
@@ -101,14 +111,17 @@ def _quantities(
     kept: list[str],
     expressions: Sequence[str],
     events: Sequence[str],
+    figures: int,
     drawn: ExogenousDraws | None,
 ) -> Iterator[Quantity]:
+    """The first `figures` expressions are dsim's own, whose names the user cannot choose."""
     dataset = scenario.dataset
     defined: dict[str, Expression] = {}
     for number, text in enumerate([*expressions, *events]):
         option = "event" if number >= len(expressions) else "expression"
         name, written = read_series(text, option)
-        if name in defined or name in dataset.model.by_variable or name in kept:
+        hides_variable = number >= figures and name in dataset.model.by_variable
+        if name in defined or hides_variable or name in kept:
             raise InputError(f"{option}: the name {name} is taken")
         known = Names([*defined, *dataset.variables])
         defined[name] = inline(bound_formula(dataset, written, known, option), defined)

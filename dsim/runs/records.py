@@ -5,15 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from dsim.coordinates import coordinate
-from dsim.data.dataframes import from_pandas
 from dsim.language.formats import read_model
 from dsim.language.printer import print_model
 from dsim.model.model import ModelSpec
-from dsim.periods import Span
+from dsim.periods import Span, parse_period
 from dsim.scenario.changes import Change, DatedChange
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.dating import periods_of_change
@@ -116,9 +116,8 @@ def labels_of(model: ModelSpec) -> dict[str, list[str]]:
 
 def stored_dataset(store: Store, constants: xr.Dataset) -> Dataset:
     """The model and data of a run, from its store alone."""
-    frame = constants["data"].to_pandas().T
-    # A model may have no data, and an empty frame has no periods to read.
-    data = from_pandas(frame if len(frame.columns) else frame.assign(_=0.0), store.url)
+    data = constants["data"].to_pandas().T
+    data.index = pd.PeriodIndex([parse_period(label) for label in data.index])
     return Dataset.of(read_model(store.recipe.model, store.details["source"]), [(store.url, data)])
 
 

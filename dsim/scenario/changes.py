@@ -8,6 +8,7 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.periods import Span, span_of
+from dsim.scenario.written import as_subject
 from dsim.text import counted
 
 _OPERATIONS = {"+=": np.add, "-=": np.subtract, "*=": np.multiply, "/=": np.divide}
@@ -24,7 +25,8 @@ class Change:
     def __str__(self) -> str:
         """As a store records it, so this text must not change between releases."""
         values = ", ".join(repr(value).removesuffix(".0") for value in self.values)
-        return f"{self.name} {self.operator} {values}" + (f" @ {self.span}" if self.span else "")
+        periods = f" @ {self.span}" if self.span else ""
+        return f"{as_subject(self.name)} {self.operator} {values}{periods}"
 
 
 @dataclass(frozen=True)

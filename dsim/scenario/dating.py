@@ -26,9 +26,20 @@ def without_equation(dataset: Dataset, name: str, where: str) -> str:
     return name
 
 
+def variable_called_add(dataset: Dataset, name: str) -> str | None:
+    """The variable that a bare `add(NAME)` means, where it can mean no add-factor."""
+    if dataset.names.find(name) in dataset.model.by_variable:
+        return None
+    return dataset.names.find(f"add({name})")
+
+
 def named_rule(dataset: Dataset, rule: Extension, option: str) -> Extension:
     if rule.name == EVERY:
         return rule
+    if rule.name == "*" and dataset.names.find("*") is None:
+        return replace(rule, name=EVERY)
+    if rule.add_factor and (name := variable_called_add(dataset, rule.name)):
+        rule = replace(rule, name=name, add_factor=False)
     find = with_equation if rule.add_factor else without_equation
     return replace(rule, name=find(dataset, rule.name, f"{option} '{rule}'"))
 

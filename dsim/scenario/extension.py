@@ -8,8 +8,10 @@ import numpy as np
 
 from dsim.arrays import Array
 from dsim.errors import InputError
+from dsim.quoting import quoted, unquoted
 
-EVERY = "*"
+#: The name in a rule for every series, which is written `*`. A variable may be called that too.
+EVERY = ""
 _FORM = re.compile(
     r"\s*(.+?)\s*:\s*(hold|grow|decay|season|trend)\s*(?:([-+]?(?:\d+\.?\d*|\.\d+))\s*(%?))?\s*",
     re.I,
@@ -19,8 +21,22 @@ _ADD_FACTOR = re.compile(r"add\((.+)\)", re.IGNORECASE)
 
 def split_add_factor(text: str) -> tuple[str, bool]:
     """`add(C)` names the add-factor of the equation for C."""
+    name, add_factor = _split_as_written(text)
+    return unquoted(name), add_factor
+
+
+def _split_as_written(text: str) -> tuple[str, bool]:
     match = _ADD_FACTOR.fullmatch(text.strip())
-    return (match[1] if match else text).strip().strip("`"), match is not None
+    return (match[1] if match else text).strip(), match is not None
+
+
+def _subject(name: str, add_factor: bool) -> str:
+    """What stands before a rule's colon. The name is bare if that reads back."""
+    form = "add({})" if add_factor else "{}"
+    if name == EVERY:
+        return form.format("*")
+    reads_back = name != "*" and split_add_factor(form.format(name)) == (name, add_factor)
+    return form.format(name if reads_back else quoted(name))
 
 
 @dataclass(frozen=True)
@@ -39,18 +55,21 @@ class Extension:
             "grow": number is None or (percent and float(number) > -100),
             "decay": number is not None and not percent and 0 <= float(number) <= 1,
         }
-        if match is None or not fits.get(rule, number is None):
+        name, add_factor = _split_as_written(match[1] if match else "")
+        if not name or not fits.get(rule, number is None):
             raise InputError(
                 f"extend: cannot read '{text}'. Write a name, * or add(NAME), a colon, and then hold, "
                 "season, trend, grow, grow 2% (a year) or decay 0.8 (what is left after each period)."
             )
-        return cls(*split_add_factor(match[1]), rule, None if number is None else float(number))
+        name = EVERY if name == "*" else unquoted(name)
+        return cls(name, add_factor, rule, None if number is None else float(number))
 
     def __str__(self) -> str:
+        """As a store records it, so this text must not change between releases."""
         number = (
             "" if self.number is None else f" {self.number!r}{'%' if self.rule == 'grow' else ''}"
         )
-        return f"{f'add({self.name})' if self.add_factor else self.name}: {self.rule}{number}"
+        return f"{_subject(self.name, self.add_factor)}: {self.rule}{number}"
 
     def apply(self, values: Array, frequency: int) -> Array:
         """A copy with all after the last value filled in. What the rule cannot give stays missing."""

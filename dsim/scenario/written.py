@@ -11,9 +11,11 @@ from dsim.errors import InputError
 from dsim.language.native import read_expression
 from dsim.model.expressions import Expression
 from dsim.periods import Span, span_of
+from dsim.quoting import masked, quoted, unquoted
 
-#: A name in backticks, a comparison, a bracket, an assignment or the sign before the periods.
-_MARKS = re.compile(r"`[^`]*`|[=!<>]=|[()]|[-+*/]?=|@")
+#: A comparison, a bracket, an assignment or the sign before the periods.
+_MARKS = re.compile(r"[=!<>]=|[()]|[-+*/]?=|@")
+_YEAR = re.compile(r"\s*\d{4}")
 _KEY = re.compile(r"(.*?)\s*([-+*/]?=)?\s*", re.DOTALL)
 _LONGEST_TEXT = 60
 
@@ -61,7 +63,7 @@ class WrittenChange:
             raise InputError(f"{where}: the series for {subject} divides by zero")
         span = span_of(series.index)
         text = f"{subject} {operator} a series @ {span}"
-        return cls(_unquoted(subject), operator, tuple(series.tolist()), span, text, True)
+        return cls(unquoted(subject), operator, tuple(series.tolist()), span, text, True)
 
     def __str__(self) -> str:
         if len(self.text) <= _LONGEST_TEXT:
@@ -76,27 +78,29 @@ def split_key(key: str) -> tuple[str, str]:
     return match[1].strip(), match[2] or "="
 
 
+def as_subject(name: str) -> str:
+    """The name as it can start a change: bare if that reads back, or else in backticks."""
+    return name if _split(f"{name} = 0") == (name, "=", " 0", None) else quoted(name)
+
+
 def _split(text: str) -> tuple[str, str, str, str | None] | None:
     """The subject, the operator, the right side and any periods. None if there is no assignment."""
     depth = 0
     assignment = None
     end = len(text)
-    for mark in _MARKS.finditer(text):
+    for mark in _MARKS.finditer(masked(text)):
         depth += {"(": 1, ")": -1}.get(mark[0], 0)
-        if mark[0] == "@":
+        # Before the assignment it is part of a name, unless periods have been put there by mistake.
+        if mark[0] == "@" and (assignment or _YEAR.match(text, mark.end())):
             end = mark.start()
             break
         if not depth and assignment is None and mark[0] in ("=", "+=", "-=", "*=", "/="):
             assignment = mark
     if assignment is None or not text[: assignment.start()].strip():
         return None
-    subject = _unquoted(text[: assignment.start()].strip())
+    subject = unquoted(text[: assignment.start()].strip())
     periods = text[end + 1 :] if end < len(text) else None
     return subject, assignment[0], text[assignment.end() : end], periods
-
-
-def _unquoted(subject: str) -> str:
-    return subject[1:-1] if re.fullmatch("`[^`]+`", subject) else subject
 
 
 def _numbers(text: str) -> tuple[float, ...] | None:

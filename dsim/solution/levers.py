@@ -10,8 +10,9 @@ from dsim.errors import ComputationError, InputError
 from dsim.estimation.estimates import ModelEstimates
 from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
+from dsim.quoting import quoted, split_at_last, split_outside
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.dating import without_equation
+from dsim.scenario.dating import variable_called_add, without_equation
 from dsim.scenario.extension import split_add_factor
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.compiled import Numerics
@@ -32,34 +33,62 @@ class Instrument:
     name: str
     add_factor: bool
     free: Mask
+    #: Whether it was given periods of its own.
+    dated: bool = False
 
     @classmethod
     def parse(cls, text: str, scenario: ScenarioSpec, where: str) -> "Instrument":
         """`G`, `add(R)`, or either with periods, as in `G @ 2012Q1:2012Q4`."""
         name, add_factor = instrument_name(text, scenario.dataset, where)
+        periods = _split_periods(text, scenario.dataset)[1]
         free = np.ones(len(scenario.periods), dtype=bool)
-        if periods := text.partition("@")[2]:
+        if periods:
             own = scenario.dataset.periods(Span.parse(periods, where), where)
             free = scenario.periods.isin(own)
         if not free.any():
             raise InputError(
                 f"{where}: '{text}' is outside the solution, {span_of(scenario.periods)}"
             )
-        return cls(name, add_factor, free)
+        return cls(name, add_factor, free, periods is not None)
 
     def __str__(self) -> str:
-        return f"add({self.name})" if self.add_factor else self.name
+        if self.add_factor:
+            return f"add({self.name})"
+        looks_like_add_factor = split_add_factor(self.name)[1]
+        return quoted(self.name) if looks_like_add_factor else self.name
+
+
+def split_instruments(text: str, dataset: Dataset) -> list[str]:
+    """At its commas, unless they are part of one variable's name."""
+    instrument, periods = _split_periods(text, dataset)
+    if _names_a_variable(instrument, dataset) and "," not in (periods or ""):
+        return [text]
+    return [part for part in split_outside(",", text) if part.strip()]
 
 
 def instrument_name(text: str, dataset: Dataset, where: str) -> tuple[str, bool]:
     """The model's spelling of an instrument's variable, and whether its add-factor is meant."""
-    name, add_factor = split_add_factor(text.partition("@")[0])
+    name, add_factor = split_add_factor(_split_periods(text, dataset)[0])
     if not add_factor:
         return without_equation(dataset, name, where), False
+    if variable := variable_called_add(dataset, name):
+        return without_equation(dataset, variable, where), False
     name = dataset.names.require(name, where, "variable")
     if name not in dataset.model.by_variable:
         raise InputError(f"{where}: {name} has no equation")
     return name, True
+
+
+def _split_periods(text: str, dataset: Dataset) -> tuple[str, str | None]:
+    """The instrument and any periods. An `@` may also be part of a variable's name."""
+    instrument, periods = split_at_last("@", text)
+    if _names_a_variable(text, dataset) and not _names_a_variable(instrument, dataset):
+        return text, None
+    return instrument, periods
+
+
+def _names_a_variable(text: str, dataset: Dataset) -> bool:
+    return dataset.names.find(split_add_factor(text)[0]) is not None
 
 
 @dataclass(frozen=True)

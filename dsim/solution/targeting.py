@@ -93,10 +93,8 @@ def _instruments(
     """Without periods of its own, each is free when the target in its place binds."""
     instruments = [Instrument.parse(text, scenario, f"{where}free") for text in free]
     if len(instruments) == len(binding):
-        paired = zip(instruments, free, binding, strict=True)
-        instruments = [
-            one if "@" in text else replace(one, free=mask) for one, text, mask in paired
-        ]
+        paired = zip(instruments, binding, strict=True)
+        instruments = [one if one.dated else replace(one, free=mask) for one, mask in paired]
     wanted = int(binding.sum())
     given = sum(int(one.free.sum()) for one in instruments)
     if wanted != given:
