@@ -29,6 +29,7 @@ def _flag(option: Option) -> click.Option:
     return click.Option(
         [option.flag],
         metavar=option.value,
+        type=click.UNPROCESSED if option.takes is Takes.WORDS else click.STRING,
         help=option.help,
         multiple=option.repeated,
         required=option.required_flag,

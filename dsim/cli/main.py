@@ -12,6 +12,7 @@ import click
 
 import dsim
 from dsim.api.commands import COMMANDS, Command
+from dsim.cli.config import warn_of_dropped_changes
 from dsim.cli.flags import parameters_of
 
 _GO_ON = "stopped. A --store keeps its finished blocks: run the same command again to go on."
@@ -30,6 +31,7 @@ def _dsim() -> None:
 
 def _add_command(name: str, command: Command) -> None:
     def call(format: str | None = None, excel: str | None = None, **options: Any) -> None:
+        warn_of_dropped_changes(click.get_current_context())
         given = {key: value for key, value in options.items() if value not in (None, ())}
         try:
             result = getattr(dsim, name)(**given)

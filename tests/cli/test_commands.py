@@ -69,6 +69,34 @@ def test_config_file_gives_defaults_that_flags_override(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("key", "in_file", "in_flag", "others"),
+    [
+        ("set", "G += 1", "T += 1", []),
+        ("adjust", "C += 5", "I += 1", []),
+        ("extend", "G: hold", "T: hold", []),
+        ("target", "Y = 80", "C = 70", ["--free", "G"]),
+        ("free", "G", "T", ["--target", "Y = 80"]),
+        ("add-factors", "a.csv", "b.csv", []),
+        ("data", "a.csv", "b.csv", []),
+    ],
+)
+def test_flag_that_drops_a_config_files_changes_gives_a_warning(
+    cli, tmp_path, monkeypatch, key, in_file, in_flag, others
+):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.csv", "b.csv"):
+        (tmp_path / name).write_text("period,C\n1941,69.7\n")
+    (tmp_path / "job.toml").write_text(f'{key} = "{in_file}"\nkeep = "C"\n')
+    common = ["solve", "klein1", "--periods", 1941, "--keep", "Y", *others]
+    found = cli(*common, "--config", "job.toml", f"--{key}", in_flag)
+    assert found[:2] == cli(*common, f"--{key}", in_flag)[:2]
+    for words in ("warning", "job.toml", f"--{key}", f"drops '{in_file}'", "scenario file"):
+        assert words in found.err
+    assert not cli(*common, "--config", "job.toml").err
+    assert not cli(*common, "--config", "job.toml", f"--{key}", in_file.replace(" ", "")).err
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ("solve nothing.dsim", "no model file nothing.dsim. The bundled models are klein1 and us"),
