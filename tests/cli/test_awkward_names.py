@@ -21,8 +21,7 @@ from dsim.scenario.written import WrittenChange
 ROLES = ("C", "I", "Y", "G", "T", "S", "b")
 NAMINGS = [
     ("GDP (real)", "a,b", "x@y", "a=b", "*", "a:b", "p*q"),
-    ("none", "period", "2020", "add(C)", "@file", "#1", " b, c "),
-    ("value", "variable", " Y ", "it's", '"q"', "$x^2$", "and"),
+    ("none", "period", "2020", "add(C)", "@file", " #1 ", " b, c "),
 ]
 MODEL = """data "data.csv"
 sample 1991:2019
@@ -210,6 +209,12 @@ def test_names_that_differ_only_in_spaces_at_the_ends_stay_apart():
     model = "identity y = x\nidentity `y ` = `x `"
     found = dsim.solve(model, data=data, periods=2001, keep=["y ", "y"], set="`x ` += 1")
     assert found.to_pandas()["value"].tolist() == [3, 1]
+
+
+def test_series_called_variable_and_value_are_no_table_in_long_form(project):
+    expected = project(ROLES).numbers("solve m.dsim")
+    awkward = project(("value", "variable", "mean", "it's", '"q"', "and", "trial"))
+    pd.testing.assert_frame_equal(awkward.numbers("solve m.dsim"), expected)
 
 
 def test_loaded_model_takes_awkward_names_in_mappings_and_new_equations(project):
