@@ -5,7 +5,7 @@ import numpy as np
 from dsim.arrays import Array, Mask
 
 #: A column is dependent if less than this share of its length is its own.
-_DEPENDENT = 1e-11
+DEPENDENT = 1e-11
 
 
 def transposed(a: Array) -> Array:
@@ -18,7 +18,7 @@ def times(a: Array, vector: Array) -> Array:
 
 def basis(a: Array) -> Array:
     """Orthonormal columns that span the same space."""
-    return np.linalg.qr(_finite(a)).Q
+    return np.linalg.qr(finite(a)).Q
 
 
 class LastBasis:
@@ -35,8 +35,9 @@ class LastBasis:
         return self._found
 
 
-def _finite(a: Array) -> Array:
-    return a if (finite := np.isfinite(a)).all() else np.where(finite, a, 0.0)
+def finite(a: Array) -> Array:
+    """With zero for each invalid value."""
+    return a if (valid := np.isfinite(a)).all() else np.where(valid, a, 0.0)
 
 
 def pseudo_inverse(a: Array, lengths: Array | None = None) -> tuple[Array, Mask]:
@@ -47,11 +48,29 @@ def pseudo_inverse(a: Array, lengths: Array | None = None) -> tuple[Array, Mask]
     if a.shape[-2] < a.shape[-1]:
         return np.zeros_like(transposed(a)), np.zeros(a.shape[:-2], dtype=bool)
     lengths = np.linalg.norm(a, axis=-2) if lengths is None else lengths
-    q, r = np.linalg.qr(_finite(a))
+    q, r = np.linalg.qr(finite(a))
     own = np.abs(np.diagonal(r, axis1=-2, axis2=-1))
-    full_rank = np.asarray((own > _DEPENDENT * lengths).all(axis=-1))
+    full_rank = np.asarray((own > DEPENDENT * lengths).all(axis=-1))
     r[~full_rank] = np.eye(a.shape[-1])
     return np.linalg.solve(r, transposed(q)), full_rank
+
+
+def scaled_svd(a: Array, lengths: Array | None = None) -> tuple[Array, Array, Array]:
+    """U, s and V with AV = U diag(s), from the columns divided by their lengths, or by these.
+
+    So it does not depend on their units. U and s are zero in directions that A does not span.
+    """
+    lengths = np.linalg.norm(a, axis=-2) if lengths is None else lengths
+    shrink = finite(1 / lengths)
+    left, roots, right = np.linalg.svd(finite(a * shrink[..., None, :]), full_matrices=False)
+    spanned = roots > DEPENDENT * roots[..., :1]
+    return left * spanned[..., None, :], roots * spanned, shrink[..., None] * transposed(right)
+
+
+def shortest_solution(a: Array, y: Array) -> Array:
+    """A b that minimises |y − Ab|, whatever the rank of A."""
+    left, roots, right = scaled_svd(a)
+    return times(right, finite(times(transposed(left), y) / roots))
 
 
 def independent_columns(a: Array, lengths: Array | None = None) -> list[int]:
@@ -62,7 +81,7 @@ def independent_columns(a: Array, lengths: Array | None = None) -> list[int]:
     for position, column in enumerate(a.T):
         for _ in range(2):  # once more, for the rounding of the first time
             column = column - spanned @ (spanned.T @ column)
-        if (own := np.linalg.norm(column)) > _DEPENDENT * lengths[position]:
+        if (own := np.linalg.norm(column)) > DEPENDENT * lengths[position]:
             kept.append(position)
             spanned = np.column_stack([spanned, column / own])
     return kept

@@ -12,6 +12,8 @@ _HALVINGS = 30
 #: Steps keep their own length at first, while the curvature still changes from one to the next.
 _PLAIN_STEPS = 4
 _SHORTEST = 0.1
+#: Two solve a linear equation in disguise, and the others serve one that is nearly so.
+_LEAP_STEPS = 4
 
 
 class Proposal(NamedTuple):
@@ -32,8 +34,13 @@ def descend(
     propose: Callable[[Array], Proposal],
     value: Callable[[Array], Array],
     iterations: int | None = None,
+    run_up: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Mask]:
-    """The last point, at which `propose` was last called, and whether it converged."""
+    """The last point, at which `propose` was last called, and whether it converged.
+
+    With a `run_up`, a step that fails is also tried as a `leap`, which starts with that part of it.
+    `propose` must then keep no memory of its earlier calls.
+    """
     converged = stuck = np.zeros(a.shape[:-1], dtype=bool)
     iterations = iterations or MAX_ITERATIONS
     before = None
@@ -48,6 +55,8 @@ def descend(
             share = np.ones_like(share)
         else:
             share = _secant_share(before, share, effect).clip(_SHORTEST, longest)
+        origin = a
+        first_share = share
         for _ in range(_HALVINGS):
             moved = a + share[..., None] * step
             better = searching & (value(moved) <= bound)
@@ -56,9 +65,37 @@ def descend(
             if not searching.any():
                 break
             share = np.where(searching, share / 2, share)
+        if run_up is not None and (halved := share < first_share).any():
+            landed = leap(origin + run_up(step), lambda a: propose(a).step, value)
+            leapt = halved & (value(landed) < value(a))
+            a = np.where(leapt[..., None], landed, a)
+            searching = searching & ~leapt
         before = effect
         stuck = stuck | searching
     return a, converged
+
+
+def leap(
+    a: Array,
+    step_from: Callable[[Array], Array],
+    value: Callable[[Array], Array],
+    steps: int = _LEAP_STEPS,
+) -> Array:
+    """The lowest of the points that so many whole steps reach, uphill or not.
+
+    In −a(x − b), if a has the wrong sign, every path that goes only downhill takes b to infinity.
+    But a Gauss-Newton step finds a, and with that a the next finds b. The first step's change in b
+    is useless, and can be so large that it rounds x away. So a leap starts after a run-up: that
+    step, for all but the nonlinear coefficients.
+    """
+    best = a
+    lowest = np.full(a.shape[:-1], np.inf)
+    for _ in range(steps):
+        a = a + step_from(a)
+        here = value(a)
+        best = np.where((here < lowest)[..., None], a, best)
+        lowest = np.fmin(here, lowest)
+    return best
 
 
 def _secant_share(before: Array, share: Array, effect: Array) -> Array:

@@ -15,8 +15,9 @@ from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower_sides
 from dsim.program.operations import Op
 
-#: Where a coefficient that enters nonlinearly starts, unless the model says.
-_NONLINEAR_START = 0.5
+#: Where a coefficient that enters nonlinearly starts, unless the model says. The second serves where
+#: the first is invalid, as exp(0.5x) is for large x.
+_NONLINEAR_STARTS = (0.5, 0.0)
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Design:
     left: Node
     residual: Node
     regressors: tuple[Node, ...]
-    start: Array
+    #: The starting values, and others to take if the equation is invalid at those.
+    starts: tuple[Array, ...]
     #: Coefficients that one regression finds, given the others.
     linear: Mask
     freedom: Freedom
@@ -37,6 +39,12 @@ class Design:
     @property
     def variable(self) -> str:
         return self.equation.variable
+
+    @property
+    def nonlinear(self) -> Mask:
+        """Coefficients that are neither linear nor the ρ of autoregressive errors."""
+        equation = self.equation
+        return ~self.linear & np.array([name not in equation.rhos for name in equation.estimated])
 
     def values(
         self, estimates: Array, others: Mapping[str, Array | float]
@@ -73,15 +81,23 @@ def compile_design(model: ModelSpec, equation: Equation, graph: Graph) -> Design
             chosen.add(leaf)
     linear = np.array([leaf in chosen for leaf in leaves], dtype=bool)
     given = {value.coefficient: value.value for value in equation.values}
-    start = [
-        given.get(name, 0.0 if is_linear or name in equation.rhos else _NONLINEAR_START)
-        for name, is_linear in zip(equation.estimated, linear, strict=True)
-    ]
+    starts = [_start(equation, given, linear, guess) for guess in _NONLINEAR_STARTS]
+    if np.array_equal(starts[0], starts[1]):
+        del starts[1]
     fixed = {qualified(equation.variable, name): value for name, value in equation.fixed.items()}
     freedom = Freedom.unrestricted(len(names))
     freedom = impose(model, freedom, names, equation.all_restrictions(), fixed, equation.variable)
     return Design(
-        equation, graph, names, left, residual, regressors, np.array(start), linear, freedom
+        equation, graph, names, left, residual, regressors, tuple(starts), linear, freedom
+    )
+
+
+def _start(equation: Equation, given: Mapping[str, float], linear: Mask, guess: float) -> Array:
+    return np.array(
+        [
+            given.get(name, 0.0 if is_linear or name in equation.rhos else guess)
+            for name, is_linear in zip(equation.estimated, linear, strict=True)
+        ]
     )
 
 

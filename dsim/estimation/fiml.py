@@ -30,6 +30,12 @@ from dsim.solver.status import TrialStatus
 
 #: Of the step, in standard errors.
 _TOLERANCE = 1e-8
+#: The same, for a step by the information matrix, which checks the result.
+_LEVEL = 1e-3
+#: For a nonlinear equation: the shares of a leap to try, how often, and the steps between.
+_SHARES = (1.0, 0.5, 0.25)
+_TURNS = 8
+_STEPS_A_TURN = 15
 
 
 class _Entries(NamedTuple):
@@ -93,14 +99,44 @@ class Fiml:
         a = np.broadcast_to(stack.start, (*whitener.shape[:-2], stack.start.shape[-1]))
         regular = self._inverse_jacobian(stack, a)[1]
         guard.require(regular, TrialStatus.SINGULAR, "", lambda: self._no_jacobian(stack))
+        if stack.nonlinear.any():
+            a = self._near_maximum(stack, a)
         search = _Search(self, stack, a)
         a, converged = descend(a, search.propose, lambda a: -self.likelihood(stack, a))
         root, full_rank = self.information_root(stack, a)
+        # BFGS's own curvature can go stale while a coefficient runs away, and hide the slope.
+        slope = np.linalg.norm(times(transposed(root), self.gradient(stack, a)), axis=-1)
+        converged = converged & (slope <= _LEVEL)
         require_convergence(
             stack, converged & full_rank, search.step, self._freedom.directions @ root, guard
         )
         objective = ("log likelihood", self.likelihood(stack, a))
         return Outcome(stack.fits(a, converged), self._freedom.directions @ root, objective)
+
+    def _near_maximum(self, stack: Stack, a: Array) -> Array:
+        """Short runs of BFGS, each after a leap by the method of scoring, if that gains."""
+
+        def value(a: Array) -> Array:
+            return -self.likelihood(stack, a)
+
+        arrived = np.zeros(a.shape[:-1], dtype=bool)
+        for _ in range(_TURNS):
+            root = self.information_root(stack, a)[0]
+            step = times(
+                self._freedom.directions @ root @ transposed(root), self.gradient(stack, a)
+            )
+            start = a
+            for share in _SHARES:
+                landed = stack.with_effect_of(a, share * step)
+                start = np.where((value(landed) < value(start))[..., None], landed, start)
+            end, converged = descend(
+                start, _Search(self, stack, start).propose, value, _STEPS_A_TURN
+            )
+            a = np.where(arrived[..., None], a, end)
+            arrived = arrived | converged
+            if arrived.all():
+                break
+        return a
 
     def likelihood(self, stack: Stack, a: Array) -> Array:
         e = stack.residuals(a)
@@ -211,9 +247,9 @@ class _Search:
         gain = (direction * gradient).sum(axis=-1)
         value = -self._fiml.likelihood(self._stack, a)
         step = times(self._stack.freedom.directions, self.step)
-        return Proposal(
-            step, np.isfinite(gain), gain <= _TOLERANCE**2, value + 1e-12 * np.abs(value)
-        )
+        # The data's units shift the likelihood, and can bring it close to zero.
+        noise = 1e-12 * np.maximum(np.abs(value), len(self._stack.plan.periods))
+        return Proposal(step, np.isfinite(gain), gain <= _TOLERANCE**2, value + noise)
 
     def _update(self, s: Array, y: Array) -> None:
         curvature = (s * y).sum(axis=-1)[..., None, None]

@@ -14,6 +14,7 @@ from dsim.errors import ComputationError, DsimError
 from dsim.estimation.algebra import basis, pseudo_inverse, times
 from dsim.estimation.criteria import LeastSquares, length
 from dsim.estimation.guards import Guard, checked
+from dsim.estimation.minimising import minimise
 from dsim.estimation.plan import Outcome, Plan
 from dsim.estimation.single import ROUNDING, EquationOnData, Fit
 from dsim.estimation.single_estimators import ols
@@ -105,7 +106,7 @@ class ReducedForm:
                 e = problem.residuals(a)
                 fit = Fit(a, e, directions @ inverse, e, full_rank, full_rank)
             else:
-                fit = problem.minimise(LeastSquares(basis(w)), a)
+                fit = minimise(problem, LeastSquares(basis(w)), a)
                 fit = fit._replace(full_rank=fit.full_rank & full_rank)
             if self._variant.published_errors:
                 fit = fit._replace(influence=directions @ inverse, scores=old.residuals)

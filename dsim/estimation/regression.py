@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Mask
 from dsim.errors import InputError
 from dsim.estimation.algebra import basis, first_dependency
 from dsim.estimation.choices import UNDERSIZED
 from dsim.estimation.design import Design
 from dsim.estimation.first_stage import FirstStage, TooManyTermsError
+from dsim.estimation.guesses import arbitrary_points
 from dsim.estimation.restrictions import Freedom
 from dsim.estimation.specification import Specification
 from dsim.periods import Span, longest_run, span_of
@@ -30,12 +32,28 @@ class Regression:
     periods: pd.PeriodIndex
     #: With zero for each coefficient whose regressor is zero throughout.
     freedom: Freedom
+    #: The first of the design's starts at which the equation is valid in these periods.
+    valid_start: Array
     dropped: tuple[int, ...] = ()
     first_stage: FirstStage | None = None
 
     @property
     def design(self) -> Design:
         return self.specification.design
+
+    @property
+    def start(self) -> Array:
+        return self.freedom.nearest(self.valid_start)
+
+    @cached_property
+    def linear(self) -> Mask:
+        """Which free coefficients one regression finds, given the others."""
+        return ~self.freedom.moving(~self.design.linear)
+
+    @cached_property
+    def nonlinear(self) -> Mask:
+        """Which free coefficients are neither linear nor only the ρ of autoregressive errors."""
+        return self.freedom.moving(self.design.nonlinear)
 
     @property
     def divisor(self) -> int:
@@ -84,17 +102,9 @@ def set_up(
 ) -> Regression:
     design = specification.design
     table = dataset.history
-    nodes, at_start = _needs(specification, others)
-    regression = Regression(specification, periods, design.freedom)
-    if not np.isfinite(regression.columns(nodes, table, at_start)).all():
-        roots = [(design.variable, node) for node in nodes]
-        read = table.reader(periods, at_start)
-        purpose = f"to be estimated over {span_of(periods)}"
-        raise explain_invalid(design.graph, roots, read, periods, purpose)
-
-    # At arbitrary values, a regressor vanishes only if the data make it.
-    arbitrary = design.values(design.start + 0.1 / np.arange(2, len(design.names) + 2), others)
-    regression = _without_zeros(regression, regression.columns(design.regressors, table, arbitrary))
+    start = _valid_start(specification, table, periods, others)
+    regression = Regression(specification, periods, design.freedom, start)
+    regression = _without_zeros(regression, table, others)
     if len(periods) <= len(regression.freedom.free):
         raise InputError(
             f"{describe(dataset, design)} has {counted(len(periods), 'observation')} in "
@@ -171,11 +181,24 @@ def describe(dataset: Dataset, design: Design) -> str:
     return f"{dataset.model.where(design.equation.line)}: the equation for {design.variable}"
 
 
-def _needs(specification: Specification, others: Coefficients) -> tuple[list[Node], Coefficients]:
-    """All that must have values in the sample, and the coefficients to start from."""
+def _needs(specification: Specification) -> list[Node]:
+    """All that must have values in the sample."""
     design = specification.design
-    nodes = [design.residual, *design.regressors, *specification.instruments]
-    return nodes, design.values(design.freedom.nearest(design.start), others)
+    return [design.residual, *design.regressors, *specification.instruments]
+
+
+def _valid_start(
+    specification: Specification, table: Table, periods: pd.PeriodIndex, others: Coefficients
+) -> Array:
+    design = specification.design
+    nodes = _needs(specification)
+    tried = [design.values(design.freedom.nearest(start), others) for start in design.starts]
+    for start, values in zip(design.starts, tried, strict=True):
+        if np.isfinite(columns(design.graph, nodes, table, periods, values)).all():
+            return start
+    roots = [(design.variable, node) for node in nodes]
+    purpose = f"to be estimated over {span_of(periods)}"
+    raise explain_invalid(design.graph, roots, table.reader(periods, tried[0]), periods, purpose)
 
 
 def sample_of(
@@ -183,7 +206,6 @@ def sample_of(
 ) -> pd.PeriodIndex:
     """`asked` replaces the model's default, and cuts the equation's own."""
     design = specification.design
-    (nodes, at) = _needs(specification, others)
     model = dataset.model
     own = design.equation.settings.sample
     where = f"{model.where(design.equation.line)}: sample"
@@ -197,15 +219,37 @@ def sample_of(
     if span := own or model.defaults.sample:
         return dataset.within_data(span, where)
     index = dataset.data.index
-    values = design.graph.evaluate(nodes, dataset.history.reader(index, at), (len(index),))
-    return index[longest_run(np.isfinite(values).all(axis=1))]
+    runs = []
+    for start in design.starts:
+        read = dataset.history.reader(index, design.values(design.freedom.nearest(start), others))
+        values = design.graph.evaluate(_needs(specification), read, (len(index),))
+        valid = np.isfinite(values).all(axis=1)
+        runs.append(index[longest_run(valid)] if valid.any() else index[:0])
+    longest = max(runs, key=len)
+    return longest if len(longest) else index
 
 
-def _without_zeros(regression: Regression, regressors: Array) -> Regression:
+def _without_zeros(regression: Regression, table: Table, others: Coefficients) -> Regression:
+    """At arbitrary values, a regressor vanishes only if the data make it."""
+    design = regression.design
+    count = len(design.names)
+    points = [regression.valid_start + 0.1 / np.arange(2, count + 2)]
+    if regression.nonlinear.any():
+        # A term such as exp(−bx) underflows at values of the wrong size for the data's units.
+        points += list(arbitrary_points(count))
+    zero = np.zeros(len(regression.freedom.free), dtype=bool)
+    nonzero = np.zeros_like(zero)
+    for point in points:
+        x = regression.columns(design.regressors, table, design.values(point, others))
+        with np.errstate(all="ignore"):
+            x = x @ regression.freedom.directions
+        zero |= (x == 0).all(axis=0)
+        nonzero |= (np.abs(x) > 0).any(axis=0)
+        if nonzero.all():
+            break
+    zero &= ~nonzero
     freedom = regression.freedom
-    dropped = []
-    for position, column in zip(freedom.free, (regressors @ freedom.directions).T, strict=True):
-        if not column.any():
-            freedom = freedom.restricted(np.eye(len(freedom.offset))[position], 0.0) or freedom
-            dropped.append(position)
+    dropped = [position for position, is_zero in zip(freedom.free, zero, strict=True) if is_zero]
+    for position in dropped:
+        freedom = freedom.restricted(np.eye(len(freedom.offset))[position], 0.0) or freedom
     return replace(regression, freedom=freedom, dropped=tuple(dropped))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Mask
 from dsim.errors import InputError
 from dsim.estimation.algebra import times
 from dsim.model.expressions import binary
@@ -62,6 +62,18 @@ class Freedom:
     def nearest(self, values: Array) -> Array:
         """Keep the free coefficients' values, and let the others follow."""
         return self.offset + times(self.directions, values[..., list(self.free)])
+
+    def zeroed(self, values: Array, chosen: Mask) -> Array:
+        """With the chosen ones of the free coefficients at zero."""
+        return self.offset + self.holding(chosen, values)
+
+    def holding(self, chosen: Mask, step: Array) -> Array:
+        """The step that leaves the chosen ones of the free coefficients where they are."""
+        return times(self.directions, np.where(chosen, 0.0, step[..., list(self.free)]))
+
+    def moving(self, coefficients: Mask) -> Mask:
+        """Which of the free coefficients move any of these."""
+        return np.asarray(self.directions[coefficients].any(axis=0))
 
 
 def impose(

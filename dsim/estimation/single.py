@@ -1,24 +1,13 @@
-"""One equation by any single-equation estimator, over a trial axis.
-
-Coefficients and the ρ of autoregressive errors are found together, by applying the estimator to
-the linearised innovation until its step vanishes. A linear equation takes one step.
-"""
+"""One equation on the real data or on trials', and what an estimator makes of it."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import basis, times
-from dsim.estimation.criteria import (
-    Criterion,
-    Linearised,
-    coordinates,
-    length,
-)
-from dsim.estimation.descent import Proposal, descend
-from dsim.estimation.deviations import AbsoluteDeviations
+from dsim.estimation.criteria import length
 from dsim.estimation.regression import Coefficients, Regression
 from dsim.program.graph import Node
 from dsim.scenario.table import Table
@@ -26,6 +15,13 @@ from dsim.scenario.table import Table
 #: Of a step's effect on the fit, as a share of the residuals' length.
 TOLERANCE = 1e-10
 ROUNDING = 16 * np.finfo(float).eps
+#: Terms that cancel by more than this share of the residuals are running away, not converging.
+_MOST_CANCELLATION = 1e-7
+
+
+def cancellation(x: Array, a: Array, size: Array | float) -> Array:
+    """The rounding error of residuals `size` long, from terms x·a that may be far larger."""
+    return np.fmin(ROUNDING * length(times(np.abs(x), np.abs(a))), _MOST_CANCELLATION * size)
 
 
 class Fit(NamedTuple):
@@ -38,6 +34,13 @@ class Fit(NamedTuple):
     scores: Array
     full_rank: Mask
     converged: Mask
+
+    def with_trials(self, chosen: Mask, other: "Fit") -> "Fit":
+        """With a fit of only the chosen trials in their places."""
+        fields: list[Any] = [np.array(field) for field in self]
+        for field, values in zip(fields, other, strict=True):
+            field[chosen] = values
+        return Fit(*fields)
 
 
 class EquationOnData:
@@ -76,48 +79,14 @@ class EquationOnData:
             return None
         return self._basis(self.regression.instruments(self.table))
 
-    def minimise(self, criterion: Criterion, start: Array | None = None) -> Fit:
-        freedom = self.regression.freedom
-        a = freedom.nearest(self.design.start) if start is None else start
-        linear = ~freedom.directions[~self.design.linear].any(axis=0)
-        if start is None or linear.all():
-            # First what is linear, with the rest at their starting values: each ρ at zero.
-            directions = freedom.directions[:, linear]
-            step, influence, full_rank = criterion.solve(
-                self.regressors(a) @ directions, self.residuals(a)
-            )
-            a = a + np.where(full_rank[..., None], times(directions, step), 0.0)
-            if linear.all():
-                e = self.residuals(a)
-                return Fit(a, e, directions @ influence, criterion.scores(e), full_rank, full_rank)
-        return self._iterate(criterion, a)
+    def of_trials(self, chosen: Mask) -> "EquationOnData":
+        others = {name: x[chosen] if np.ndim(x) else x for name, x in self.others.items()}  # type: ignore[index]
+        return EquationOnData(self.regression, _of_trials(self.table, chosen), others)
 
-    def _iterate(self, criterion: Criterion, a: Array) -> Fit:
-        directions = self.regression.freedom.directions
-        noise = ROUNDING * length(self.left(a))
-        last: list[Linearised] = []
 
-        def propose(a: Array) -> Proposal:
-            x = self.regressors(a) @ directions
-            e = self.residuals(a)
-            last[:] = [solved := criterion.solve(x, e)]
-            moved = times(x, solved.step)
-            here = criterion.value(e)
-            negligible = length(moved) <= TOLERANCE * length(e) + noise
-            effect = None
-            if isinstance(criterion, AbsoluteDeviations):
-                # Its minimum need not be a corner, while each step leads to one.
-                negligible |= here - criterion.value(e - moved) <= TOLERANCE * here + noise
-            else:
-                effect = coordinates(criterion.z, moved)
-            step = times(directions, solved.step)
-            return Proposal(step, solved.full_rank, negligible, here + noise, effect)
-
-        a, converged = descend(a, propose, lambda a: criterion.value(self.residuals(a)))
-        e = self.residuals(a)
-        return Fit(
-            a, e, directions @ last[0].influence, criterion.scores(e), last[0].full_rank, converged
-        )
+def _of_trials(table: Table, chosen: Mask) -> Table:
+    columns = {name: x[chosen] if x.ndim > 1 else x for name, x in table.columns.items()}
+    return Table(table.index, columns, table.current and _of_trials(table.current, chosen))
 
 
 #: Fits an equation, given the number that follows the estimator's name, if there is one.

@@ -3,6 +3,7 @@
 from dsim.arrays import Array
 from dsim.estimation.criteria import KClass, LeastSquares, length, project
 from dsim.estimation.deviations import AbsoluteDeviations
+from dsim.estimation.minimising import minimise
 from dsim.estimation.single import EquationOnData, Fit
 
 #: Amemiya's weight on the actual left side, as in the Fair-Parke program.
@@ -10,19 +11,19 @@ _DEFAULT_Q = 0.5
 
 
 def ols(equation: EquationOnData, _: float | None = None) -> Fit:
-    return equation.minimise(LeastSquares(None))
+    return minimise(equation, LeastSquares(None))
 
 
 def two_stage(equation: EquationOnData, _: float | None = None) -> Fit:
-    return equation.minimise(LeastSquares(equation.instruments()))
+    return minimise(equation, LeastSquares(equation.instruments()))
 
 
 def k_class(equation: EquationOnData, k: float | None = None) -> Fit:
     """Without a k, this is LIML. It starts from 2SLS."""
     z = equation.instruments()
     assert z is not None
-    start = equation.minimise(LeastSquares(z))
-    return equation.minimise(KClass(z, k, length(start.residuals)), start.coefficients)
+    start = minimise(equation, LeastSquares(z))
+    return minimise(equation, KClass(z, k, length(start.residuals)), start.coefficients)
 
 
 def lad(equation: EquationOnData, _: float | None = None) -> Fit:
@@ -34,7 +35,7 @@ def two_stage_lad(equation: EquationOnData, q: float | None = None) -> Fit:
 
 
 def _least_deviations(equation: EquationOnData, z: Array | None, q: float) -> Fit:
-    start = equation.minimise(LeastSquares(z))
+    start = minimise(equation, LeastSquares(z))
     y = equation.left(start.coefficients)[..., None]
     offset = q * (y - project(z, y))[..., 0]
-    return equation.minimise(AbsoluteDeviations(z, offset), start.coefficients)
+    return minimise(equation, AbsoluteDeviations(z, offset), start.coefficients)

@@ -6,7 +6,8 @@ import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.errors import DsimError, InputError
-from dsim.estimation.algebra import first_dependency, pseudo_inverse, transposed
+from dsim.estimation.algebra import first_dependency, pseudo_inverse, times, transposed
+from dsim.estimation.descent import leap
 from dsim.estimation.design import fixed_coefficients
 from dsim.estimation.first_stage import side_by_side
 from dsim.estimation.guards import Guard
@@ -36,6 +37,10 @@ class Stack:
         self.problems = [
             EquationOnData(regression, table, self.others) for regression in plan.regressions
         ]
+        #: Which free coefficients enter nonlinearly, other than through autoregressive errors.
+        self.nonlinear = freedom.moving(
+            np.concatenate([r.design.nonlinear for r in plan.regressions])
+        )
         sizes = [len(problem.design.names) for problem in self.problems]
         self.owner = np.repeat(np.arange(len(sizes)), sizes)
         self._cuts = np.cumsum(sizes)[:-1]
@@ -82,6 +87,23 @@ class Stack:
         """The stacked regressors (C ⊗ I)X, as (..., equation × row, free coefficient)."""
         blocks = whitener[..., :, None, self.owner] * x[..., None, :, :]
         return blocks.reshape(*blocks.shape[:-3], -1, x.shape[-1]) @ self.freedom.directions
+
+    def with_effect_of(self, a: Array, step: Array) -> Array:
+        """The coefficients that change the residuals as the step would if they entered linearly."""
+        e = self.residuals(a)
+        whitener = inverse_root(e)[0]
+        effect = self.weighted(whitener, self.regressors(a))
+        target = stacked(whitener, e) - times(effect, step[..., list(self.freedom.free)])
+
+        def miss(a: Array) -> Array:
+            return stacked(whitener, self.residuals(a)) - target
+
+        def step_from(a: Array) -> Array:
+            inverse = pseudo_inverse(self.weighted(whitener, self.regressors(a)))[0]
+            return times(self.freedom.directions, times(inverse, miss(a)))
+
+        run_up = self.freedom.holding(self.nonlinear, step)
+        return leap(a + run_up, step_from, lambda a: np.linalg.norm(miss(a), axis=-1))
 
     def fits(self, a: Array, fine: Mask) -> list[Fit]:
         pairs = zip(self.split(a), np.moveaxis(self.residuals(a), -1, 0), strict=True)

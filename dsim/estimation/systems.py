@@ -1,5 +1,7 @@
 """SUR, three-stage least squares and FIVE: one weighting by the errors' covariance, Σ⁻¹."""
 
+from functools import partial
+
 import numpy as np
 
 from dsim.arrays import Array, Mask
@@ -12,7 +14,7 @@ from dsim.estimation.first_stage import side_by_side
 from dsim.estimation.guards import Guard
 from dsim.estimation.plan import Outcome, Plan
 from dsim.estimation.reduced_form import LIVE, ReducedForm
-from dsim.estimation.single import ROUNDING, TOLERANCE, EquationEstimator
+from dsim.estimation.single import ROUNDING, TOLERANCE, EquationEstimator, cancellation
 from dsim.estimation.stack import Stack, joint_freedom, stacked
 from dsim.scenario.table import Table
 from dsim.solver.status import TrialStatus
@@ -86,7 +88,7 @@ def _minimise(
     def errors(a: Array) -> Array:
         return stacked(whitener, projected(stack.residuals(a)))
 
-    noise = ROUNDING * length(stacked(np.abs(whitener), np.abs(stack.left_sides(stack.start))))
+    left_noise = ROUNDING * length(stacked(np.abs(whitener), np.abs(stack.left_sides(stack.start))))
     size = np.sqrt(len(stack.plan.periods) * len(stack.problems))
     last: list[Linearised] = []
 
@@ -96,12 +98,16 @@ def _minimise(
         last[:] = [solved := criterion.solve(x, e)]
         step = times(directions, solved.step)
         moved = times(x, solved.step)
+        noise = left_noise
+        if stack.nonlinear.any():
+            noise = noise + cancellation(x, a[..., list(stack.freedom.free)], size)
         negligible = length(moved) <= TOLERANCE * size + noise
         effect = coordinates(w, moved)
         return Proposal(step, solved.full_rank, negligible, criterion.value(e) + noise, effect)
 
     start = np.broadcast_to(stack.start, (*whitener.shape[:-2], stack.start.shape[-1]))
-    a, converged = descend(start, propose, lambda a: criterion.value(errors(a)))
+    run_up = partial(stack.freedom.holding, stack.nonlinear) if stack.nonlinear.any() else None
+    a, converged = descend(start, propose, lambda a: criterion.value(errors(a)), run_up=run_up)
     require_convergence(stack, converged, last[0].step, directions @ last[0].influence, guard)
     objective = ("weighted sum of squares", criterion.value(errors(a)) ** 2)
     return Outcome(stack.fits(a, converged), directions @ last[0].influence, objective)

@@ -1,0 +1,72 @@
+"""One equation by any single-equation estimator, over a trial axis.
+
+A linear equation takes one step. Coefficients and the ρ of autoregressive errors are found
+together, by iterating. Where other coefficients enter nonlinearly, a search comes first.
+"""
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.estimation.algebra import times
+from dsim.estimation.criteria import Criterion, LeastSquares
+from dsim.estimation.gauss_newton import gauss_newton
+from dsim.estimation.nonlinear import nonlinear_least_squares
+from dsim.estimation.single import EquationOnData, Fit
+from dsim.estimation.squares import SumOfSquares, collinear_only_here
+
+
+def minimise(equation: EquationOnData, criterion: Criterion, start: Array | None = None) -> Fit:
+    """`start` is an earlier estimate. Any criterion but least squares needs one."""
+    regression = equation.regression
+    if regression.nonlinear.any():
+        return _search(equation, criterion, start)
+    if regression.linear.all():
+        return _regress(equation, criterion, _blank(equation) if start is None else start)
+    if start is None:
+        start = _with_linear_part(equation, criterion)
+    return gauss_newton(equation, criterion, start)
+
+
+def _search(equation: EquationOnData, criterion: Criterion, start: Array | None) -> Fit:
+    if start is None or isinstance(criterion, LeastSquares):
+        fit = nonlinear_least_squares(equation, criterion.z, start)
+    else:
+        fit = gauss_newton(equation, criterion, start)
+    if fit.full_rank.all():
+        return fit
+    # A search that ends where the regressors are collinear has failed. The data are not at fault.
+    strayed = collinear_only_here(SumOfSquares(equation, criterion.z), fit.coefficients)
+    return fit._replace(full_rank=fit.full_rank | strayed)
+
+
+def _blank(equation: EquationOnData) -> Array:
+    """The start, without values for the linear coefficients, which could swamp small estimates."""
+    regression = equation.regression
+    return regression.freedom.zeroed(regression.start, regression.linear)
+
+
+def _regress(equation: EquationOnData, criterion: Criterion, a: Array) -> Fit:
+    directions = equation.regression.freedom.directions
+    x = equation.regressors(a) @ directions
+    step, influence, full_rank = criterion.solve(x, equation.residuals(a))
+    a = a + np.where(full_rank[..., None], times(directions, step), 0.0)
+    e = equation.residuals(a)
+    return Fit(a, e, directions @ influence, criterion.scores(e), full_rank, full_rank)
+
+
+def _with_linear_part(equation: EquationOnData, criterion: Criterion) -> Array:
+    """The linear coefficients at their best, with each ρ at its starting value."""
+    regression = equation.regression
+    directions = regression.freedom.directions[:, regression.linear]
+
+    def regressed(a: Array) -> tuple[Array, Mask]:
+        x = equation.regressors(a) @ directions
+        step, _, full_rank = criterion.solve(x, equation.residuals(a))
+        return a + np.where(full_rank[..., None], times(directions, step), 0.0), full_rank
+
+    a, full_rank = regressed(_blank(equation))
+    if full_rank.all() or not regression.start.any():
+        return a
+    # A ρ that starts at 1 removes the constant.
+    from_zero = regressed(regression.freedom.offset)[0]
+    return np.where(full_rank[..., None], a, from_zero)
