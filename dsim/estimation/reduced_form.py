@@ -5,6 +5,7 @@ They need no first-stage regression, so they work however few the observations (
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from dsim.arrays import Array, Mask
 from dsim.errors import ComputationError, DsimError
 from dsim.estimation.algebra import basis, pseudo_inverse, times
 from dsim.estimation.criteria import LeastSquares, length
-from dsim.estimation.guards import Guard, checked
+from dsim.estimation.guards import Guard, Strict, checked
 from dsim.estimation.minimising import minimise
 from dsim.estimation.plan import Outcome, Plan
 from dsim.estimation.single import ROUNDING, EquationOnData, Fit
 from dsim.estimation.single_estimators import ols
+from dsim.estimation.solution_error import root_after_rounds, root_at_fixed_point
 from dsim.estimation.static_solution import StaticSolution
 from dsim.scenario.table import Table
 from dsim.solver.status import TrialStatus
@@ -34,6 +36,7 @@ class Variant(NamedTuple):
     #: Whether the solution replaces the regressors, and is not only their instruments.
     regresses_on_solution: bool = False
     #: Whether standard errors follow the 1986 tables: (W'W)⁻¹, and σ from the round before.
+    #: They do so only after the default rounds. After one, both would rest on OLS, which is biased.
     published_errors: bool = False
 
 
@@ -47,32 +50,41 @@ class ReducedForm:
     def __init__(self, plan: Plan, engine: str, variant: Variant) -> None:
         self._variant = variant
         self._plan = plan
+        self._rounds = int(plan.estimator.method.number or variant.rounds)
         self.solution = StaticSolution(plan.dataset, plan.periods, engine)
 
     def fit(self, table: Table, guard: Guard) -> Outcome:
-        rounds = int(self._plan.estimator.method.number or self._variant.rounds)
-        return Outcome(self._iterate(rounds, table, guard))
-
-    def _iterate(self, rounds: int, table: Table, guard: Guard) -> list[Fit]:
-        """So many rounds, or with none given, until the coefficients settle."""
         plan = self._plan
+        one_round = partial(self._round, table=table, guard=guard)
         fits = plan.one_by_one(table, guard, ols)
+        # Trials need no covariance, and this one solves the model once for each coefficient.
+        own_covariance = self._variant.regresses_on_solution and isinstance(guard, Strict)
+        if not self._rounds:
+            fits = self._settle(fits, table, guard)
+            return Outcome(
+                fits, root_at_fixed_point(plan, one_round, fits) if own_covariance else None
+            )
+        history = [fits]
+        for _ in range(self._rounds):
+            fits = one_round(fits)
+            if own_covariance:
+                history.append(fits)
+        return Outcome(
+            fits, root_after_rounds(plan, one_round, history) if own_covariance else None
+        )
+
+    def _settle(self, fits: list[Fit], table: Table, guard: Guard) -> list[Fit]:
+        plan = self._plan
         settled = np.zeros((len(fits), 1), dtype=bool)
-        for _ in range(rounds or _MOST_ROUNDS):
-            solved = self.solution.solve(table, plan.values(fits), guard)
-            following = self._round(fits, table, solved, guard, 1.0 if rounds else _DAMPING)
-            if rounds:
-                fits = following
-                continue
+        for _ in range(_MOST_ROUNDS):
+            following = self._round(fits, table, guard, _DAMPING)
             # A trial that has settled stays put, so that its neighbours do not affect it.
             frozen = np.asarray(settled.all(axis=0))
-            fits, settled = (
-                _unless(frozen, fits, following),
-                frozen | self._settled(table, fits, following),
-            )
+            settled = frozen | self._settled(table, fits, following)
+            fits = _unless(frozen, fits, following)
             if np.all(settled.all(axis=0) | ~np.all([f.full_rank for f in fits], axis=0)):
                 break
-        for regression, fine in zip(plan.regressions, settled if not rounds else (), strict=False):
+        for regression, fine in zip(plan.regressions, settled, strict=True):
             guard.require(
                 fine,
                 TrialStatus.UNCONVERGED,
@@ -82,14 +94,10 @@ class ReducedForm:
         return fits
 
     def _round(
-        self,
-        fits: Sequence[Fit],
-        table: Table,
-        solved: Table,
-        guard: Guard,
-        damping: float,
+        self, fits: Sequence[Fit], table: Table, guard: Guard, damping: float = 1.0
     ) -> list[Fit]:
         plan = self._plan
+        solved = self.solution.solve(table, plan.values(fits), guard)
         following = list(fits)
         for number, (regression, old) in enumerate(zip(plan.regressions, fits, strict=True)):
             problem = EquationOnData(regression, table, plan.values(following))
@@ -98,17 +106,19 @@ class ReducedForm:
             w = np.nan_to_num(problem.regressors(a, solved) @ directions)
             inverse, full_rank = pseudo_inverse(w)
             if self._variant.regresses_on_solution:
-                sides = problem.columns(
-                    [regression.design.left, regression.design.residual], a, solved
+                design = regression.design
+                sides = problem.columns([design.left, design.residual], a, solved)
+                unexplained = np.nan_to_num(problem.left(a) - (sides[..., 0] - sides[..., 1]))
+                step = times(inverse, unexplained)
+                a = a + damping * times(directions, step)
+                scores = unexplained - times(w, step)
+                fit = Fit(
+                    a, problem.residuals(a), directions @ inverse, scores, full_rank, full_rank
                 )
-                unexplained = problem.left(a) - (sides[..., 0] - sides[..., 1])
-                a = a + damping * times(directions @ inverse, np.nan_to_num(unexplained))
-                e = problem.residuals(a)
-                fit = Fit(a, e, directions @ inverse, e, full_rank, full_rank)
             else:
                 fit = minimise(problem, LeastSquares(basis(w)), a)
                 fit = fit._replace(full_rank=fit.full_rank & full_rank)
-            if self._variant.published_errors:
+            if self._variant.published_errors and self._rounds == self._variant.rounds:
                 fit = fit._replace(influence=directions @ inverse, scores=old.residuals)
             following[number] = checked(fit, problem, plan.dataset, guard)
         return following
