@@ -10,6 +10,8 @@ from dsim.estimation.criteria import LeastSquares, Linearised, project
 
 _INTERIOR_STEPS = 60
 _GAP = 1e-14
+#: Of the mean deviation.
+_ON_THE_FIT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,16 @@ class AbsoluteDeviations:
         density = np.exp(-0.5 * (r / width) ** 2).mean(axis=-1, keepdims=True) / (
             width * np.sqrt(2 * np.pi)
         )
-        return np.where(width > 0, np.copysign(0.5, r) / density, 0.0) + e - r
+        return np.where(width > 0, _signs(r) / (2 * density), 0.0) + e - r
 
     def _deviations(self, e: Array) -> Array:
         return project(self.z, e[..., None])[..., 0] + self.offset
+
+
+def _signs(r: Array) -> Array:
+    """With a mean square of 1. The fit passes through some points, whose signs are only rounding."""
+    off_the_fit = np.abs(r) > _ON_THE_FIT * np.abs(r).mean(axis=-1, keepdims=True)
+    return np.sign(r) * off_the_fit / np.sqrt(off_the_fit.mean(axis=-1, keepdims=True))
 
 
 def least_absolute(q: Array, y: Array) -> Array:
