@@ -87,7 +87,8 @@ def accuracy(
 
     Row a draws errors, b coefficients too, and c exogenous variables too. Row d adds the mean
     excess of squared outside-sample errors over simulated variances, from re-estimating the model in
-    successive `windows`, of which the first ends in `first_end`. Each has `trials` trials.
+    successive `windows`, of which the first ends in `first_end`, and by default all before the
+    forecast. Each has `trials` trials.
 
     `against` names other models to set beside this one, or "naive". `adjusted` is a record of past
     forecasts, which corrects row d for the forecaster's own judgement.

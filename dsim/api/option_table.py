@@ -140,7 +140,7 @@ ERRORS = (
         "normal, bootstrap, mccarthy, truncated, block and more. [default: normal]",
     ),
     Option(
-        "residual_sample", Takes.PERIODS, "A:B", "Of the errors. [default: the estimation sample]"
+        "residual_sample", Takes.PERIODS, "A:B", "Of the errors. [default: each equation's sample]"
     ),
     Option("stochastic", _WORDS, "NAMES", "The equations that get errors: a,b,c or @FILE."),
     _switch("ignore_sd", "Take errors from the residuals even where an equation states its sd."),
@@ -230,7 +230,7 @@ TRIALS = (
     _switch("dry_run", "Run a few trials, and estimate the time and size of them all."),
 )
 NUMERICS = (
-    Option("tolerance", _NUMBER, "X", "Relative, and absolute near zero. [default: 1e-8]"),
+    Option("tolerance", _NUMBER, "X", "Relative to each variable's own size. [default: 1e-8]"),
     Option("engine", _TEXT, "NAME", "numba or numpy. [default: numba]"),
 )
 MAX_FAILED = (
@@ -281,7 +281,12 @@ MEASUREMENT = (
 )
 WINDOWS = (
     Option("first_end", Takes.PERIODS, "PERIOD", "Where the first window's sample ends."),
-    Option("windows", _NUMBER, "N", "How many. [default: all from --first-end on, or the last 35]"),
+    Option(
+        "windows",
+        _NUMBER,
+        "N",
+        "How many. [default: all from --first-end on, or the last 35 before the forecast]",
+    ),
     Option("horizon", _NUMBER, "H", "Periods that each forecasts. [default: as many as --periods]"),
     Option("gap", _NUMBER, "N", "Periods left out between a sample and its forecast. [default: 0]"),
     _switch("rolling", "Keep the sample's length, not its start."),

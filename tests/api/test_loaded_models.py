@@ -204,7 +204,7 @@ def test_some_data_are_laid_over_the_old_and_an_edited_copy_takes_their_place(kl
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"equations": "identity Y: C = 3"}, "the equation for Y leaves Y undetermined"),
+        ({"equations": "identity Y: K(-1) = 3"}, "the equation for Y leaves Y undetermined"),
         ({"equations": "identity Y = Y + G"}, "the equation for Y leaves Y undetermined"),
         ({"equations": "identity Y = C + NX"}, "the equation for Y reads NX, which no equation"),
         ({"equations": "identity Y = C\nidentity Y = I"}, "2 equations determine Y"),

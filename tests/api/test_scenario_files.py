@@ -70,7 +70,7 @@ def test_a_model_whose_name_ends_in_toml_is_still_a_model(folder):
         ('model = "klein1"\nperiods = "soon"', "bad.toml: periods: cannot read 'soon'"),
         ('model = "klein1"\ndata = "gone.csv"', "bad.toml: cannot read gone.csv"),
         (
-            'model = "klein1"\nequations = "identity Y: C = 1"',
+            'model = "klein1"\nequations = "identity Y: G = 1"',
             "bad.toml: equations: the equation for Y",
         ),
         ('model = "klein1"\nset = G += 1', "bad.toml: Invalid value (at line 2"),

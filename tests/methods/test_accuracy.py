@@ -217,7 +217,8 @@ def test_judgement_lowers_row_d_by_its_gain_in_squared_error(data, tmp_path):
     (tmp_path / "past.csv").write_text(
         "variable;period;horizon;forecast;mechanical\n" + "\n".join(rows)
     )
-    result = dsim.accuracy(LINE, data=data, horizon=1, adjusted=tmp_path / "past.csv", **QUICK)
+    options = {"periods": 2009, "adjusted": tmp_path / "past.csv"}
+    result = dsim.accuracy(LINE, data=data, **options, **QUICK)
     ours = result.windows.set_index("period").loc["2006", "mean"]
     gain = np.mean((data.loc[[2005, 2006], "y"] - [11, ours]) ** 2) - 0.25
     row = result.to_pandas().iloc[0]
@@ -244,7 +245,7 @@ def test_store_has_a_window_dimension_resumes_and_summarises(cli, tmp_path):
     first = cli(*command)
     assert first.out.startswith("variable,horizon,a,b,c,d,d_mean,rmse,windows,")
     stored = xr.open_zarr(store)
-    assert stored["window"].to_numpy().tolist() == ["a", "b", "c", "2008Q4", "2009Q1", "2009Q2"]
+    assert stored["window"].to_numpy().tolist() == ["a", "b", "c", "2005Q1", "2005Q2", "2005Q3"]
     assert stored["paths"].dims == ("window", "variable", "period", "trial")
     assert cli("summary", store, "--format", "csv") == first
     (store / "paths/c/4/0/0/0").unlink()
