@@ -10,7 +10,7 @@ from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import times
 from dsim.estimation.criteria import Criterion, LeastSquares
 from dsim.estimation.gauss_newton import gauss_newton
-from dsim.estimation.nonlinear import nonlinear_least_squares
+from dsim.estimation.nonlinear import finished_by_newton, nonlinear_least_squares
 from dsim.estimation.single import EquationOnData, Fit
 from dsim.estimation.squares import SumOfSquares, collinear_only_here
 
@@ -24,7 +24,11 @@ def minimise(equation: EquationOnData, criterion: Criterion, start: Array | None
         return _regress(equation, criterion, _blank(equation) if start is None else start)
     if start is None:
         start = _with_linear_part(equation, criterion)
-    return gauss_newton(equation, criterion, start)
+    fit = gauss_newton(equation, criterion, start)
+    if isinstance(criterion, LeastSquares) and fit.full_rank.any():
+        # Gauss-Newton steps crawl where a lagged left side and a ρ do the same work.
+        return finished_by_newton(fit, SumOfSquares(equation, criterion.z))
+    return fit
 
 
 def _search(equation: EquationOnData, criterion: Criterion, start: Array | None) -> Fit:

@@ -45,7 +45,11 @@ def nonlinear_least_squares(equation: EquationOnData, z: Array | None, near: Arr
 
 
 def _follow(route: Route, squares: SumOfSquares, start: Array) -> Fit:
-    fit = _settle(squares, route(squares, start))
+    return finished_by_newton(_settle(squares, route(squares, start)), squares)
+
+
+def finished_by_newton(fit: Fit, squares: SumOfSquares) -> Fit:
+    """With further turns for the trials that have not converged."""
     for _ in range(_TURNS):
         fit = _again(fit, _settle_by_newton, squares, fit.coefficients)
     return fit

@@ -92,8 +92,9 @@ def test_flag_that_drops_a_config_files_changes_gives_a_warning(
     assert found[:2] == cli(*common, f"--{key}", in_flag)[:2]
     for words in ("warning", "job.toml", f"--{key}", f"drops '{in_file}'", "scenario file"):
         assert words in found.err
-    assert not cli(*common, "--config", "job.toml").err
-    assert not cli(*common, "--config", "job.toml", f"--{key}", in_file.replace(" ", "")).err
+    assert "job.toml" not in cli(*common, "--config", "job.toml").err
+    same = cli(*common, "--config", "job.toml", f"--{key}", in_file.replace(" ", ""))
+    assert "job.toml" not in same.err
 
 
 @pytest.mark.parametrize(

@@ -132,3 +132,18 @@ def test_collinearity_everywhere_is_told_from_a_search_that_runs_away():
         estimated("stochastic y = {a}*{b}*x", x=x, y=x + np.sin(x))
     with pytest.raises(dsim.ComputationError, match="did not converge"):
         estimated("stochastic y = {a}*x + {b}^2*x^2", x=x, y=np.sqrt(x))
+
+
+def test_linear_equation_with_a_lagged_left_side_and_ar_converges_on_all_samples():
+    series = samples(30, 0.3, -2, trials=200, rho=0.5)
+    fit = first_fit(EXPANDED + "    ar 1\n", "ols", series)
+    for found, g, y in zip(fit.coefficients[:20], series["g"], series["y"], strict=False):
+
+        def innovations(p, g=g, y=y):
+            u = np.diff(g) + p[0] * g[:-1] - p[1] * y[:-1] - p[2] - p[3] * np.diff(y)
+            return u[1:] - p[4] * u[:-1]
+
+        assert (
+            least_squares(innovations, found).cost
+            >= (1 - 1e-8) * np.sum(innovations(found) ** 2) / 2
+        )
