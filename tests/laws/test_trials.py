@@ -1,0 +1,138 @@
+"""A solved trial satisfies its equations, as plain NumPy evaluates them."""
+
+import re
+
+import numpy as np
+import pytest
+
+from tests.laws.cases import TIGHT, assert_close, law, may_refuse, path, trials
+from tests.laws.economies import FORECAST, QUARTERS
+from tests.laws.formulas import evaluate, implied_error
+from tests.laws.mixes import run
+
+FIRST = QUARTERS.get_loc(FORECAST[0])
+
+
+class Solved:
+    """The trials of a run. Arrays are (period, trial), with the deterministic path as trial 0."""
+
+    def __init__(self, economy, layers, **options):
+        self.economy = economy
+        self.static = layers[0].get("static", False)
+        derived = [line.variable for line in economy.series]
+        keep = [*economy.endogenous, *economy.exogenous, *derived, "X"]
+        with may_refuse():
+            result = run("simulate", economy.model, layers, keep=keep, **options, **TIGHT)
+        deterministic = path(result, "deterministic")
+        paths = trials(result)
+        solved = ~np.isnan(paths["Y"][0])
+        assert solved.any()
+        self.paths = {
+            name: np.column_stack([deterministic[name], values[:, solved]])
+            for name, values in paths.items()
+        }
+
+    def read(self, name, shift):
+        """Leads past the forecast are missing."""
+        truth = self.economy.truth[name].to_numpy()[:, None]
+        whole = np.repeat(truth, self.paths[name].shape[1], axis=1)
+        if shift >= 0 or not (self.static and name in self.economy.endogenous):
+            whole[FIRST : FIRST + len(FORECAST)] = self.paths[name]
+        whole[FIRST + len(FORECAST) :] = np.nan
+        return whole[FIRST + shift : FIRST + shift + len(FORECAST)]
+
+    def errors(self, equation):
+        """Each equation's add-factor and error."""
+        return implied_error(equation, self.read, self.economy.model.coefficients)
+
+    def drawn_errors(self, equation):
+        errors = self.errors(equation)
+        return errors[:, 1:] - errors[:, :1]
+
+
+def changed(layers, key):
+    """The variables that the layers name under a key."""
+    return {re.match(r"\w+", text)[0] for layer in layers for text in layer.get(key, [])}
+
+
+def in_force(economy, layers):
+    """The equations that no hold sets aside in any period."""
+    held = changed(layers, "set") | ({"I"} if economy.has("hold") else set())
+    if layers[0].get("use_actuals"):
+        held |= {"CN", "RULE", "R"}
+    return [equation for equation in economy.equations if equation.variable not in held]
+
+
+@law(cases=8)
+def test_identities_and_series_hold_in_each_trial(case):
+    economy = case.economy()
+    layers = case.layers(economy)
+    solved = Solved(economy, layers, **case.draws(economy))
+    adjusted = changed(layers, "adjust") | {
+        "Y" for each in layers if "add(Y)" in each.get("free", [])
+    }
+    for equation in in_force(economy, layers):
+        if not equation.stochastic:
+            gaps = solved.drawn_errors if equation.variable in adjusted else solved.errors
+            assert_close(gaps(equation), 0, equation.variable)
+    for line in economy.series:
+        if line.variable in changed(layers, "set") or (solved.static and "(-1)" in line.formula):
+            continue
+        formula = evaluate(line.formula, solved.read)
+        follows = ~np.isin(FORECAST, line.given) & ~np.isnan(formula[:, 0])
+        assert_close(solved.paths[line.variable][follows], formula[follows], line.variable)
+
+
+@pytest.mark.parametrize("errors", ["bootstrap", "block:2", "brown-mariano"])
+@law(cases=1)
+def test_resampled_trials_imply_whole_rows_of_the_centred_residuals(case, errors):
+    economy = case.economy()
+    layers = case.layers(economy)
+    draw = case.choose(["errors", "errors,exogenous"])
+    solved = Solved(economy, layers, draw=draw, errors=errors, residual_sample="2001Q1:2007Q4")
+    equations = [each for each in in_force(economy, layers) if each.stochastic and not each.sd]
+
+    def read(name, shift):
+        return economy.truth[name].shift(-shift).loc["2001Q1":"2007Q4"].to_numpy()
+
+    coefficients = economy.model.coefficients
+    rows = np.stack([implied_error(each, read, coefficients) for each in equations], axis=-1)
+    drawn = np.stack([solved.drawn_errors(each) for each in equations], axis=-1)
+    distances = np.abs(drawn[:, :, None] - (rows - rows.mean(axis=0))).max(axis=-1)
+    assert_close(distances.min(axis=-1), 0, "distance from the nearest row")
+
+
+@law(cases=4)
+def test_one_seed_implies_the_same_errors_in_every_scenario(case):
+    economy = case.economy()
+    layers = case.layers(economy)
+    plain = [{"extend": ["*: hold"]} if economy.has("ragged") else {}]
+    draws = case.draws(economy, draw=case.choose(["errors", "errors,exogenous"]))
+    expected = Solved(economy, plain, **draws)
+    actual = Solved(economy, layers, **draws)
+    for equation in in_force(economy, layers):
+        assert_close(
+            actual.drawn_errors(equation), expected.drawn_errors(equation), equation.variable
+        )
+
+
+@law(cases=8)
+def test_solution_satisfies_the_equations_whose_add_factors_are_unchanged(case):
+    economy = case.economy()
+    moved = ["track", "adjust", "add_factors", "extend add-factor"]
+    layers = case.layers(economy, without=moved)
+    keep = list(economy.truth.columns.intersection(economy.model.variables.index))
+    with may_refuse():
+        solution = path(run("solve", economy.model, layers, keep=keep, **TIGHT))
+
+    def read(name, shift):
+        values = economy.truth[name].rename(index=str).copy()
+        if shift == 0 or not layers[0].get("static"):
+            values[FORECAST] = solution[name]
+        return values.shift(-shift)[FORECAST]
+
+    freed = {name for layer in layers for name in layer.get("free", [])}
+    for equation in in_force(economy, layers):
+        if f"add({equation.variable})" not in freed:
+            gap = implied_error(equation, read, economy.model.coefficients)
+            assert_close(gap, 0, equation.variable)
