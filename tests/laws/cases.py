@@ -56,7 +56,7 @@ class Case:
         self.notes = []
 
     def note(self, value):
-        self.notes.append(" ".join(repr(value).split()))
+        self.notes.append(value)
         return value
 
     def choose(self, values):
@@ -111,7 +111,8 @@ def check(function, first, cases):
             continue
         except Exception as error:
             message = "".join(traceback.format_exception(error, limit=-1))
-            failures.append("\n".join([f"DSIM_LAW_SEED={seed}", *case.notes, message]))
+            notes = [" ".join(repr(note).split()) for note in case.notes]
+            failures.append("\n".join([f"DSIM_LAW_SEED={seed}", *notes, message]))
         ran += 1
         if ran == wanted:
             break

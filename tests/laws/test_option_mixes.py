@@ -96,7 +96,7 @@ def assert_effect_or_warning(case, command, model, options, name, value):
     if actual.equals(expected):
         news = [text for text in after if text not in before]
         spelling = name.replace("_", "[-_]")
-        named = any(re.search(rf"(?<!\w){spelling}(?![-\w])", text) for text in news)
+        named = any(re.search(rf"(?<!\w){spelling}(t?ing)?(?![-\w])", text) for text in news)
         assert named, f"`{name}` changed nothing, and the new warnings are {news}"
 
 

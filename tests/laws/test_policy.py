@@ -85,7 +85,8 @@ def test_target_is_hit(case, command):
 @law(cases=4)
 def test_target_is_hit_by_the_deterministic_path_of_simulate(case, form):
     economy, layers, assert_hit = targeted(case)
-    draws = case.draws(economy, draw="errors,exogenous") | {"exogenous_errors": form}
+    draws = case.draws(economy, draw="errors,exogenous")
+    draws["exogenous_errors"] = form
     with may_refuse():
         result = run("simulate", economy.model, layers, **draws)
     assert_hit(path(result, "deterministic"))

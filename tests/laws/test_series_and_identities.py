@@ -87,7 +87,8 @@ def test_target_implies_the_same_values_through_a_series_as_through_its_identity
 def test_series_equals_its_identity_in_each_trial(case):
     economy, twin, layers = twins(case)
     draw = case.choose(["exogenous", "errors,exogenous", "errors,coefficients,exogenous"])
-    draws = case.draws(economy, draw=draw) | {"exogenous": "G,W"}
+    draws = case.draws(economy, draw=draw)
+    draws["exogenous"] = "G,W"
     with may_refuse():
         expected = trials(run("simulate", twin, layers, **draws, **TIGHT))
     actual = trials(run("simulate", economy.model, layers, **draws, **TIGHT))
@@ -116,7 +117,8 @@ def test_expression_solves_as_its_identity_does(case):
 def test_expression_has_the_trials_of_its_identity_in_simulate_and_in_summary(case):
     economy, formula, twin, layers = with_expression(case)
     draws = case.draws(economy, draw="errors,exogenous", without=["control_variates"])
-    options = draws | {"exogenous": "G,W", "trials": 6, **TIGHT}
+    draws["exogenous"] = "G,W"
+    options = draws | {"trials": 6, **TIGHT}
     # With six trials, these are all of them in order.
     shown = {"quantiles": [0.001, 0.2, 0.4, 0.6, 0.8, 0.999]}
     with may_refuse():

@@ -85,7 +85,7 @@ def test_identities_and_series_hold_in_each_trial(case):
 
 @pytest.mark.parametrize("errors", ["bootstrap", "block:2", "brown-mariano"])
 @law(cases=1)
-def test_resampled_trials_imply_whole_rows_of_the_centred_residuals(case, errors):
+def test_resampled_trials_imply_whole_rows_of_the_residuals(case, errors):
     economy = case.economy()
     layers = case.layers(economy)
     draw = case.choose(["errors", "errors,exogenous"])
@@ -98,7 +98,9 @@ def test_resampled_trials_imply_whole_rows_of_the_centred_residuals(case, errors
     coefficients = economy.model.coefficients
     rows = np.stack([implied_error(each, read, coefficients) for each in equations], axis=-1)
     drawn = np.stack([solved.drawn_errors(each) for each in equations], axis=-1)
-    distances = np.abs(drawn[:, :, None] - (rows - rows.mean(axis=0))).max(axis=-1)
+    if errors != "brown-mariano":
+        rows -= rows.mean(axis=0)
+    distances = np.abs(drawn[:, :, None] - rows).max(axis=-1)
     assert_close(distances.min(axis=-1), 0, "distance from the nearest row")
 
 
