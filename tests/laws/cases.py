@@ -14,7 +14,9 @@ import zlib
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 import pytest
+import zarr
 
 import dsim
 from tests.laws.economies import FORECAST, random_economy
@@ -130,9 +132,16 @@ def path(result, column="value"):
 
 
 def trials(result):
-    """For each variable, an array of (period, trial)."""
-    paths = result.paths.compute()
-    return dict(zip(map(str, paths["variable"].values), paths.values, strict=True))
+    """For each variable, an array of (period, trial). Zarr reads ten times as fast as `paths`."""
+    store = zarr.open_group(result.store, mode="r")
+    return dict(zip(map(str, store["variable"][:]), store["paths"][:], strict=True))
+
+
+def deterministic_rows(result):
+    """The deterministic paths of rows a to c of `accuracy`, each by period and variable."""
+    store = zarr.open_group(result.store, mode="r")
+    names = [str(name) for name in store["variable"][:]]
+    return [pd.DataFrame(row.T, columns=names) for row in store["deterministic"][:3]]
 
 
 def assert_close(actual, expected, what="", tolerance=1e-7):

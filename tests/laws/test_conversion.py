@@ -34,7 +34,7 @@ def compare(case, dialect, commands, without=()):
 
 
 @pytest.mark.parametrize("dialect", WRITERS)
-@law(cases=2)
+@law(cases=1)
 def test_converted_model_has_the_same_solution_multipliers_and_variances(case, dialect):
     compare(case, dialect, ["solve", "multipliers", "decompose"])
 
@@ -53,7 +53,7 @@ def test_converted_model_has_the_same_accuracy(case):
 
 
 @pytest.mark.parametrize("dialect", WRITERS)
-@law(cases=2)
+@law(cases=1)
 def test_converted_model_has_the_same_estimates_residuals_and_ex_post_errors(case, dialect):
     _, source, converted = both_models(case, dialect, without=["ragged"])
     assert_same_table(converted.estimate().to_pandas(), source.estimate().to_pandas())

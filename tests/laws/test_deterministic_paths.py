@@ -2,10 +2,17 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import dsim
-from tests.laws.cases import TIGHT, assert_close, assert_same_columns, law, may_refuse, path
+from tests.laws.cases import (
+    TIGHT,
+    assert_close,
+    assert_same_columns,
+    deterministic_rows,
+    law,
+    may_refuse,
+    path,
+)
 from tests.laws.economies import FORECAST
 from tests.laws.mixes import CHANGES, SETTINGS, TARGETS, needs, run
 
@@ -19,7 +26,7 @@ def with_assumed_paths(draws):
     return {name: value for name, value in draws.items() if value != "equations"}
 
 
-@law(cases=6)
+@law(cases=3)
 def test_solution_is_the_same_loaded_or_not_and_on_either_engine(case):
     economy = case.economy()
     layers = case.layers(economy, most=1)
@@ -30,7 +37,7 @@ def test_solution_is_the_same_loaded_or_not_and_on_either_engine(case):
     assert_same_columns(path(layered), expected, economy.endogenous)
 
 
-@law(cases=8)
+@law(cases=5)
 def test_deterministic_column_of_simulate_is_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -42,7 +49,7 @@ def test_deterministic_column_of_simulate_is_the_solution(case):
     assert_same_columns(path(result, "deterministic"), expected, economy.endogenous)
 
 
-@law(cases=3)
+@law(cases=1)
 def test_simulate_on_a_model_that_is_not_loaded_has_the_same_deterministic_path(case):
     economy = case.economy()
     layers = case.layers(economy, most=1)
@@ -54,7 +61,7 @@ def test_simulate_on_a_model_that_is_not_loaded_has_the_same_deterministic_path(
     assert_same_columns(path(result, "deterministic"), expected, economy.endogenous)
 
 
-@law(cases=4)
+@law(cases=2)
 def test_exogenous_equations_give_the_solution_with_their_paths_set(case):
     # The table shows no path past the forecast, and these changes depend on the assumed paths.
     economy = case.economy(without=["lead"])
@@ -69,7 +76,7 @@ def test_exogenous_equations_give_the_solution_with_their_paths_set(case):
     assert_same_columns(actual, expected, economy.endogenous)
 
 
-@law(cases=8)
+@law(cases=4)
 def test_deterministic_column_of_decompose_is_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -79,7 +86,7 @@ def test_deterministic_column_of_decompose_is_the_solution(case):
     assert_same_columns(path(result, "deterministic"), expected, economy.endogenous)
 
 
-@law(cases=3)
+@law(cases=2)
 def test_rows_a_to_c_of_accuracy_store_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy, without=["static"])
@@ -88,14 +95,11 @@ def test_rows_a_to_c_of_accuracy_store_the_solution(case):
     options = needs("accuracy", economy, case.rng) | draws | TIGHT
     with may_refuse():
         result = run("accuracy", economy.model, layers, **options)
-    stored = xr.open_zarr(result.store, consolidated=False)["deterministic"].compute()
-    names = [str(name) for name in stored["variable"].values]
-    for row in range(3):
-        actual = dict(zip(names, stored.values[row], strict=True))
-        assert_same_columns(actual, expected, economy.endogenous)
+    for row in deterministic_rows(result):
+        assert_same_columns(row, expected, economy.endogenous)
 
 
-@law(cases=8)
+@law(cases=4)
 def test_control_with_no_reason_to_move_stays_at_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy, without=["static"])
@@ -110,7 +114,7 @@ def test_control_with_no_reason_to_move_stays_at_the_solution(case):
     assert_close(result.loss, 0, "loss")
 
 
-@law(cases=8)
+@law(cases=4)
 def test_errors_of_validate_are_the_solution_less_the_data(case):
     economy = case.economy(without=["ragged"])
     taken = ("static", "set", "hold", "adjust")

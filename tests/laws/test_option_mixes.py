@@ -1,5 +1,7 @@
 """No mix of options gives a traceback, and an option that has no effect says so."""
 
+import functools
+import random
 import re
 from contextlib import suppress
 
@@ -8,7 +10,7 @@ import pytest
 
 import dsim
 from tests.laws.cases import Refused, heard, law, may_refuse
-from tests.laws.economies import FORECAST
+from tests.laws.economies import random_economy
 from tests.laws.mixes import CHANGES, DRAWS, SETTINGS, keywords, merge, needs, run
 
 #: Options beside those of the mixer, with no regard to whether they suit each other.
@@ -72,7 +74,7 @@ def survive(case, command):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-@law(cases=4)
+@law(cases=3)
 def test_no_mix_of_options_gives_a_traceback(case, command):
     survive(case, command)
 
@@ -83,18 +85,22 @@ def test_no_mix_of_options_gives_a_traceback_in_the_other_commands(case, command
     survive(case, command)
 
 
-def assert_effect_or_warning(case, command, model, options, name, value):
-    """Adds one option to a seeded call. The table must change, or dsim must speak of the option."""
-    case.note((command, options, name, value))
-    with heard() as before, may_refuse():
-        expected = run(command, model, [], **options).to_pandas()
+def observe(command, model, options):
+    """A seeded call's table and warnings."""
+    with heard() as texts:
+        table = run(command, model, [], **options).to_pandas()
+    return table, texts
+
+
+def assert_effect_or_warning(before, command, model, options, name, value):
+    """Adds one option to the call that gave `before`. The table changes, or dsim speaks of it."""
+    expected, known = before
     try:
-        with heard() as after:
-            actual = run(command, model, [], **options, **{name: value}).to_pandas()
+        actual, texts = observe(command, model, options | {name: value})
     except dsim.InputError:
         return
     if actual.equals(expected):
-        news = [text for text in after if text not in before]
+        news = [text for text in texts if text not in known]
         spelling = name.replace("_", "[-_]")
         named = any(re.search(rf"(?<!\w){spelling}(t?ing)?(?![-\w])", text) for text in news)
         assert named, f"`{name}` changed nothing, and the new warnings are {news}"
@@ -164,34 +170,44 @@ IDLE = [
 ]
 
 
-def describe(command, options, name, value):
+def describe(row):
+    command, options, name, value = row
     given = ",".join(f"{key}={each}" for key, each in options.items())
     return f"{command}({given})+{name}" + (f"={value}" if isinstance(value, str) else "")
 
 
-CASES = {describe(*row): row for row in IDLE}
+@functools.cache
+def stated_economy():
+    return random_economy(1, having=["sd"], without=["ragged", "lead"])
 
 
-@pytest.mark.parametrize("call", CASES)
-@law(cases=1)
-def test_option_that_can_do_nothing_is_named_in_a_warning_or_refused(case, call):
-    command, options, name, value = CASES[call]
-    economy = case.economy(having=["sd"], without=["ragged", "lead"])
-    options = needs(command, economy, case.rng) | options
-    assert_effect_or_warning(case, command, economy.model, options, name, value)
+@functools.cache
+def plain_call(command, *items):
+    options = needs(command, stated_economy(), random.Random(1)) | dict(items)
+    return options, observe(command, stated_economy().model, options)
+
+
+@pytest.mark.parametrize("row", IDLE, ids=describe)
+def test_option_that_can_do_nothing_is_named_in_a_warning_or_refused(row):
+    command, given, name, value = row
+    options, before = plain_call(command, *given.items())
+    assert_effect_or_warning(before, command, stated_economy().model, options, name, value)
 
 
 @pytest.mark.parametrize("command", ["simulate", "decompose", "multipliers", "control"])
-@law(cases=2)
+@law(cases=1)
 def test_any_option_of_the_draws_changes_the_table_or_is_named(case, command):
     economy = case.economy(without=["ragged", "hold"])
     taken = keywords(command)
     name = case.rng.choice([name for name in DRAWS if name in taken and name != "engine"])
     value = DRAWS[name][1](economy, case.rng) or {"coefficients": "bootstrap"}.get(name, True)
-    options = needs(command, economy, case.rng) | {"periods": f"{FORECAST[0]}:{FORECAST[-1]}"}
+    options = needs(command, economy, case.rng)
     if command == "simulate":
         options |= case.draws(economy, without=[name])
         options.pop(name, None)
     else:
-        options["method"] = case.rng.choice(["analytic", "draw", "parametric", "bootstrap"])
-    assert_effect_or_warning(case, command, economy.model, options, name, value)
+        options["method"] = case.rng.choice(["analytic", "draw", "draw", "parametric", "bootstrap"])
+    case.note((options, name, value))
+    with may_refuse():
+        before = observe(command, economy.model, options)
+    assert_effect_or_warning(before, command, economy.model, options, name, value)

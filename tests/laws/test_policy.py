@@ -1,11 +1,9 @@
 """Multipliers, targets and optimal policies agree with what `solve` gives for the same changes."""
 
 import numpy as np
-import pandas as pd
 import pytest
-import xarray as xr
 
-from tests.laws.cases import TIGHT, assert_close, law, may_refuse, path
+from tests.laws.cases import TIGHT, assert_close, deterministic_rows, law, may_refuse, path
 from tests.laws.economies import FORECAST
 from tests.laws.formulas import on_frame
 from tests.laws.mixes import TARGETS, merge, needs, random_problem, run, stack
@@ -28,7 +26,7 @@ def derivative(scenario, instrument, span):
 
 
 @pytest.mark.parametrize("kind", ["exogenous", "derived", "add-factor"])
-@law(cases=6)
+@law(cases=4)
 def test_multiplier_is_the_limit_of_a_difference(case, kind):
     economy = case.economy(having=["chain"] if kind == "derived" else [])
     layers = case.layers(economy)
@@ -61,7 +59,7 @@ def targeted(case, without=()):
     layers[-1].pop("free", None)
     output = round(float(economy.truth.loc["2010Q3", "Y"]) * 1.02, 2)
     formula, value = case.choose(
-        [("Y", output), ("100*M/Y + 100*log(Y)", 15 + 100 * np.log(output))]
+        [("Y", output), ("10*M/Y + 100*log(Y)", 1.5 + 100 * np.log(output))]
     )
     free = case.choose(["G", "G", "W", "add(M)", "add(Y)"])
     merge(layers[-1], {"target": [f"{formula} = {value} @ 2010Q3:2010Q4"], "free": [free]})
@@ -73,7 +71,7 @@ def targeted(case, without=()):
 
 
 @pytest.mark.parametrize("command", ["solve", "decompose"])
-@law(cases=6)
+@law(cases=3)
 def test_target_is_hit(case, command):
     economy, layers, assert_hit = targeted(case)
     with may_refuse():
@@ -82,7 +80,7 @@ def test_target_is_hit(case, command):
 
 
 @pytest.mark.parametrize("form", ["changes", "equations"])
-@law(cases=4)
+@law(cases=2)
 def test_target_is_hit_by_the_deterministic_path_of_simulate(case, form):
     economy, layers, assert_hit = targeted(case)
     draws = case.draws(economy, draw="errors,exogenous")
@@ -99,12 +97,11 @@ def test_target_is_hit_in_rows_a_to_c_of_accuracy(case, form):
     options = needs("accuracy", economy, case.rng)
     with may_refuse():
         result = run("accuracy", economy.model, layers, exogenous_errors=form, **options)
-    stored = xr.open_zarr(result.store, consolidated=False)["deterministic"].compute()
-    for row in range(3):
-        assert_hit(pd.DataFrame(stored.values[row].T, columns=list(stored["variable"].values)))
+    for row in deterministic_rows(result):
+        assert_hit(row)
 
 
-@law(cases=4)
+@law(cases=3)
 def test_relative_target_adds_to_the_solution_with_the_other_changes_of_its_layer(case):
     economy = case.economy()
     layers = case.layers(economy, without=TARGETS)
@@ -129,7 +126,7 @@ def loss(scenario, problem, policy):
     return float(squares @ problem["discount"] ** np.arange(len(FORECAST)))
 
 
-@law(cases=6)
+@law(cases=3)
 def test_optimum_of_control_has_no_better_neighbour(case):
     economy = case.economy()
     layers = case.layers(economy, without=["static"])

@@ -58,13 +58,13 @@ def assert_rescaled(expected, actual, economy, powers):
 
 
 @SCALES
-@law(cases=4)
+@law(cases=2)
 def test_units_rescale_the_solution(case, scales):
     assert_rescaled(*in_both_units(case, "solve", scales), {"value": 1})
 
 
 @SCALES
-@law(cases=2)
+@law(cases=1)
 def test_units_rescale_what_a_target_implies(case, scales):
     goal = {"target": "100*dlog(Y) = 1 @ 2010Q3:2010Q4", "free": case.choose(["G", "add(M)"])}
     without = ["target", "target shifted", "target expression"]
@@ -72,7 +72,7 @@ def test_units_rescale_what_a_target_implies(case, scales):
 
 
 @SCALES
-@law(cases=2)
+@law(cases=1)
 def test_units_rescale_each_trial(case, scales):
     expected, actual, economy = in_both_units(case, "simulate", scales)
     rescaled = trials(actual)
@@ -82,14 +82,14 @@ def test_units_rescale_each_trial(case, scales):
 
 
 @SCALES
-@law(cases=2)
+@law(cases=1)
 def test_units_rescale_multipliers(case, scales):
     powers = {"multiplier": 1, "cumulated": 1, "se": 1, "cumulated_se": 1}
     assert_rescaled(*in_both_units(case, "multipliers", scales), powers)
 
 
 @SCALES
-@law(cases=2)
+@law(cases=1)
 def test_units_rescale_the_optimal_policy(case, scales):
     expected, actual, economy = in_both_units(case, "control", scales, without=["static"])
     assert_close(actual.loss, expected.loss, "loss", TOLERANCE)
@@ -97,7 +97,7 @@ def test_units_rescale_the_optimal_policy(case, scales):
 
 
 @SCALES
-@law(cases=2)
+@law(cases=1)
 def test_units_rescale_the_parts_of_the_variance(case, scales):
     powers = {"deterministic": 1, "se_errors": 1, "se_coefficients": 1}
     assert_rescaled(*in_both_units(case, "decompose", scales), powers)

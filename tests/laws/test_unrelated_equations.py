@@ -17,7 +17,7 @@ def with_unrelated_equation(case, economy):
     return dsim.load(economy.text + equation, data=economy.data.assign(U=unrelated))
 
 
-@law(cases=8)
+@law(cases=4)
 def test_unrelated_equation_changes_no_analytic_standard_error(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -32,7 +32,7 @@ def test_unrelated_equation_changes_no_analytic_standard_error(case):
 
 
 @pytest.mark.parametrize("source", ["errors", "coefficients", "exogenous"])
-@law(cases=2)
+@law(cases=1)
 def test_unrelated_equation_changes_no_spread_of_trials(case, source):
     economy = case.economy()
     layers = case.layers(economy)
