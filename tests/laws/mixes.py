@@ -123,7 +123,8 @@ def random_draws(economy, rng, command="simulate", without=(), draw=None):
     for name, (source, value) in DRAWS.items():
         if rng.random() < 0.3 and name not in without and (source or "") in draw:
             options[name] = value(economy, rng)
-    if options.get("errors") in RESAMPLED or options.get("coefficients"):
+    estimated = options.get("exogenous_errors") == "equations" and "coefficients" in draw
+    if options.get("errors") in RESAMPLED or options.get("coefficients") or estimated:
         options.pop("antithetic", None)
         options.pop("control_variates", None)
     if options.get("coefficients"):

@@ -14,7 +14,7 @@ from tests.laws.cases import (
     path,
 )
 from tests.laws.economies import FORECAST
-from tests.laws.mixes import CHANGES, SETTINGS, TARGETS, needs, run
+from tests.laws.mixes import CHANGES, SETTINGS, TARGETS, merge, needs, run
 
 
 def solved(economy, layers, **options):
@@ -42,6 +42,8 @@ def test_deterministic_column_of_simulate_is_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy)
     shown = case.choose([{}, {}, {"difference": "level"}, {"difference": "percent"}])
+    if shown:
+        merge(layers[-1], {"adjust": ["M += 0.1"]})
     draws = with_assumed_paths(case.draws(economy, without=["control_variates"] if shown else []))
     expected = solved(economy, layers, **shown)
     with may_refuse():

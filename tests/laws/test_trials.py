@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.laws.cases import TIGHT, assert_close, law, may_refuse, path, trials
-from tests.laws.economies import FORECAST, QUARTERS
+from tests.laws.economies import FORECAST, HELD, QUARTERS
 from tests.laws.formulas import evaluate, implied_error
 from tests.laws.mixes import run
 
@@ -55,12 +55,25 @@ def changed(layers, key):
     return {re.match(r"\w+", text)[0] for layer in layers for text in layer.get(key, [])}
 
 
-def in_force(economy, layers):
-    """The equations that no hold sets aside in any period."""
-    held = changed(layers, "set") | ({"I"} if economy.has("hold") else set())
+def in_force(economy, layers, equation):
+    """For each period, whether no hold sets the equation aside."""
+    periods = np.array(FORECAST)
+    held = np.isin(periods, HELD) & (equation.variable == "I" and economy.has("hold"))
     if layers[0].get("use_actuals"):
-        held |= {"CN", "RULE", "R"}
-    return [equation for equation in economy.equations if equation.variable not in held]
+        held |= economy.data[equation.variable].rename(index=str)[FORECAST].notna().to_numpy()
+    for text in (text for layer in layers for text in layer.get("set", [])):
+        if text.split()[0] == equation.variable:
+            span = re.findall(r"\d{4}Q\d", text) or FORECAST
+            held |= (periods >= span[0]) & (periods <= span[-1])
+    return ~held
+
+
+def assert_zero(gaps, economy, layers, equation):
+    """In the periods where the equation is in force."""
+    aside = ~in_force(economy, layers, equation)
+    gaps = np.array(gaps)
+    gaps[aside] = 0
+    assert_close(gaps, 0, equation.variable)
 
 
 @law(cases=5)
@@ -71,10 +84,10 @@ def test_identities_and_series_hold_in_each_trial(case):
     adjusted = changed(layers, "adjust") | {
         "Y" for each in layers if "add(Y)" in each.get("free", [])
     }
-    for equation in in_force(economy, layers):
+    for equation in economy.equations:
         if not equation.stochastic:
             gaps = solved.drawn_errors if equation.variable in adjusted else solved.errors
-            assert_close(gaps(equation), 0, equation.variable)
+            assert_zero(gaps(equation), economy, layers, equation)
     for line in economy.series:
         if line.variable in changed(layers, "set") or (solved.static and "(-1)" in line.formula):
             continue
@@ -90,7 +103,7 @@ def test_resampled_trials_imply_whole_rows_of_the_residuals(case, errors):
     layers = case.layers(economy)
     draw = case.choose(["errors", "errors,exogenous"])
     solved = Solved(economy, layers, draw=draw, errors=errors, residual_sample="2001Q1:2007Q4")
-    equations = [each for each in in_force(economy, layers) if each.stochastic and not each.sd]
+    equations = [each for each in economy.equations if each.stochastic and not each.sd]
 
     def read(name, shift):
         return economy.truth[name].shift(-shift).loc["2001Q1":"2007Q4"].to_numpy()
@@ -100,7 +113,8 @@ def test_resampled_trials_imply_whole_rows_of_the_residuals(case, errors):
     drawn = np.stack([solved.drawn_errors(each) for each in equations], axis=-1)
     if errors != "brown-mariano":
         rows -= rows.mean(axis=0)
-    distances = np.abs(drawn[:, :, None] - rows).max(axis=-1)
+    counted = np.stack([in_force(economy, layers, each) for each in equations], axis=-1)
+    distances = (np.abs(drawn[:, :, None] - rows) * counted[:, None, None]).max(axis=-1)
     assert_close(distances.min(axis=-1), 0, "distance from the nearest row")
 
 
@@ -112,10 +126,9 @@ def test_one_seed_implies_the_same_errors_in_every_scenario(case):
     draws = case.draws(economy, draw=case.choose(["errors", "errors,exogenous"]))
     expected = Solved(economy, plain, **draws)
     actual = Solved(economy, layers, **draws)
-    for equation in in_force(economy, layers):
-        assert_close(
-            actual.drawn_errors(equation), expected.drawn_errors(equation), equation.variable
-        )
+    for equation in economy.equations:
+        gaps = actual.drawn_errors(equation) - expected.drawn_errors(equation)
+        assert_zero(gaps, economy, layers, equation)
 
 
 @law(cases=5)
@@ -134,7 +147,7 @@ def test_solution_satisfies_the_equations_whose_add_factors_are_unchanged(case):
         return values.shift(-shift)[FORECAST]
 
     freed = {name for layer in layers for name in layer.get("free", [])}
-    for equation in in_force(economy, layers):
+    for equation in economy.equations:
         if f"add({equation.variable})" not in freed:
             gap = implied_error(equation, read, economy.model.coefficients)
-            assert_close(gap, 0, equation.variable)
+            assert_zero(gap, economy, layers, equation)
