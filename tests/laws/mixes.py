@@ -37,8 +37,9 @@ def add_factors(e, r):
     return pd.DataFrame(columns, index=pd.PeriodIndex(FORECAST, freq="Q"))
 
 
-def aim(r, target):
-    return {"target": [target], "free": [r.choice(["G", "G", "W", "add(M)", "add(Y)"])]}
+def aim(r, target, *weak):
+    """A weak instrument reaches only a near target."""
+    return {"target": [target], "free": [r.choice(["G", "G", "add(M)", "add(Y)", *weak])]}
 
 
 def derived(e, r):
@@ -68,7 +69,7 @@ CHANGES = {
     "add_factors": lambda e, r: {"add_factors": add_factors(e, r)},
     "extend add-factor": lambda e, r: {"extend": ["add(CN): decay 0.5"]},
     "target": lambda e, r: aim(r, level(e, r, "Y", LATE_SPANS)),
-    "target shifted": lambda e, r: aim(r, f"Y += {e.unit('Y')!r}{r.choice(LATE_SPANS)}"),
+    "target shifted": lambda e, r: aim(r, f"Y += {e.unit('Y')!r}{r.choice(LATE_SPANS)}", "W"),
     "target expression": lambda e, r: aim(r, f"400*dlog(Y) = 3{r.choice(LATE_SPANS)}"),
 }
 TARGETS = tuple(name for name in CHANGES if name.startswith("target"))

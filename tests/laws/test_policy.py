@@ -61,7 +61,7 @@ def targeted(case, without=()):
     formula, value = case.choose(
         [("Y", output), ("10*M/Y + 100*log(Y)", 1.5 + 100 * np.log(output))]
     )
-    free = case.choose(["G", "G", "W", "add(M)", "add(Y)"])
+    free = case.choose(["G", "G", "add(M)", "add(Y)"])
     merge(layers[-1], {"target": [f"{formula} = {value} @ 2010Q3:2010Q4"], "free": [free]})
 
     def assert_hit(solution):

@@ -14,7 +14,7 @@ from tests.laws.cases import (
     path,
     trials,
 )
-from tests.laws.economies import FORECAST, QUARTERS, SERIES, Equation
+from tests.laws.economies import FORECAST, QUARTERS, SERIES, Equation, is_given
 from tests.laws.mixes import merge, run
 
 EXPRESSIONS = [
@@ -37,6 +37,9 @@ def with_identities(economy):
             known | (not economy.has("ragged"))
         )
         holds += "".join(f"exogenous {line.variable} @ {period}\n" for period in line.given)
+        past = QUARTERS[is_given(line) & (FORECAST[0] > QUARTERS)]
+        if len(past):
+            holds += f"exogenous {line.variable} @ {past[0]}:{past[-1]}\n"
     twin = dataclasses.replace(economy, series=[], equations=[*economy.equations, *added])
     return dsim.load(twin.text + holds, data=data)
 
