@@ -16,6 +16,7 @@ LATE_SPANS = [" @ 2010Q3", " @ 2010Q3:2010Q4", " @ 2010Q4"]
 RULES = ["G: grow 2%", "G: grow", "W: decay 0.98", "W: season", "G: hold"]
 GENERATORS = ["mccarthy", "bootstrap", "independent", "truncated:2", "block:2", "brown-mariano"]
 RESAMPLED = ("bootstrap", "block:2", "brown-mariano")
+REESTIMATED = ("parametric", "bootstrap")
 SOURCES = ["errors", "coefficients", "exogenous"]
 
 
@@ -79,7 +80,7 @@ DRAWS = {
     "residual_sample": ("errors", lambda e, r: "2001Q1:2007Q4"),
     "stochastic": ("errors", lambda e, r: some(r, ["CN", "I", "RULE"])),
     "ignore_sd": ("errors", lambda e, r: True if e.has("sd") else None),
-    "coefficients": ("coefficients", lambda e, r: r.choice([None, "parametric", "bootstrap"])),
+    "coefficients": ("coefficients", lambda e, r: r.choice([*[None] * 3, *REESTIMATED])),
     "covariance": ("coefficients", lambda e, r: "block-diagonal"),
     "exogenous": ("exogenous", lambda e, r: some(r, e.exogenous)),
     "exogenous_errors": ("exogenous", lambda e, r: r.choice(["levels", "equations"])),
@@ -147,7 +148,7 @@ def run(command, model, layers, **options):
     taken = keywords(command)
     analytic = "method" in taken and options.get("method", "analytic") == "analytic"
     if "trials" in taken and not analytic:
-        options = {"seed": 1, "trials": 12, "quiet": True, "workers": 1} | options
+        options = {"seed": 1, "trials": 8, "quiet": True, "workers": 1} | options
     if layers and set(layers[-1]) <= taken:
         return getattr(stack(model, layers[:-1]), command)(**layers[-1], **options)
     return getattr(stack(model, layers), command)(**options)

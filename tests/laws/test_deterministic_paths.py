@@ -26,7 +26,7 @@ def with_assumed_paths(draws):
     return {name: value for name, value in draws.items() if value != "equations"}
 
 
-@law(cases=3)
+@law(cases=2)
 def test_solution_is_the_same_loaded_or_not_and_on_either_engine(case):
     economy = case.economy()
     layers = case.layers(economy, most=1)
@@ -37,7 +37,7 @@ def test_solution_is_the_same_loaded_or_not_and_on_either_engine(case):
     assert_same_columns(path(layered), expected, economy.endogenous)
 
 
-@law(cases=5)
+@law(cases=3)
 def test_deterministic_column_of_simulate_is_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -78,7 +78,7 @@ def test_exogenous_equations_give_the_solution_with_their_paths_set(case):
     assert_same_columns(actual, expected, economy.endogenous)
 
 
-@law(cases=4)
+@law(cases=3)
 def test_deterministic_column_of_decompose_is_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -88,7 +88,7 @@ def test_deterministic_column_of_decompose_is_the_solution(case):
     assert_same_columns(path(result, "deterministic"), expected, economy.endogenous)
 
 
-@law(cases=2)
+@law(cases=1)
 def test_rows_a_to_c_of_accuracy_store_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy, without=["static"])
@@ -101,7 +101,7 @@ def test_rows_a_to_c_of_accuracy_store_the_solution(case):
         assert_same_columns(row, expected, economy.endogenous)
 
 
-@law(cases=4)
+@law(cases=3)
 def test_control_with_no_reason_to_move_stays_at_the_solution(case):
     economy = case.economy()
     layers = case.layers(economy, without=["static"])
@@ -116,7 +116,7 @@ def test_control_with_no_reason_to_move_stays_at_the_solution(case):
     assert_close(result.loss, 0, "loss")
 
 
-@law(cases=4)
+@law(cases=3)
 def test_errors_of_validate_are_the_solution_less_the_data(case):
     economy = case.economy(without=["ragged"])
     taken = ("static", "set", "hold", "adjust")

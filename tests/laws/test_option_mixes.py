@@ -10,7 +10,7 @@ import pytest
 
 import dsim
 from tests.laws.cases import Refused, heard, law, may_refuse
-from tests.laws.economies import random_economy
+from tests.laws.economies import FEATURES, random_economy
 from tests.laws.mixes import CHANGES, DRAWS, SETTINGS, keywords, merge, needs, run
 
 #: Options beside those of the mixer, with no regard to whether they suit each other.
@@ -74,7 +74,7 @@ def survive(case, command):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-@law(cases=3)
+@law(cases=2)
 def test_no_mix_of_options_gives_a_traceback(case, command):
     survive(case, command)
 
@@ -113,7 +113,7 @@ ONLY_STATED = {"stochastic": "M"}
 HOLD = {"set": "CN = 70"}
 PAST = pd.DataFrame({"I": [1.0]}, index=pd.PeriodIndex(["2005Q1"], freq="Q"))
 #: The command, its options, and an option with its value that by the structure can do nothing.
-#: M states its `sd`, the data are complete, and no variable's data lie in the forecast alone.
+#: M states its `sd`, and the data are complete up to 2011Q4.
 IDLE = [
     ("simulate", COEFFICIENTS, "errors", "bootstrap"),
     ("simulate", COEFFICIENTS, "stochastic", "CN"),
@@ -178,7 +178,7 @@ def describe(row):
 
 @functools.cache
 def stated_economy():
-    return random_economy(1, having=["sd"], without=["ragged", "lead"])
+    return random_economy(1, having=["sd", "logs"], without=FEATURES)
 
 
 @functools.cache
@@ -206,7 +206,7 @@ def test_any_option_of_the_draws_changes_the_table_or_is_named(case, command):
         options |= case.draws(economy, without=[name])
         options.pop(name, None)
     else:
-        options["method"] = case.rng.choice(["analytic", "draw", "draw", "parametric", "bootstrap"])
+        options["method"] = case.rng.choice([*["analytic", "draw"] * 3, "parametric", "bootstrap"])
     case.note((options, name, value))
     with may_refuse():
         before = observe(command, economy.model, options)

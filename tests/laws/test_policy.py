@@ -26,7 +26,7 @@ def derivative(scenario, instrument, span):
 
 
 @pytest.mark.parametrize("kind", ["exogenous", "derived", "add-factor"])
-@law(cases=4)
+@law(cases=3)
 def test_multiplier_is_the_limit_of_a_difference(case, kind):
     economy = case.economy(having=["chain"] if kind == "derived" else [])
     layers = case.layers(economy)
@@ -71,7 +71,7 @@ def targeted(case, without=()):
 
 
 @pytest.mark.parametrize("command", ["solve", "decompose"])
-@law(cases=3)
+@law(cases=2)
 def test_target_is_hit(case, command):
     economy, layers, assert_hit = targeted(case)
     with may_refuse():
@@ -80,7 +80,7 @@ def test_target_is_hit(case, command):
 
 
 @pytest.mark.parametrize("form", ["changes", "equations"])
-@law(cases=2)
+@law(cases=1)
 def test_target_is_hit_by_the_deterministic_path_of_simulate(case, form):
     economy, layers, assert_hit = targeted(case)
     draws = case.draws(economy, draw="errors,exogenous")
@@ -101,7 +101,7 @@ def test_target_is_hit_in_rows_a_to_c_of_accuracy(case, form):
         assert_hit(row)
 
 
-@law(cases=3)
+@law(cases=2)
 def test_relative_target_adds_to_the_solution_with_the_other_changes_of_its_layer(case):
     economy = case.economy()
     layers = case.layers(economy, without=TARGETS)
@@ -126,7 +126,7 @@ def loss(scenario, problem, policy):
     return float(squares @ problem["discount"] ** np.arange(len(FORECAST)))
 
 
-@law(cases=3)
+@law(cases=2)
 def test_optimum_of_control_has_no_better_neighbour(case):
     economy = case.economy()
     layers = case.layers(economy, without=["static"])

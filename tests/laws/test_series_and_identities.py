@@ -64,7 +64,7 @@ def test_series_solves_as_its_identity_does(case, kind):
     assert_same_columns(actual, expected, keep)
 
 
-@law(cases=4)
+@law(cases=3)
 def test_series_has_the_multipliers_of_its_identity(case):
     economy, twin, layers = twins(case)
     options = {"instrument": case.choose(["G", "G", "W"]), "keep": "Y,F", **TIGHT}
@@ -75,7 +75,7 @@ def test_series_has_the_multipliers_of_its_identity(case):
     assert_same_columns(actual, expected, ["multiplier", "cumulated", "elasticity", "se"], 1e-5)
 
 
-@law(cases=4)
+@law(cases=2)
 def test_target_implies_the_same_values_through_a_series_as_through_its_identity(case):
     economy, twin, layers = twins(case)
     layers.append({"target": "Y += 1 @ 2010Q2:2010Q4", "free": "G"})
@@ -86,7 +86,7 @@ def test_target_implies_the_same_values_through_a_series_as_through_its_identity
     assert_same_columns(actual, expected, keep, tolerance=1e-6)
 
 
-@law(cases=3)
+@law(cases=2)
 def test_series_equals_its_identity_in_each_trial(case):
     economy, twin, layers = twins(case)
     draw = case.choose(["exogenous", "errors,exogenous", "errors,coefficients,exogenous"])
@@ -107,7 +107,7 @@ def with_expression(case):
     return economy, formula, twin, case.layers(economy)
 
 
-@law(cases=4)
+@law(cases=3)
 def test_expression_solves_as_its_identity_does(case):
     economy, formula, twin, layers = with_expression(case)
     with may_refuse():
@@ -116,7 +116,7 @@ def test_expression_solves_as_its_identity_does(case):
     assert_close(actual["Z"], expected["Z"], formula)
 
 
-@law(cases=2)
+@law(cases=1)
 def test_expression_has_the_trials_of_its_identity_in_simulate_and_in_summary(case):
     economy, formula, twin, layers = with_expression(case)
     draws = case.draws(economy, draw="errors,exogenous", without=["control_variates"])

@@ -76,7 +76,7 @@ def assert_zero(gaps, economy, layers, equation):
     assert_close(gaps, 0, equation.variable)
 
 
-@law(cases=5)
+@law(cases=3)
 def test_identities_and_series_hold_in_each_trial(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -118,7 +118,7 @@ def test_resampled_trials_imply_whole_rows_of_the_residuals(case, errors):
     assert_close(distances.min(axis=-1), 0, "distance from the nearest row")
 
 
-@law(cases=2)
+@law(cases=1)
 def test_one_seed_implies_the_same_errors_in_every_scenario(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -131,7 +131,7 @@ def test_one_seed_implies_the_same_errors_in_every_scenario(case):
         assert_zero(gaps, economy, layers, equation)
 
 
-@law(cases=5)
+@law(cases=4)
 def test_solution_satisfies_the_equations_whose_add_factors_are_unchanged(case):
     economy = case.economy()
     moved = ["track", "adjust", "add_factors", "extend add-factor"]

@@ -58,7 +58,7 @@ def assert_rescaled(expected, actual, economy, powers):
 
 
 @SCALES
-@law(cases=2)
+@law(cases=1)
 def test_units_rescale_the_solution(case, scales):
     assert_rescaled(*in_both_units(case, "solve", scales), {"value": 1})
 

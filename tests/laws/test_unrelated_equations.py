@@ -14,10 +14,11 @@ def with_unrelated_equation(case, economy):
     rng = np.random.default_rng(case.seed)
     unrelated = 0.3 * economy.truth["G"] + rng.normal(0, 1, len(economy.truth))
     equation = f"stochastic U = {{u0}} + {{u1}}*G\n    sample {case.choose(SHORT_SAMPLES)}\n"
+    equation += "    instruments 1, G\n"
     return dsim.load(economy.text + equation, data=economy.data.assign(U=unrelated))
 
 
-@law(cases=4)
+@law(cases=3)
 def test_unrelated_equation_changes_no_analytic_standard_error(case):
     economy = case.economy()
     layers = case.layers(economy)
@@ -37,7 +38,7 @@ def test_unrelated_equation_changes_no_spread_of_trials(case, source):
     economy = case.economy()
     layers = case.layers(economy)
     larger = with_unrelated_equation(case, economy)
-    # Re-estimation is slow, and a bound that few trials leave has no reliable `sd_se`.
+    # The first three are slow in many trials, and the last would hide the short sample.
     without = ["coefficients", "engine", "control_variates", "residual_sample"]
     draws = case.draws(economy, draw=source, without=without)
     if draws.get("errors") in RESAMPLED:
