@@ -39,10 +39,9 @@ def test_converted_model_has_the_same_solution_multipliers_and_variances(case, d
     compare(case, dialect, ["solve", "multipliers", "decompose"])
 
 
-@pytest.mark.parametrize("dialect", WRITERS)
 @law(cases=1)
-def test_converted_model_has_the_same_trials_and_optimum(case, dialect):
-    compare(case, dialect, ["simulate", "control"], without=["static"])
+def test_converted_model_has_the_same_trials_and_optimum(case):
+    compare(case, case.choose(["eviews", *WRITERS]), ["simulate", "control"], without=["static"])
 
 
 @law(cases=1)

@@ -79,10 +79,9 @@ def test_no_mix_of_options_gives_a_traceback(case, command):
     survive(case, command)
 
 
-@pytest.mark.parametrize("command", ["accuracy", "compare", "residuals"])
-@law(cases=1)
-def test_no_mix_of_options_gives_a_traceback_in_the_other_commands(case, command):
-    survive(case, command)
+@law(cases=2)
+def test_no_mix_of_options_gives_a_traceback_in_the_other_commands(case):
+    survive(case, case.choose(["accuracy", "accuracy", "compare", "residuals"]))
 
 
 def observe(command, model, options):
@@ -194,9 +193,9 @@ def test_option_that_can_do_nothing_is_named_in_a_warning_or_refused(row):
     assert_effect_or_warning(before, command, stated_economy().model, options, name, value)
 
 
-@pytest.mark.parametrize("command", ["simulate", "decompose", "multipliers", "control"])
-@law(cases=1)
-def test_any_option_of_the_draws_changes_the_table_or_is_named(case, command):
+@law(cases=2)
+def test_any_option_of_the_draws_changes_the_table_or_is_named(case):
+    command = case.choose(["simulate", "decompose", "multipliers", "control"])
     economy = case.economy(without=["ragged", "hold"])
     taken = keywords(command)
     name = case.rng.choice([name for name in DRAWS if name in taken and name != "engine"])

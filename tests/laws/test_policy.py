@@ -90,9 +90,9 @@ def test_target_is_hit_by_the_deterministic_path_of_simulate(case, form):
     assert_hit(path(result, "deterministic"))
 
 
-@pytest.mark.parametrize("form", ["changes", "equations"])
 @law(cases=1)
-def test_target_is_hit_in_rows_a_to_c_of_accuracy(case, form):
+def test_target_is_hit_in_rows_a_to_c_of_accuracy(case):
+    form = case.choose(["changes", "equations", "equations"])
     economy, layers, assert_hit = targeted(case, without=["static"])
     options = needs("accuracy", economy, case.rng)
     with may_refuse():

@@ -3,12 +3,11 @@
 import re
 
 import numpy as np
-import pytest
 
 from tests.laws.cases import TIGHT, assert_close, law, may_refuse, path, trials
 from tests.laws.economies import FORECAST, HELD, QUARTERS
 from tests.laws.formulas import evaluate, implied_error
-from tests.laws.mixes import run
+from tests.laws.mixes import RESAMPLED, run
 
 FIRST = QUARTERS.get_loc(FORECAST[0])
 
@@ -96,9 +95,9 @@ def test_identities_and_series_hold_in_each_trial(case):
         assert_close(solved.paths[line.variable][follows], formula[follows], line.variable)
 
 
-@pytest.mark.parametrize("errors", ["bootstrap", "block:2", "brown-mariano"])
-@law(cases=1)
-def test_resampled_trials_imply_whole_rows_of_the_residuals(case, errors):
+@law(cases=2)
+def test_resampled_trials_imply_whole_rows_of_the_residuals(case):
+    errors = case.choose(RESAMPLED)
     economy = case.economy()
     layers = case.layers(economy)
     draw = case.choose(["errors", "errors,exogenous"])

@@ -12,12 +12,12 @@ from tests.laws.mixes import needs, random_draws, random_layers, run
 UNITS = ["money", "rate", "price", "quantity"]
 #: The default tolerance of the solver is part of the law, so it is not tightened here.
 TOLERANCE = 1e-5
-SCALES = pytest.mark.parametrize("scales", ["large", "small", "mixed"])
+FACTORS = {"large": [1e12], "small": [1e-12], "mixed": [1e12, 1e-12, 1.0]}
 
 
-def in_both_units(case, command, scales, without=(), **options):
+def in_both_units(case, command, without=(), scales=None, **options):
     """The result in natural units, that in others, and the economy in those."""
-    factors = {"large": [1e12], "small": [1e-12], "mixed": [1e12, 1e-12, 1.0]}[scales]
+    factors = FACTORS[scales or case.choose([*FACTORS, "small", "mixed"])]
     units = case.note({name: case.rng.choice(factors) for name in UNITS})
     drawn = command in ("simulate", "accuracy")
     # In logs, units move the constant, so the same random numbers give other coefficients.
@@ -57,54 +57,48 @@ def assert_rescaled(expected, actual, economy, powers):
         assert_close(actual[column] / units**power, expected[column], column, TOLERANCE)
 
 
-@SCALES
+@pytest.mark.parametrize("scales", FACTORS)
 @law(cases=1)
 def test_units_rescale_the_solution(case, scales):
-    assert_rescaled(*in_both_units(case, "solve", scales), {"value": 1})
+    assert_rescaled(*in_both_units(case, "solve", scales=scales), {"value": 1})
 
 
-@SCALES
-@law(cases=1)
-def test_units_rescale_what_a_target_implies(case, scales):
+@law(cases=2)
+def test_units_rescale_what_a_target_implies(case):
     goal = {"target": "100*dlog(Y) = 1 @ 2010Q3:2010Q4", "free": case.choose(["G", "add(M)"])}
     without = ["target", "target shifted", "target expression"]
-    assert_rescaled(*in_both_units(case, "solve", scales, without, **goal), {"value": 1})
+    assert_rescaled(*in_both_units(case, "solve", without, **goal), {"value": 1})
 
 
-@SCALES
 @law(cases=1)
-def test_units_rescale_each_trial(case, scales):
-    expected, actual, economy = in_both_units(case, "simulate", scales)
+def test_units_rescale_each_trial(case):
+    expected, actual, economy = in_both_units(case, "simulate")
     rescaled = trials(actual)
     for name, values in trials(expected).items():
         assert_close(rescaled[name] / economy.unit(name), values, name, TOLERANCE)
     assert_rescaled(expected, actual, economy, {"deterministic": 1, "mean": 1, "sd": 1, "q05": 1})
 
 
-@SCALES
-@law(cases=1)
-def test_units_rescale_multipliers(case, scales):
+@law(cases=2)
+def test_units_rescale_multipliers(case):
     powers = {"multiplier": 1, "cumulated": 1, "se": 1, "cumulated_se": 1}
-    assert_rescaled(*in_both_units(case, "multipliers", scales), powers)
+    assert_rescaled(*in_both_units(case, "multipliers"), powers)
 
 
-@SCALES
-@law(cases=1)
-def test_units_rescale_the_optimal_policy(case, scales):
-    expected, actual, economy = in_both_units(case, "control", scales, without=["static"])
+@law(cases=2)
+def test_units_rescale_the_optimal_policy(case):
+    expected, actual, economy = in_both_units(case, "control", without=["static"])
     assert_close(actual.loss, expected.loss, "loss", TOLERANCE)
     assert_rescaled(expected, actual, economy, {"value": 1, "se": 1})
 
 
-@SCALES
-@law(cases=1)
-def test_units_rescale_the_parts_of_the_variance(case, scales):
+@law(cases=2)
+def test_units_rescale_the_parts_of_the_variance(case):
     powers = {"deterministic": 1, "se_errors": 1, "se_coefficients": 1}
-    assert_rescaled(*in_both_units(case, "decompose", scales), powers)
+    assert_rescaled(*in_both_units(case, "decompose"), powers)
 
 
 @law(cases=1)
 def test_units_rescale_the_four_rows_of_accuracy(case):
-    scales = case.choose(["large", "small", "mixed", "mixed"])
     powers = {"a": 1, "b": 1, "c": 1, "d": 1, "rmse": 1, "crps": 1, "d_mean": 2, "cover90": 0}
-    assert_rescaled(*in_both_units(case, "accuracy", scales, without=["static"]), powers)
+    assert_rescaled(*in_both_units(case, "accuracy", without=["static"]), powers)

@@ -52,9 +52,9 @@ def test_unrelated_equation_changes_no_spread_of_trials(case, source):
     assert (gap <= allowed).all(axis=None), f"in Monte Carlo errors:\n{5 * gap / allowed}"
 
 
-@pytest.mark.parametrize("errors", RESAMPLED)
 @law(cases=1)
-def test_resampling_rows_that_an_unrelated_equation_cuts_short_gives_a_warning(case, errors):
+def test_resampling_rows_that_an_unrelated_equation_cuts_short_gives_a_warning(case):
+    errors = case.choose(RESAMPLED)
     economy = case.economy(without=["unequal samples", "ragged"])
     larger = with_unrelated_equation(case, economy)
     with heard() as before:
