@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from dsim.arrays import Mask
 from dsim.errors import InputError
 from dsim.memo import Memo
 from dsim.model.expressions import longest_lead, variables_in
@@ -100,6 +101,14 @@ class Dataset:
     def _longest_lead(self) -> int:
         written = (longest_lead(expression) for expression, _ in self.model.expressions())
         return max(*written, *self.leads.values())
+
+    def published(self, name: str, periods: pd.PeriodIndex) -> Mask:
+        """Where an endogenous variable has data, or a `series` line supplies them.
+
+        What its own identity or a `default` gives is no outcome, and must go on following the rest.
+        """
+        is_supplied = any(one.name == name and not one.fills for one in self.model.series)
+        return ~np.isnan((self.history if is_supplied else self.data).series(name, periods))
 
     def table(self, periods: pd.PeriodIndex) -> Table:
         """The history, with the derived series carried to these periods."""

@@ -210,7 +210,7 @@ class ScenarioSpec:
             for hold in model.holds
         ]
         for name in [one.variable for one in model.own_equations] if self.use_actuals else ():
-            published = ~np.isnan(dataset.history.series(name, self.periods))
+            published = dataset.published(name, self.periods)
             if published.any():
                 spans.append((name, self.periods[published]))
         return [DatedChange(Change(name, "*=", (1.0,), None), periods) for name, periods in spans]

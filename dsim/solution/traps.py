@@ -83,7 +83,7 @@ def _published(scenario: SettledScenario) -> Iterator[str]:
     spec = scenario.spec
     model = spec.dataset.model
     published = {
-        one.variable: ~np.isnan(spec.dataset.history.series(one.variable, spec.periods))
+        one.variable: spec.dataset.published(one.variable, spec.periods)
         for one in model.own_equations
     }
     if not any(periods.any() for periods in published.values()):

@@ -8,7 +8,7 @@ from dsim.arrays import Array, Integers, Mask
 from dsim.model.ordering import EquationBlock
 from dsim.program.calculus import magnitudes, tangents
 from dsim.program.executors import Function
-from dsim.program.graph import Kind, Node, Symbol
+from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.operations import Op
 from dsim.solver.status import TrialStatus, cause_of
 from dsim.solver.system import System
@@ -60,6 +60,7 @@ class BlockFunctions:
             # On a copy, to keep the system's graph small for those who copy that.
             own = graph.copy()
             self._magnitudes = Function.of(own, self.inputs, magnitudes(own, residuals))
+            self._given = _given_parts(graph, residuals, unknowns)
 
     def values(self, x: Array) -> Array:
         """The block's variables, in the order of `block.equations`."""
@@ -71,6 +72,12 @@ class BlockFunctions:
     def sweep(self, x: Array) -> Array:
         """The feedback variables after one pass of Gauss-Seidel."""
         return self._sweep(x, self._engine)
+
+    def is_hopeless(self, x: Array) -> Mask:
+        """The trials whose residuals are invalid whatever the feedback variables are."""
+        graph = self._system.graph
+        given = {graph.symbols[leaf]: row for leaf, row in zip(self.inputs, x, strict=True)}
+        return np.isnan(graph.evaluate(self._given, given.__getitem__, x.shape[1:]).sum(axis=1))
 
     def magnitudes(self, x: Array) -> Array:
         """The size of each residual's terms."""
@@ -135,6 +142,20 @@ class BlockFunctions:
                 update = graph.apply(Op.SUBTRACT, leaf, step)
             known[leaf] = graph.substitute(update, known)
         return [known[system.leaves[i]] for i in self.block.feedback]
+
+
+def _given_parts(graph: Graph, roots: list[Node], unknowns: list[Node]) -> list[Node]:
+    """The largest parts that hold no unknown, outside any branch that might not be taken."""
+    moving = set(unknowns)
+    nodes = graph.below(roots)
+    for node in nodes:
+        if not moving.isdisjoint(graph.operands[node]):
+            moving.add(node)
+    needed = set(roots)
+    for node in reversed(nodes):
+        if node in needed and node in moving:
+            needed.update(graph.operands[node][: 1 if graph.ops[node] is Op.SELECT else None])
+    return sorted(needed - moving)
 
 
 def _inverted(jacobians: Array, terms: Array) -> tuple[Array, Mask]:

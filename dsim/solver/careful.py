@@ -127,8 +127,9 @@ class CarefulSolver:
         self, block: BlockFunctions, x: Array, origin: Array, guesses: Iterator[Array]
     ) -> Integers:
         """Where the way from the origin breaks off, Newton's method starts afresh."""
+        arrived = follow(block, x, origin, self.tolerance)
         status = np.full(x.shape[1], TrialStatus.SOLVED, dtype=np.uint8)
-        lost = np.flatnonzero(~follow(block, x, origin, self.tolerance))
+        lost = np.flatnonzero(~arrived)
         if len(lost):
             again = x[:, lost]
             choose_start(block, again, [guess[:, lost] for guess in guesses])

@@ -39,7 +39,7 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
     done = np.zeros(x.shape[1])
     length = np.ones(x.shape[1])
     growth = np.ones(x.shape[1])
-    for _ in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS):
         live = np.flatnonzero((done < 1) & (length > 0))
         if not len(live):
             break
@@ -61,6 +61,8 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
         length[live] = taken * np.where(
             stands, growth[live], np.where(shortest | is_dead_end, 0, 0.25)
         )
+        if not solved.all() and not step:
+            length[~solved & block.is_hopeless(x)] = 0.0
         growth[live] = np.where(stands, 2.0, 1.0)
     arrived = done == 1
     x[:size, arrived] = here[:size, arrived]

@@ -49,3 +49,10 @@ def test_limit_on_failures_applies_to_each_row():
     result = caught.value.result
     assert result.failed < 0.1 * (result.failed + result.trials)
     assert wide(result, "failed_c")["V"].iloc[0] > 20
+
+
+def test_certain_forecast_holds_its_outcome_whatever_the_rounding():
+    data = 1e12 * DATA.assign(F=0.2 * DATA["G"] + 0.1 * DATA["G"])
+    model = "stochastic C = {a} + {b}*G\nidentity F = 0.2*G + 0.1*G\n"
+    table = dsim.accuracy(model, data=data, periods="2009Q4", windows=10, trials=20, keep="F")
+    assert table.to_pandas().loc[0, ["cover90", "pit"]].tolist() == [1, 0.5]

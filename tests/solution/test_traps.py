@@ -115,3 +115,10 @@ def test_target_of_a_control_problem_changes_no_estimate():
     found = wide(dsim.control(model, problem=problem, **options))["Y - C(-1)"].item()
     solved = dsim.solve(model, expression="e = Y - C(-1)", **options).to_pandas()["value"]
     assert found == pytest.approx(solved.iloc[-1], rel=1e-8)
+
+
+@pytest.mark.parametrize("lines", ["identity Z = 2*G", "default Z = 0\nidentity Z = 2*G + 0*Z(-1)"])
+def test_variable_with_no_data_is_not_published(lines):
+    options = {"data": DATA, "periods": "2009", "use_actuals": True, "set": "G += 1"}
+    found = wide(dsim.solve(f"stochastic C = {{a}}\n{lines}\n", **options)).iloc[0]
+    assert found.to_dict() == pytest.approx({"C": C[-1], "Z": 2 * (G[-1] + 1)})

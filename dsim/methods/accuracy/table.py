@@ -21,6 +21,8 @@ from dsim.runtime.graphs import over_variables
 from dsim.store.store import Store
 
 ROWS = ("a", "b", "c")
+#: As a share of a variable.
+_SOLVER_ERROR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def _table(
     record = _at_steps(record, ahead)
     variance = c["sd"] ** 2 + fair.absolute(record["expected"], c["mean"], trending)
     # A variable that no draw moves has no error but the solver's, which is no reason for a note.
-    negative = variance < -((1e-7 * c["mean"]) ** 2)
+    negative = variance < -((_SOLVER_ERROR * c["mean"]) ** 2)
 
     table = xr.Dataset(_by_row(rows["sd"]))
     table["d"] = variance.clip(min=0).where(~negative) ** 0.5
@@ -193,6 +195,11 @@ def _statistics(
     dims = stored["actual"].dims
     stored = stored.assign({name: (dims, x) for name, x in zip(names, values, strict=True)})
 
+    # An outcome that equals a certain forecast lies amid its trials, whichever way rounding went.
+    noise = _SOLVER_ERROR * abs(stored["mean"])
+    is_exact = (stored["sd"] <= noise) & (abs(stored["actual"] - stored["mean"]) <= noise)
+    stored["below"] = stored["below"].where(~is_exact, 0.0)
+    stored["at_most"] = stored["at_most"].where(~is_exact, 1.0)
     origins = [Span.parse(text, store.url).first for text in stored["first_period"].to_numpy()]
     stored = stored.assign(
         period=(("window", "horizon"), _period_labels(origins, lengths, stored.sizes["horizon"])),
