@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from dsim.api import parsing
 from dsim.api.parsing import NamesLike, PeriodsLike
-from dsim.errors import InputError
+from dsim.errors import InputError, warn
 from dsim.runs.spread import Approach
 from dsim.sampling.errors import find_generator
 from dsim.scenario.dataset import Dataset
@@ -15,7 +15,7 @@ from dsim.solution.compiled import Numerics
 from dsim.solution.layers import Layer
 from dsim.solution.settled import SettledScenario
 from dsim.solution.settling import settle
-from dsim.text import Names
+from dsim.text import Names, listing
 from dsim.uncertainty.coefficients import (
     CoefficientSource,
     CoefficientSpec,
@@ -67,12 +67,19 @@ class DrawOptions:
         reestimates = coefficients.source != "draw"
         if reestimates and "coefficients" not in sources:
             raise InputError(f"coefficients: {coefficients.source} needs `coefficients` in `draw`")
+        errors = self._errors(scenario.spec) if "errors" in sources or reestimates else None
+        changed = dict.fromkeys(name.rpartition(".")[0] for name in scenario.model.by_hand)
+        if errors and (names := [name for name in changed if name in errors.from_residuals]):
+            warn(
+                f"the errors of {listing(names)} come from residuals at the coefficients that were given "
+                "by hand, and are larger the worse those fit. To keep their size, state an `sd`."
+            )
         return SimulationSpec(
             scenario=scenario.spec.keeping(keep),
             estimates=scenario.estimates,
             keep=keep,
             numerics=scenario.numerics,
-            errors=self._errors(scenario.spec) if "errors" in sources or reestimates else None,
+            errors=errors,
             draw_errors="errors" in sources,
             coefficients=coefficients if "coefficients" in sources else None,
             exogenous=exogenous if "exogenous" in sources else None,

@@ -93,7 +93,9 @@ def rival_of(first: Comparable, model: ModelLike, number: int) -> Comparable:
     keep = list(shared.values())
 
     sample = _sample(opened._model, first.model)
-    options = ScenarioOptions(periods=simulation.scenario.periods)
+    options = ScenarioOptions(
+        periods=simulation.scenario.periods, use_actuals=simulation.scenario.use_actuals or None
+    )
     layer = top_layer(opened, ModelOptions(sample=sample), options)
     own = first.spec.windows.windows(simulation)
     windows = replace(

@@ -1,6 +1,6 @@
 """Estimating a model, and what comes of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from dsim.estimation.plan import Fitter, Outcome, Plan
 from dsim.estimation.reuse import standing_fits
 from dsim.estimation.specification import EstimationOptions, Specification
 from dsim.estimation.specifying import specify
+from dsim.model.model import ModelSpec
 from dsim.periods import span_of
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.table import Table
@@ -101,8 +102,8 @@ def _collected(plan: Plan, outcome: Outcome, method: EstimationOptions) -> Model
                 f"for {design.variable}: zero throughout {span_of(regression.periods)}"
             )
     samples = {regression.design.variable: regression.periods for regression in regressions}
-    if samples and shared_periods(list(samples.values())).empty:
-        notes.append("no period is in every equation's sample, so they are taken as uncorrelated")
+    if samples and len(shared_periods(list(samples.values()))) < 2:
+        notes += _uncorrelated(plan.dataset.model, samples)
     notes += endogenous_instruments(plan.dataset.model, regressions)
     names = tuple(name for regression in regressions for name in regression.design.names)
     covariance = (
@@ -112,3 +113,14 @@ def _collected(plan: Plan, outcome: Outcome, method: EstimationOptions) -> Model
     )
     values = {name: float(value) for name, value in plan.values(outcome.fits).items()}
     return ModelEstimates(method, values, names, covariance, samples, tuple(notes), (plan, outcome))
+
+
+def _uncorrelated(model: ModelSpec, samples: Mapping[str, pd.PeriodIndex]) -> Iterator[str]:
+    """A note on each group of related equations whose samples give no correlations."""
+    for group in dict.fromkeys(model.groups[name] for name in samples):
+        names = [name for name in samples if model.groups[name] == group]
+        if len(names) > 1 and len(shared_periods([samples[name] for name in names])) < 2:
+            yield (
+                f"the samples of the equations for {listing(names)} share no two periods, so they are "
+                "taken as uncorrelated"
+            )

@@ -126,8 +126,8 @@ def _by_variable(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[st
     """Each variable's figures have the decimals that its spread deserves."""
     columns: dict[str, list[str]] = {name: [] for name in ("variable", "period", *names)}
     for variable, rows in table.groupby("variable", sort=False):
-        level = rows["deterministic"]
         spread = rows["robust_sd"].where(rows["robust_sd"] > 0, rows["sd"])
+        level = np.fmax(rows["deterministic"].abs(), spread)
         decimals = max(min(decimals_for(spread, 3), decimals_for(level, 7)), decimals_for(level, 3))
         own = {
             "sd %": 2,

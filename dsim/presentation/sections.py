@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+_MOST_DECIMALS = 12
+
 
 @dataclass(frozen=True)
 class Section:
@@ -48,16 +50,18 @@ def decimals_for(values: ArrayLike, digits: int) -> int:
     """How many decimals show the typical one of these values to so many digits."""
     sizes = np.abs(np.asarray(values, dtype=float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-    return (
-        min(max(digits - 1 - math.floor(math.log10(np.median(sizes))), 0), 12) if sizes.size else 0
-    )
+    return max(digits - 1 - math.floor(math.log10(np.median(sizes))), 0) if sizes.size else 0
 
 
 def fixed(values: ArrayLike, decimals: int) -> list[str]:
-    return [
-        "" if math.isnan(x) else f"{x:z.{decimals}f}" if abs(x) < 1e15 else f"{x:.4g}"
-        for x in np.asarray(values, dtype=float).ravel().tolist()
-    ]
+    """Figures that are too large or too small for that get an exponent."""
+
+    def text(x: float) -> str:
+        is_plain = abs(x) < 1e15 and decimals <= _MOST_DECIMALS
+        return f"{x:z.{decimals}f}" if is_plain else f"{x:z.4g}"
+
+    numbers = np.asarray(values, dtype=float).ravel().tolist()
+    return ["" if math.isnan(x) else text(x) for x in numbers]
 
 
 def significant(values: ArrayLike, digits: int = 6) -> list[str]:

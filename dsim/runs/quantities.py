@@ -127,15 +127,16 @@ def _quantities(
         defined[name] = inline(bound_formula(dataset, written, known, option), defined)
         formula = Formula.of(defined[name])
         rows = _rows_read(scenario, formula, kept, f"{option}: {name}")
-        _require_data(scenario, name, formula)
+        seen, shocks = drawn.seen_by(scenario, defined[name]) if drawn else (scenario, None)
+        _require_data(seen, name, formula)
         quantity = Quantity(
             name=name,
             formula=formula,
-            table=scenario.table,
+            table=seen.table,
             solved=Table(scenario.periods, {}),
             rows=rows,
             static=scenario.static,
-            shocks=drawn.seen_by(scenario, defined[name]) if drawn else None,
+            shocks=shocks,
             event=option == "event",
         )
         yield quantity

@@ -21,29 +21,40 @@ from dsim.uncertainty.sources import Uncertainty
 
 @dataclass(frozen=True)
 class ExogenousDraws:
-    source: Uncertainty
+    errors: ExogenousErrors
+    with_coefficients: bool
     seed: int
     antithetic: bool
 
-    def seen_by(self, scenario: ScenarioSpec, expression: Expression) -> "RedrawnShocks | None":
-        """None if the expression reads nothing that they move."""
-        derived = DerivedShocks.of(scenario.with_outputs({"": expression}), self.source.names)
-        moved = {*self.source.names, *derived.names}.intersection(variables_in(expression))
-        return (
-            RedrawnShocks(self, derived, frozenset(moved), len(scenario.periods)) if moved else None
+    def seen_by(
+        self, scenario: ScenarioSpec, expression: Expression
+    ) -> tuple[ScenarioSpec, "RedrawnShocks | None"]:
+        """The scenario with the paths that the trials assumed, and any shocks that reach the expression.
+
+        Both go on as far as its leads read. Later draws leave the earlier ones as they were.
+        """
+        scenario = self.errors.applied_to(scenario.with_outputs({"": expression}))
+        source = self.errors.uncertainty(scenario, with_coefficients=self.with_coefficients)
+        derived = DerivedShocks.of(scenario, source.names)
+        moved = frozenset({*source.names, *derived.names}.intersection(variables_in(expression)))
+        shocks = RedrawnShocks(
+            source, self.seed, self.antithetic, derived, moved, len(scenario.periods)
         )
+        return scenario, shocks if moved else None
 
 
 @dataclass(frozen=True)
 class RedrawnShocks:
-    draws: ExogenousDraws
+    source: Uncertainty
+    seed: int
+    antithetic: bool
     derived: DerivedShocks
     moved: frozenset[str]
     periods: int
 
     def added_to(self, read: Reader, trials: range) -> Reader:
         """A reader that gives the moved variables as (trial, period)."""
-        own = self.draws.source.draws(self.draws.seed, 0, trials, self.draws.antithetic).draws
+        own = self.source.draws(self.seed, 0, trials, self.antithetic).draws
         parts = self.derived.with_draws([own])
 
         def with_shocks(symbol: Symbol) -> Array:
@@ -56,13 +67,10 @@ class RedrawnShocks:
         return with_shocks
 
 
-def with_stored_draws(
-    store: Store, scenario: ScenarioSpec
-) -> tuple[ScenarioSpec, ExogenousDraws | None]:
-    """The scenario with the paths that its trials assumed, and the draws around those."""
+def stored_draws(store: Store, scenario: ScenarioSpec) -> ExogenousDraws | None:
     options = store.recipe.options
     if "exogenous" not in options["draw"]:
-        return scenario, None
+        return None
     spec = ExogenousSpec(
         form=options["exogenous_errors"],
         deviations=store.details["exogenous"],
@@ -70,9 +78,8 @@ def with_stored_draws(
     )
     history = scenario.dataset.history
     errors = ExogenousErrors.of(options["exogenous"], spec, history, _sample(store, scenario))
-    source = errors.uncertainty(scenario, with_coefficients="coefficients" in options["draw"])
-    draws = ExogenousDraws(source, store.recipe.seed, options["antithetic"])
-    return errors.applied_to(scenario), draws
+    with_coefficients = "coefficients" in options["draw"]
+    return ExogenousDraws(errors, with_coefficients, store.recipe.seed, options["antithetic"])
 
 
 def _sample(store: Store, scenario: ScenarioSpec) -> pd.PeriodIndex:

@@ -35,7 +35,7 @@ DEFAULT_TRIALS = 10_000
 _STORED_BYTE_SECONDS = 4e-9
 _READ_BYTE_SECONDS = 5e-10
 #: These details affect no number, so a resumed run brings them up to date.
-_FOR_PEOPLE = ("source", "labels", "against", "errors", "other_solutions", "revision")
+_FOR_PEOPLE = ("source", "labels", "against", "errors", "other_solutions")
 
 
 class TrialJob(Job, Protocol):
@@ -119,7 +119,7 @@ class Run:
             else:
                 shared = self.placement.part is not None
                 admission = admitted(self.url, layout, recipe, details, constants, shared=shared)
-                store = _renamed(stack.enter_context(admission), details)
+                store = _up_to_date(stack.enter_context(admission), details, plan.constants)
                 seconds = plan.trial_seconds + plan.window_seconds
                 seconds += layout.bytes * _STORED_BYTE_SECONDS
             yield store, stack.enter_context(open_cluster(self.placement, seconds, self.url))
@@ -146,7 +146,11 @@ def cluster_for_reading(store: Store, placement: Placement) -> AbstractContextMa
     return open_cluster(placement, store.layout.bytes * _READ_BYTE_SECONDS, store.url)
 
 
-def _renamed(store: Store, details: Mapping[str, Any]) -> Store:
+def _up_to_date(store: Store, details: Mapping[str, Any], constants: xr.Dataset) -> Store:
+    if store.details.get("revision", 0) < REVISION:
+        # Its trials have stood the test, but what goes with them may have been corrected.
+        numbers = {str(name): x.to_numpy() for name, x in constants.items() if x.dtype.kind == "f"}
+        return replace(store, details=details).updated(numbers)
     changed = {
         key: details[key]
         for key in _FOR_PEOPLE

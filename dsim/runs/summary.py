@@ -15,7 +15,7 @@ from dsim.runs.joint import joint_statistics
 from dsim.runs.outcome import outcome
 from dsim.runs.quantities import Quantity, QuantityFiles
 from dsim.runs.records import stored_scenario
-from dsim.runs.redrawing import with_stored_draws
+from dsim.runs.redrawing import stored_draws
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import sum_over_blocks, tally_store
 from dsim.scenario.table import Table
@@ -37,8 +37,8 @@ def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Clu
     quantities = []
     if options.formulas:
         kept = stored["variable"].to_numpy().tolist()
-        scenario, drawn = with_stored_draws(store, stored_scenario(store, constants))
-        quantities = options.formulas.quantities(scenario, kept, drawn)
+        scenario = stored_scenario(store, constants)
+        quantities = options.formulas.quantities(scenario, kept, stored_draws(store, scenario))
         for quantity in quantities:
             known = _known_values(quantity, stored, scenario.dataset.table(scenario.periods))
             part, its_tails = _describe_quantity(store, quantity, known, options, cluster)

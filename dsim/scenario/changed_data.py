@@ -46,6 +46,14 @@ class ChangedData:
         """That of each exogenous variable. Under `*`, dummies and trends keep their pattern."""
         return self.dataset.memo.get(("rules", self.extensions), self._rules)
 
+    @property
+    def ruled_before_default(self) -> list[str]:
+        """The series whose data a rule of their own carries on, ahead of their `default` lines."""
+        series = self.dataset.model.series
+        defaulted = {one.name for one in series} - {one.name for one in series if not one.fills}
+        named = [name for name, rule in self.rules.items() if rule.name != EVERY]
+        return [name for name in named if name in defaulted and name in self.dataset.data.columns]
+
     def step_log(self) -> StepLog:
         """How each step of the derivation went."""
         if not self.changes:
@@ -94,6 +102,11 @@ class ChangedData:
     ) -> Table:
         amend = partial(_amended, self.rules, changes, self.dataset.data.frequency)
         data = self.dataset.padded_for(self.periods)
+        carried = {
+            name: self.rules[name].apply(data.columns[name], data.frequency)
+            for name in self.ruled_before_default
+        }
+        data = data.with_columns(carried)
         return self.dataset.derivation.apply(data, amend, unchanged, log)
 
 

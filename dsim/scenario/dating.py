@@ -46,8 +46,9 @@ def named_rule(dataset: Dataset, rule: Extension, option: str) -> Extension:
 
 def reach_of(dataset: Dataset, name: str, solved: pd.PeriodIndex) -> int:
     """How far outside the solved periods a change to this variable can still matter."""
-    is_exogenous = name in dataset.variables and name not in dataset.model.by_variable
-    return max(dataset.derivation.reach, dataset.lead_beyond(solved, name)) if is_exogenous else 0
+    if not _is_exogenous(dataset, name):
+        return 0
+    return max(dataset.derivation.reach, dataset.lead_beyond(solved, name))
 
 
 def periods_of_change(
@@ -59,8 +60,13 @@ def periods_of_change(
     lasting: bool,
     where: str,
 ) -> pd.PeriodIndex:
-    """Its own, or else the solved ones. A `lasting` change also reaches those that a lead reads."""
+    """Its own, or else the solved ones. A `lasting` change goes on, for whatever lead may read it."""
     if span is not None:
         return dataset.periods(span, where)
-    beyond = reach_of(dataset, name, solved) if lasting else 0
-    return pd.period_range(solved[0], solved[-1] + beyond)
+    if not (lasting and _is_exogenous(dataset, name)):
+        return solved
+    return pd.period_range(solved[0], dataset.derivation.index_for(dataset.data.index, solved)[-1])
+
+
+def _is_exogenous(dataset: Dataset, name: str) -> bool:
+    return name in dataset.variables and name not in dataset.model.by_variable

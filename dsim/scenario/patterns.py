@@ -23,7 +23,7 @@ def rule_by_pattern(name: str, index: pd.PeriodIndex, values: Array) -> str | No
     x = values[present[0] : present[-1] + 1]
     if _is_seasonal(x, per_year(index)):
         return "season"
-    if _counts_time(name, line_at_the_end(x), index[present[-1]]):
+    if _counts_time(name, values[present], index[present[-1]]):
         return "trend"
     return "hold" if set(values[present].tolist()) == {0.0, 1.0} else None
 
@@ -45,13 +45,19 @@ def _is_seasonal(x: Array, frequency: int) -> bool:
     return len(recent) >= 2 * frequency and repeats and bool(np.ptp(recent))
 
 
-def _counts_time(name: str, line: Array, last: pd.Period) -> bool:
+def _counts_time(name: str, x: Array, last: pd.Period) -> bool:
     """An assumption may lie on a line too. A trend counts from zero, or by the calendar, or says so."""
+    line = line_at_the_end(x)
     if not len(line):
         return False
+    if _TREND_NAME.fullmatch(name):
+        return True
     frequency = per_year(last)
     step = line[-1] - line[-2]
+    if len(line) < len(x):
+        # A broken trend is zero until it starts to count periods.
+        return bool(np.isclose(step, 1) and not x[: 1 - len(line)].any())
     counts = np.isclose(step, 1) or np.isclose(step, 1 / frequency)
     from_zero = line[0] <= 1 and line[-1] >= 0
     by_calendar = abs(line[-1] - period_number(last.ordinal, frequency)) <= 1
-    return bool(_TREND_NAME.fullmatch(name) or (counts and (from_zero or by_calendar)))
+    return bool(counts and (from_zero or by_calendar))

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from dsim.arrays import Array
-from dsim.errors import ComputationError, InputError
+from dsim.errors import ComputationError, InputError, warn
+from dsim.periods import describe_periods
 from dsim.program.graph import Kind
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.status import CAUSES, Paths, TrialStatus
+from dsim.solver.system import System
 from dsim.text import listing
 
 
@@ -22,14 +24,31 @@ def deterministic_path(
     Before a scenario fails, its solution is sought by continuation from that without its changes.
     """
     paths = careful.solve(shared)
-    if not paths.failed[0]:
-        return paths.values[..., 0]
-    origin = None if careful.linear else _origin(careful, scenario, coefficients, shared)
-    if origin is not None:
-        continued = careful.solve(shared, origin)
-        if not continued.failed[0]:
-            return continued.values[..., 0]
-    raise _failure(careful, scenario, paths)
+    if paths.failed[0]:
+        origin = None if careful.linear else _origin(careful, scenario, coefficients, shared)
+        continued = paths if origin is None else careful.solve(shared, origin)
+        if continued.failed[0]:
+            raise _failure(careful, scenario, paths)
+        paths = continued
+    path = paths.values[..., 0]
+    _warn_of_invalid_sides(careful.system, scenario, careful.along(shared, path))
+    return path
+
+
+def _warn_of_invalid_sides(system: System, scenario: ScenarioSpec, state: Array) -> None:
+    """X/A = 5 is solved as X = 5*A, which goes on to the limit where A is zero."""
+    values = dict(zip(system.symbols, state, strict=True))
+    sides = [left for _, left in system.undone]
+    found = system.graph.evaluate(sides, lambda symbol: values.get(symbol, 1.0), state.shape[1:])
+    for (number, _), side in zip(system.undone, found.T, strict=True):
+        if not np.isfinite(side).all():
+            equation = scenario.equations[number]
+            warn(
+                f"{scenario.dataset.model.where(equation.line)}: the left side of the equation for "
+                f"{equation.variable} has no value in "
+                f"{describe_periods(scenario.periods[~np.isfinite(side)])}, where it divides by zero "
+                f"or takes the log of zero. {equation.variable} is given its limit there."
+            )
 
 
 def _origin(

@@ -71,6 +71,9 @@ def _guided_path(
     path = guided.fast.solve_one(guided.guide, shared)
     if path is None:
         return None
+    # A zero may be the limit of an invalid left side, of which the careful route warns.
+    if not path[[number for number, _ in compiled.careful.system.undone]].all():
+        return None
     # The careful solver would reach the same root if no fold of the equations lies between its start,
     # this path and the guide, and if its first step leads here. The Jacobian's determinant changes
     # sign at a fold.

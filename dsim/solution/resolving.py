@@ -19,6 +19,9 @@ from dsim.scenario.table import Table
 from dsim.scenario.written import WrittenChange
 from dsim.solution.settled import SettledScenario
 
+#: How long a formula with no periods goes on after the solution, for the leads of expressions.
+_YEARS_OF_A_FORMULA = 5
+
 
 def subject_of(
     change: WrittenChange, option: str, dataset: Dataset, where: str
@@ -58,6 +61,11 @@ class Resolver:
         if self._is_outside(name, periods, where):
             return []
         if not isinstance(change.values, tuple):
+            if change.span is None:
+                # A store records a formula's value in each period, so those must end somewhere.
+                reach = reach_of(self.dataset, name, self.periods)
+                beyond = max(reach, _YEARS_OF_A_FORMULA * per_year(periods))
+                periods = periods[: len(self.periods) + beyond]
             return self._from_formula(name, change.operator, change.values, periods, where)
         if change.from_series:
             values = np.array(change.values)

@@ -50,6 +50,10 @@ def _idle_rules(spec: ScenarioSpec) -> Iterator[str]:
         return
     dataset = spec.dataset
     plain = dataset.table(spec.periods)
+    given = dataset.padded_for(spec.periods).columns
+    plain = plain.with_columns(
+        {name: given[name] for name in spec.changed_data.ruled_before_default}
+    )
     rules = spec.changed_data.rules
     filling = set()
     lines = []
@@ -64,7 +68,7 @@ def _idle_rules(spec: ScenarioSpec) -> Iterator[str]:
                 lines.append(name)
     for rule in spec.extensions:
         if not rule.add_factor and rule.name not in filling and rule.name in (EVERY, *rules):
-            yield f"extend '{rule}' has no effect, since the data reach {spec.periods[-1]}"
+            yield f"extend '{rule}' has no effect: it finds nothing to carry on up to {spec.periods[-1]}"
     if lines:
         yield (
             f"extend: {listing(lines)} moved by the same step in every period, which `*` does not "

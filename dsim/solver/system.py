@@ -41,6 +41,8 @@ class System:
     blocks: tuple[EquationBlock, ...]
     #: All that the formulas read. This is the order of the `symbol` axis of the solver's inputs.
     leaves: tuple[Node, ...]
+    #: By equation, the left sides that were undone to give a variable, and may be invalid at it.
+    undone: tuple[tuple[int, Node], ...] = ()
 
     @cached_property
     def symbols(self) -> list[Symbol]:
@@ -105,7 +107,7 @@ def build_system(
     current = [graph.symbol(Symbol(Kind.VARIABLE, name)) for name in model.endogenous]
     numbers = {leaf: number for number, leaf in enumerate(current)}
     shifts = {Kind.ADD_FACTOR: set(adjusted), Kind.ERROR: set(disturbed)}
-    formulas, explicit, needs = [], [], []
+    formulas, explicit, needs, undone = [], [], [], []
     for number, (equation, leaf) in enumerate(zip(model.equations, current, strict=True)):
         name = equation.variable
         left, right = (_with_shocks(graph, side, shocked) for side in lower_sides(graph, equation))
@@ -113,6 +115,11 @@ def build_system(
         right = graph.total([right, *added])
         value = isolate(graph, left, right, leaf)
         formula = graph.apply(Op.SUBTRACT, left, right) if value is None else value
+        if value is not None and any(
+            graph.ops[n] in (Op.DIVIDE, Op.LOG) for n in graph.below([left])
+        ):
+            is_held = graph.symbol(Symbol(Kind.HELD, name)) if name in held else graph.zero
+            undone.append((number, graph.apply(Op.SELECT, is_held, leaf, left)))
         if name in held:
             flag, level = (graph.symbol(Symbol(kind, name)) for kind in (Kind.HELD, Kind.HELD_AT))
             hold = graph.apply(Op.SUBTRACT, leaf, level) if value is None else level
@@ -129,7 +136,9 @@ def build_system(
     feedback = [model.endogenous[i] for block in blocks for i in block.feedback]
     guesses = [graph.symbol(Symbol(Kind.VARIABLE, name, 1)) for name in feedback]
     leaves = tuple(dict.fromkeys([*current, *graph.leaves(formulas), *guesses]))
-    return System(graph, model.endogenous, tuple(formulas), tuple(explicit), blocks, leaves)
+    return System(
+        graph, model.endogenous, tuple(formulas), tuple(explicit), blocks, leaves, tuple(undone)
+    )
 
 
 def _with_shocks(graph: Graph, root: Node, shocked: Collection[str]) -> Node:

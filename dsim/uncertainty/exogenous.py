@@ -11,6 +11,7 @@ from dsim.arrays import Array
 from dsim.errors import InputError, warn_of_no_effect
 from dsim.estimation.autoregression import Autoregression, autoregression
 from dsim.estimation.estimates import ModelEstimates
+from dsim.model.expressions import longest_lead
 from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
 from dsim.sampling.exogenous import AutoregressiveShocks, IndependentShocks
@@ -210,6 +211,7 @@ def sample_without_estimates(
 def _periods_with_leads(scenario: ScenarioSpec) -> pd.PeriodIndex:
     """The solution's periods, and those after them that a lead reads."""
     lead = scenario.dataset.lead_beyond(scenario.periods)
+    lead += max((longest_lead(output.right) for output in scenario.outputs), default=0)
     return pd.period_range(scenario.periods[0], scenario.periods[-1] + lead)
 
 

@@ -56,3 +56,18 @@ def test_certain_forecast_holds_its_outcome_whatever_the_rounding():
     model = "stochastic C = {a} + {b}*G\nidentity F = 0.2*G + 0.1*G\n"
     table = dsim.accuracy(model, data=data, periods="2009Q4", windows=10, trials=20, keep="F")
     assert table.to_pandas().loc[0, ["cover90", "pit"]].tolist() == [1, 0.5]
+
+
+def test_rival_knows_the_published_periods_too():
+    ragged = DATA.copy()
+    ragged.loc["2008Q3":, ["C", "Y"]] = np.nan
+    result = dsim.accuracy(MODEL, data=ragged, against=MODEL, use_actuals=True, windows=3, **FEW)
+    first, second = (rows[["a", "c", "d"]] for _, rows in result.to_pandas().groupby("model"))
+    np.testing.assert_allclose(first, second)
+
+
+def test_variable_is_not_scored_where_the_model_holds_it():
+    model = MODEL.read_text() + "exogenous C @ 2006Q1:2007Q2\n"
+    result = dsim.accuracy(model, data=DATA, periods="2008Q1", windows=5, trials=20, keep="C,Y")
+    assert result.to_pandas()["windows"].tolist() == [2, 5]
+    assert result.window_notes["note"].str.contains("holds C").sum() == 3

@@ -54,3 +54,11 @@ def test_store_that_no_correction_changes_extends_and_then_resumes(name, cli):
 
 def test_old_store_says_that_its_windows_looked_ahead(cli):
     assert "2 of 2 windows look ahead" in cli("summary", "windows.zarr").err
+
+
+def test_extended_store_gets_the_corrected_figures_that_go_with_its_trials(cli):
+    extended, new = (
+        cli(*command("analytic", store), "--format", "csv")
+        for store in ("analytic.zarr", "new.zarr")
+    )
+    np.testing.assert_allclose(extended.table["se"], new.table["se"], rtol=1e-6)

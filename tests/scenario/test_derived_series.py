@@ -149,3 +149,31 @@ def test_change_with_no_periods_lasts_as_far_as_leads_read(name):
     model = dsim.load(f"{SERIES[name][0]}\n{EQUATION}", data=DATA).scenario(periods=PERIODS)
     lasting = wide(model.solve(set="G += 5"))
     np.testing.assert_allclose(lasting, wide(model.solve(set="G += 5 @ 2005Q1:2006Q4")))
+
+
+def test_rule_that_names_a_series_goes_before_its_default():
+    options = {"data": DATA, "periods": "2005Q3:2005Q4"}
+    model = "default S = 0\nidentity Y = S\n"
+    held = wide(dsim.solve(model, extend="S: hold", **options))["Y"]
+    np.testing.assert_allclose(held, DATA["S"]["2005Q2"])
+    with pytest.warns(dsim.DsimWarning, match="no effect"):
+        assert not wide(dsim.solve(model, extend="*: hold", **options))["Y"].any()
+
+
+def test_rate_that_has_just_lifted_off_is_no_trend():
+    rate = np.r_[2, 1, np.zeros(22), 0.25, 0.5, 0.75, 1]
+    data = DATA.assign(R=rate, BROKEN=np.maximum(np.arange(28) - 20, 0))
+    options = {"periods": "2007Q1", "extend": "*: hold", "keep": "R,BROKEN"}
+    table = wide(dsim.solve("identity Y = R + BROKEN\n", data=data, **options))
+    assert table.iloc[0].to_dict() == {"R": 1, "BROKEN": 8}
+
+
+@pytest.mark.parametrize("change", ["G += 5", "G += 0.1*G"])
+@pytest.mark.parametrize("form", ["changes", "equations"])
+def test_expression_with_a_longer_lead_than_the_model_equals_the_identity(change, form):
+    options = {"data": DATA, "periods": PERIODS, "set": change, "trials": 8, "seed": 1}
+    options |= {"draw": "exogenous", "exogenous_errors": form}
+    found = dsim.simulate("identity Y = G\n", expression="Z = G(+3)", **options)
+    expected = dsim.simulate("identity Y = G\nidentity Z = G(+3)\n", **options)
+    for column in ("deterministic", "mean", "sd"):
+        np.testing.assert_allclose(wide(found, column), wide(expected, column), rtol=1e-9)

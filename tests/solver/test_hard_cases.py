@@ -1,5 +1,6 @@
 """Small units, steep equations, several solutions, and equations that clear a market."""
 
+import re
 import warnings
 
 import numpy as np
@@ -129,3 +130,17 @@ def test_model_with_no_data_runs_at_any_frequency(periods, tmp_path):
 def test_model_with_no_data_needs_periods():
     with pytest.raises(dsim.InputError, match="name the `periods`"):
         dsim.solve(NO_DATA)
+
+
+@pytest.mark.parametrize("equation", ["X/A = 5", "X: A/X = 5", "log((X - 1)/A) = 1"])
+def test_left_side_that_has_no_value_gets_a_warning(equation):
+    with pytest.warns(dsim.DsimWarning, match="equation for X has no value in 2001"):
+        dsim.solve(f"identity {equation}\n", data=annual(A=[1, 0, 1]), periods="2000:2002")
+
+
+@pytest.mark.parametrize(("sd", "shown"), [(0.3, r" 0\.\d{3} "), (3e-13, r" \d\.\d+e-13 ")])
+def test_spread_around_a_baseline_of_zero_is_printed_with_its_digits(sd, shown):
+    text = str(
+        dsim.simulate(f"stochastic GAP = 0\n    sd {sd}\n", periods="2020", trials=50, seed=1)
+    )
+    assert re.search(shown, text.splitlines()[-1])

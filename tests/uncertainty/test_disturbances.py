@@ -94,3 +94,18 @@ def test_heading_says_which_equations_got_which_errors():
 def test_residuals_can_take_the_place_of_a_stated_sd():
     assert analytic(STATED)["B"] == pytest.approx(5)
     np.testing.assert_allclose(analytic(STATED, ignore_sd=True), analytic(RELATED))
+
+
+def test_only_related_equations_with_no_common_periods_get_a_note(recwarn):
+    apart = TWO.replace("{a}\n", "{a}\n    sample 1950:1960\n")
+    dsim.estimate(apart + SHORT, data=DATA)
+    assert not recwarn
+    with pytest.warns(dsim.DsimWarning, match="A, B and C share no two periods"):
+        dsim.estimate(apart + SHORT + "identity T = S + C\n", data=DATA)
+
+
+def test_coefficient_given_by_hand_warns_that_it_changes_the_errors():
+    model = dsim.load(TWO, data=DATA).replace(coefficients={"A.a": 9})
+    with pytest.warns(dsim.DsimWarning, match="errors of A come from residuals at the coeff"):
+        found = wide(model.decompose(), "se_errors")["A"].item()
+    assert found == pytest.approx(np.sqrt(np.mean((DATA["A"] - 9) ** 2)))

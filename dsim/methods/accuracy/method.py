@@ -15,6 +15,7 @@ from dsim.methods.accuracy.windows import AccuracyJob, Window, WindowReport, Win
 from dsim.runs.description import DIMS, SummaryOptions
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runtime.graphs import run_job
+from dsim.scenario.scenario import ScenarioSpec
 from dsim.store.store import Store
 from dsim.uncertainty.forecast import Forecast, SimulationSpec
 
@@ -90,6 +91,13 @@ def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: i
     actual = np.full((len(forecasts), len(keep), horizon), np.nan)
     for number, periods in enumerate(forecasts):
         actual[number, :, : len(periods)] = [history.series(name, periods) for name in keep]
+    # A variable that the model holds at its data in a window is not forecast there.
+    for own, window in zip(actual[len(ROWS) :], windows, strict=True):
+        for name, held in (
+            ScenarioSpec(simulation.scenario.dataset, window.forecast).held_periods().items()
+        ):
+            if name in keep:
+                own[keep.index(name), np.flatnonzero(held)] = np.nan
     dims = ("window", "variable", "period")
     return xr.Dataset(
         {

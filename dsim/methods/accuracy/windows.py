@@ -11,12 +11,13 @@ from dsim.arrays import Array
 from dsim.errors import DsimError, InputError
 from dsim.estimation.estimates import estimate
 from dsim.estimation.specification import Specification
-from dsim.periods import Span
+from dsim.periods import Span, span_of
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.solver import Solver
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import TrialStatus
 from dsim.store.blocks import Arrays
+from dsim.text import listing
 from dsim.uncertainty.experiment import Experiment
 from dsim.uncertainty.forecast import SimulationSpec
 from dsim.uncertainty.trials import run_trials
@@ -169,6 +170,11 @@ class AccuracyJob:
         solver = Solver(scenario, estimates.values, simulation.numerics, disturbed=errors.equations)
         trial_solver = solver.for_trials(inputs, simulation.keep)
         notes = tuple(note for note in estimates.notes if note not in original.estimates.notes)
+        if held := [name for name, periods in scenario.held_periods().items() if periods.any()]:
+            notes += (
+                f"the model holds {listing(held)} at the data in {span_of(window.forecast)}, or in part "
+                "of it. That is not scored there, and the other variables take it as known",
+            )
         return Experiment(trial_solver, sources, self.seed, number + 1), notes
 
 
