@@ -9,6 +9,10 @@ from dsim.periods import Span
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.extension import EVERY, Extension
 
+#: How long a path that is given period by period goes on after the solution, for the leads of
+#: expressions. The leads of the model itself are always covered.
+YEARS_BEYOND = 5
+
 
 def with_equation(dataset: Dataset, name: str, where: str) -> str:
     """The model's spelling of an endogenous variable."""

@@ -13,14 +13,11 @@ from dsim.model.expressions import Expression, Variable, variables_in
 from dsim.periods import ADJECTIVES, describe_periods, per_year, runs, span_of
 from dsim.scenario.changes import Change, DatedChange
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.dating import periods_of_change, reach_of, with_equation
+from dsim.scenario.dating import YEARS_BEYOND, periods_of_change, reach_of, with_equation
 from dsim.scenario.formulas import Formula, bound_formula
 from dsim.scenario.table import Table
 from dsim.scenario.written import WrittenChange
 from dsim.solution.settled import SettledScenario
-
-#: How long a formula with no periods goes on after the solution, for the leads of expressions.
-_YEARS_OF_A_FORMULA = 5
 
 
 def subject_of(
@@ -64,7 +61,7 @@ class Resolver:
             if change.span is None:
                 # A store records a formula's value in each period, so those must end somewhere.
                 reach = reach_of(self.dataset, name, self.periods)
-                beyond = max(reach, _YEARS_OF_A_FORMULA * per_year(periods))
+                beyond = max(reach, YEARS_BEYOND * per_year(periods))
                 periods = periods[: len(self.periods) + beyond]
             return self._from_formula(name, change.operator, change.values, periods, where)
         if change.from_series:

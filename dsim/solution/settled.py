@@ -46,8 +46,11 @@ class SettledScenario:
         A store records the numbers that come of it, so its bits must not depend on whether the
         model was loaded.
         """
+        return self.with_path(self._path(repeated=False))
+
+    def with_path(self, path: Array) -> Table:
         spec = self.spec
-        paths = dict(zip(spec.dataset.model.endogenous, self._path(repeated=False), strict=True))
+        paths = dict(zip(spec.dataset.model.endogenous, path, strict=True))
         return with_solution(spec.table, Table(spec.periods, paths), static=spec.static)
 
     def reference(self) -> "SettledScenario":

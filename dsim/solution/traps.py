@@ -97,7 +97,7 @@ def _published(scenario: SettledScenario) -> Iterator[str]:
     if not names:
         return
     try:
-        table = scenario.solution()
+        table = scenario.with_path(scenario.path())
     except DsimError:
         return  # whoever needs the solution will say why there is none
     coefficients = scenario.estimates.values

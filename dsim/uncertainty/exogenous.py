@@ -12,7 +12,7 @@ from dsim.errors import InputError, warn_of_no_effect
 from dsim.estimation.autoregression import Autoregression, autoregression
 from dsim.estimation.estimates import ModelEstimates
 from dsim.model.expressions import longest_lead
-from dsim.periods import Span, span_of
+from dsim.periods import Span, per_year, span_of
 from dsim.program.graph import Kind
 from dsim.sampling.exogenous import AutoregressiveShocks, IndependentShocks
 from dsim.sampling.normal import factor
@@ -20,6 +20,7 @@ from dsim.sampling.streams import Source
 from dsim.scenario.assumptions import add_factor_series, assumptions
 from dsim.scenario.changes import DatedChange
 from dsim.scenario.dataset import Dataset
+from dsim.scenario.dating import YEARS_BEYOND
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
 from dsim.text import listing
@@ -139,8 +140,9 @@ class ExogenousErrors:
         """
         if self.spec.form != "equations":
             return scenario
-        periods = _periods_with_leads(scenario)
-        paths = zip(self.equations, self._forecasts(scenario), strict=True)
+        read = _periods_with_leads(scenario)
+        periods = pd.period_range(read[0], read[-1] + YEARS_BEYOND * per_year(read))
+        paths = zip(self.equations, self._forecasts(scenario, periods), strict=True)
         sets = [DatedChange.of(name, "=", path, periods) for name, path in paths]
         return replace(scenario, assumed=tuple(sets))
 
@@ -157,7 +159,7 @@ class ExogenousErrors:
                 equations=equations,
                 roots=[factor(equation.covariance) * with_coefficients for equation in equations],
                 pasts=self._pasts(scenario),
-                forecasts=self._forecasts(scenario),
+                forecasts=self._forecasts(scenario, periods),
                 first=periods[0].ordinal,
             )
         names = tuple(self.deviations)
@@ -182,9 +184,8 @@ class ExogenousErrors:
             pasts.append(past)
         return pasts
 
-    def _forecasts(self, scenario: ScenarioSpec) -> Array:
+    def _forecasts(self, scenario: ScenarioSpec, periods: pd.PeriodIndex) -> Array:
         """(variable, period): the path of each autoregression with no errors."""
-        periods = _periods_with_leads(scenario)
         no_errors = np.zeros((len(periods), 1))
         paths = []
         for equation, past in zip(self.equations.values(), self._pasts(scenario), strict=True):

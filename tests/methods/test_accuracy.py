@@ -252,7 +252,7 @@ def test_store_has_a_window_dimension_resumes_and_summarises(cli, tmp_path):
     assert cli("summary", store).status == 1
     assert cli(*command) == first
     assert "gap was 0 and is now 1" in cli(*command, "--gap", 1).err
-    assert "1961Q1:2009Q2" in cli("summary", store, "--by-window").out
+    assert "1961Q1:2005Q3" in cli("summary", store, "--by-window").out
 
 
 @pytest.mark.parametrize(
