@@ -1,9 +1,12 @@
 """Small units, steep equations, several solutions, and equations that clear a market."""
 
+import gzip
+import json
 import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
@@ -144,3 +147,28 @@ def test_spread_around_a_baseline_of_zero_is_printed_with_its_digits(sd, shown):
         dsim.simulate(f"stochastic GAP = 0\n    sd {sd}\n", periods="2020", trials=50, seed=1)
     )
     assert re.search(shown, text.splitlines()[-1])
+
+
+def pakistan(shared):
+    """The World Bank's model as EViews text, and its series, from the JSON of its workfile."""
+    packed = (shared / "world-bank/pakistan.wf2").read_bytes()
+    objects = json.loads(gzip.decompress(packed))["_pages"][0]["_objects"]
+    series = {one["_name"]: one["data"] for one in objects if one["_type"] == "series_double"}
+    scalars = {one["_name"]: one["value"] for one in objects if one["_type"] == "scalar"}
+    (lines,) = (one["data"] for one in objects if one["_type"] == "model")
+    text = lines if isinstance(lines, str) else "\n".join(lines)
+    return text.replace("\r", ""), annual(1980, **series).assign(**scalars)
+
+
+def test_pakistan_under_hard_shocks_has_a_solution_whose_residuals_are_those_shocks(shared):
+    text, data = pakistan(shared)
+    shocks = pd.read_csv(shared / "world-bank/pakistan_hard_shocks.csv", index_col="year")
+    model = dsim.load(text, data=data)
+    solved = model.solve(periods="2019:2023", add_factors=shocks).to_wide().T
+    outcomes = solved.rename(columns=str.upper)
+    found = (
+        model.residuals(data=outcomes, periods="2019:2023").to_wide().T.rename(columns=str.upper)
+    )
+    expected = shocks.loc[2019:2023].reindex(columns=found.columns, fill_value=0.0).to_numpy()
+    scale = np.maximum(np.abs(outcomes[found.columns].to_numpy()), 1)
+    np.testing.assert_allclose((found.to_numpy() - expected) / scale, 0, atol=1e-8)

@@ -109,3 +109,9 @@ def test_coefficient_given_by_hand_warns_that_it_changes_the_errors():
     with pytest.warns(dsim.DsimWarning, match="errors of A come from residuals at the coeff"):
         found = wide(model.decompose(), "se_errors")["A"].item()
     assert found == pytest.approx(np.sqrt(np.mean((DATA["A"] - 9) ** 2)))
+
+
+def test_fairs_us_forecast_draws_on_whole_samples_and_leaves_out_what_it_holds(shared):
+    text = " ".join(str(dsim.simulate(shared / "fair-us/fminput.txt", trials=8, keep="UR")).split())
+    assert "from the residuals of 1954Q1:2025Q4): CS, CN, CD" in text
+    assert "No errors, since held throughout: UB." in text
