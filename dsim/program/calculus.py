@@ -132,10 +132,7 @@ def _magnitude(graph: Graph, node: Node, ma: Node = 0, mb: Node = 0, mc: Node = 
 
 def isolate(graph: Graph, left: Node, right: Node, unknown: Node) -> Node | None:
     """The `unknown` for which left = right, if the left side can be undone step by step."""
-    holding = {unknown}
-    for node in graph.below([left]):
-        if not holding.isdisjoint(graph.operands[node]):
-            holding.add(node)
+    holding = graph.holding(graph.below([left]), [unknown])
     while left != unknown:
         operands = graph.operands[left]
         inside = [position for position, operand in enumerate(operands) if operand in holding]

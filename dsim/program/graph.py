@@ -126,6 +126,14 @@ class Graph:
     def leaves(self, roots: Iterable[Node]) -> list[Node]:
         return [node for node in self.below(roots) if node in self.symbols]
 
+    def holding(self, nodes: Iterable[Node], leaves: Iterable[Node]) -> set[Node]:
+        """The leaves, and the `nodes` that hold one. `nodes` come in the order of `below`."""
+        holding = set(leaves)
+        for node in nodes:
+            if not holding.isdisjoint(self.operands[node]):
+                holding.add(node)
+        return holding
+
     def is_linear(self, roots: Iterable[Node], leaves: Iterable[Node]) -> bool:
         """Whether the roots are linear in these leaves, whatever the others are."""
         moving = set(leaves)

@@ -146,11 +146,8 @@ class BlockFunctions:
 
 def _given_parts(graph: Graph, roots: list[Node], unknowns: list[Node]) -> list[Node]:
     """The largest parts that hold no unknown, outside any branch that might not be taken."""
-    moving = set(unknowns)
     nodes = graph.below(roots)
-    for node in nodes:
-        if not moving.isdisjoint(graph.operands[node]):
-            moving.add(node)
+    moving = graph.holding(nodes, unknowns)
     needed = set(roots)
     for node in reversed(nodes):
         if node in needed and node in moving:
