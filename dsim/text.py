@@ -2,11 +2,11 @@
 
 import codecs
 import difflib
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dsim.errors import InputError
+from dsim.ledger import note_input
 from dsim.quoting import unquoted
 
 #: Of a data file. Ten thousand monthly series over a century take a fifth of this.
@@ -22,12 +22,12 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+    note_input(path)
     try:
         with path.open("rb") as file:
             raw = file.read(most + 1) if path.stat().st_size <= most else None
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or str(error)
-        raise InputError(f"cannot read {path}: {cause.lower()}") from None
+        raise InputError(f"cannot read {path}: {cause_of(error)}") from None
     if raw is None or len(raw) > most:
         raise InputError(f"{path} is larger than {size_of(most)}, the limit for such a file")
     return raw
@@ -164,10 +164,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / scale:,.1f} {unit}"
 
 
-def write_file(path: str | os.PathLike[str], content: str | bytes) -> Path:
-    file = Path(path).expanduser()
-    try:
-        file.write_bytes(content.encode() if isinstance(content, str) else content)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {(error.strerror or str(error)).lower()}") from None
-    return file
+def cause_of(error: Exception) -> str:
+    """The operating system's words for an error, to go on a sentence with."""
+    cause = getattr(error, "strerror", None) or str(error)
+    return cause[:1].lower() + cause[1:]

@@ -3,16 +3,19 @@
 import inspect
 import os
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import wraps
 from numbers import Number
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from dsim.api.commands import COMMANDS
 from dsim.api.option_table import Option, Takes
-from dsim.errors import InputError
+from dsim.data.hints import split_name
+from dsim.errors import ComputationError, InputError
+from dsim.ledger import MadeFromFiles, ledger
 
 _Keywords = ParamSpec("_Keywords")
 _Result = TypeVar("_Result")
@@ -20,6 +23,10 @@ _ARGUMENTS = {
     "model": "A model or scenario file, a bundled model's name, a model's text, a Model or a Scenario.",
     "store": "The Zarr store of a run.",
 }
+_NO_MEMORY = (
+    "there is not enough memory. Choose some variables with `keep`, solve fewer `periods`, or use "
+    "fewer `workers`. A store keeps its finished blocks."
+)
 #: A scenario may have turned these on. Then leaving one out must not mean the same as False.
 INHERITED = ("static", "track", "use_actuals")
 
@@ -42,12 +49,27 @@ def public(
             for name, value in keywords.items():
                 if name in by_name:
                     check_type(by_name[name], value)
-            return function(*arguments, **left_out | keywords)
+            with ledger(_named_inputs(arguments, keywords)):
+                try:
+                    return function(*arguments, **left_out | keywords)
+                except MemoryError:
+                    raise ComputationError(_NO_MEMORY) from None
 
         checked.__doc__ = _with_parameters(function, by_name)
         return checked
 
     return decorate
+
+
+def _named_inputs(arguments: Sequence[object], keywords: Mapping[str, object]) -> Iterator[Path]:
+    """The files behind any loaded model or result, and the data, which a call may end before it reads."""
+    for value in (*arguments, *keywords.values()):
+        for one in value if isinstance(value, list | tuple) else [value]:
+            yield from one._inputs if isinstance(one, MadeFromFiles) else ()
+    for value in (keywords.get("data"), keywords.get("add_factors")):
+        for one in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(one, str | os.PathLike):
+                yield Path(split_name(os.path.expanduser(one))[0])  # noqa: PTH111 (never raises)
 
 
 def check_type(option: Option, value: object, where: str = "") -> None:

@@ -22,7 +22,12 @@ from dsim.api.trial_results import Comparison
 from dsim.api.verdicts import judge_run
 from dsim.errors import InputError, warn
 from dsim.estimation.description import describe_estimates
-from dsim.estimation.estimates_file import is_estimates_file, load_estimates, save_estimates
+from dsim.estimation.estimates_file import (
+    estimates_output,
+    format_estimates,
+    is_estimates_file,
+    load_estimates,
+)
 from dsim.estimation.estimators import parse_estimator
 from dsim.estimation.held import HeldModel
 from dsim.methods import comparison, validation
@@ -55,6 +60,7 @@ def estimate(
     names = list(dict.fromkeys(parsing.words(estimator)))
     if out is not None and len(names) > 1:
         raise InputError("out: a file holds the estimates of one estimator")
+    output = None if out is None else estimates_output(out)
     labels = {}
     if (saved := _estimates_file(model)) is not None:
         if names or sample is not None or data is not None:
@@ -71,8 +77,8 @@ def estimate(
             warn(
                 f"these are the estimates, and not the values given to {listing(list(held.by_hand))}"
             )
-    if out is not None:
-        save_estimates(next(iter(tables.values())), Path(out).expanduser())
+    if output is not None:
+        output.write(format_estimates(next(iter(tables.values()))))
     return Estimates(tables, labels)
 
 

@@ -1,7 +1,8 @@
 """From a command's first argument and its options, to the layers that it solves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TypeAlias
 
 from dsim.api.loading import data_sources, read_model_file
@@ -10,18 +11,20 @@ from dsim.api.scenario_files import is_scenario_file, read_scenario
 from dsim.api.scenario_options import ModelOptions, ScenarioOptions
 from dsim.errors import InputError
 from dsim.estimation.held import HeldModel
+from dsim.ledger import MadeFromFiles, inputs_so_far
 from dsim.scenario.binding import no_data
 from dsim.solution.layers import Layer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Loaded:
+class Loaded(MadeFromFiles):
     """A model in memory, and the top layer of any scenario on it. `dsim.Model` is one."""
 
     _model: HeldModel
     _layer: Layer | None = None
     #: What was done to the model since it was read, for people.
     _edits: tuple[str, ...] = ()
+    _inputs: frozenset[Path] = field(default_factory=inputs_so_far)
 
     def __post_init__(self) -> None:
         if not isinstance(self._model, HeldModel):

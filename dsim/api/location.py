@@ -1,25 +1,28 @@
 """Where a store is: where the user said, or in a temporary folder that goes with its result."""
 
-import atexit
 import os
-import shutil
-import tempfile
-import weakref
 from pathlib import Path
 
 from dsim.errors import InputError
+from dsim.ledger import note_input
+from dsim.store.temporary import TemporaryFolder, remove_abandoned
 
 
 class Location:
     def __init__(self, given: str | os.PathLike[str] | None) -> None:
-        self.temporary = given is None
-        url = (
-            tempfile.mkdtemp(prefix="dsim-", suffix=".zarr") if given is None else os.fspath(given)
-        )
+        self.temporary = TemporaryFolder() if given is None else None
+        url = self.temporary.path if self.temporary else os.fspath(given or "")
         # Workers have their own working directory.
         self.url = url.rstrip("/") if "://" in url else str(Path(url).expanduser().absolute())
-        if self.temporary:
-            self._remove = weakref.finalize(self, shutil.rmtree, self.url, ignore_errors=True)
+        local = self.url.removeprefix("file://")
+        if given is not None and "://" not in local:
+            note_input(Path(local))
+
+    @classmethod
+    def of_run(cls, given: str | os.PathLike[str] | None) -> "Location":
+        """For a store that is to be filled. What killed commands have left may take the room for it."""
+        remove_abandoned()
+        return cls(given)
 
     @classmethod
     def of_store(cls, store: object) -> "Location":
@@ -27,8 +30,3 @@ class Location:
         if not isinstance(store, str | os.PathLike):
             raise InputError(f"the store must be a path, not {type(store).__name__}")
         return cls(store)
-
-    def keep_until_exit(self) -> None:
-        """For when a lazy array may outlive the result, and would then read NaN in silence."""
-        if self.temporary and self._remove.detach():
-            atexit.register(shutil.rmtree, self.url, ignore_errors=True)

@@ -20,18 +20,19 @@ from dsim.api.run_options import PlacementOptions
 from dsim.api.stored_run import stored_result
 from dsim.api.table_options import TableOptions
 from dsim.errors import DsimWarning, InputError, warn
+from dsim.outputs import Output
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.forecasts import failure_sections
 from dsim.presentation.page import Gallery, Origin, page
 from dsim.quoting import quoted_unless_plain
 from dsim.store.store import Store
-from dsim.text import write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: A report draws its main chart for every variable, and the others for the first so many.
 _IN_DETAIL = 12
+_IMAGES = (".png", ".svg", ".pdf")
 #: How a store records a model that was given as an object, and the name that stands for it in a call.
 _OBJECTS = {"<Model>": "model", "<Scenario>": "scenario"}
 _SCENARIO_OPTIONS = ("periods", "static", "track", "use_actuals", "extend", "set", "adjust")
@@ -54,17 +55,18 @@ def plot(
     """A chart of a stored run, as `Result.plot` draws it. `out` is a .png, .svg or .pdf file."""
     table = TableOptions(keep=keep, expression=expression, growth=growth)
     placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
-    if out is not None and Path(out).suffix.lower() not in (".png", ".svg", ".pdf"):
+    if out is not None and Path(out).suffix.lower() not in _IMAGES:
         raise InputError(f"out: {out} must end in .png, .svg or .pdf")
+    output = None if out is None else Output.named(out, "out", _IMAGES)
     result = stored_result(store, table, placement, for_charts=True)
     shown = None
     if keep is None and (expression or growth):  # then those alone
         shown = result._charted("fan")[len(result._dataset.attrs["options"]["keep"]) :]
     figure = result.plot(kind, keep=shown, horizon=horizon)
-    if out is not None:
+    if output is not None:
         from dsim.presentation.figures import image
 
-        write_file(out, image(figure, Path(out).suffix.lower()[1:]))
+        output.write(image(figure, output.ending[1:]))
     return figure
 
 
@@ -92,9 +94,7 @@ def report(
     )
     placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
     opened = Store.open(Location.of_store(store).url)
-    path = Path(out or f"{Path(opened.url).stem}.html").expanduser()
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    output = Output.named(out or f"{Path(opened.url).stem}.html", "out", (".html", ".htm"))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DsimWarning)
         result = stored_result(store, table, placement, for_charts=True)
@@ -112,7 +112,7 @@ def report(
         estimates=stored_estimates_sections(details["estimates"]),
         origin=_origin(opened),
     )
-    return write_file(path, text)
+    return output.write(text)
 
 
 def _galleries(result: Result) -> Iterator[Gallery]:

@@ -13,12 +13,14 @@ import xarray as xr
 
 from dsim.api import parsing
 from dsim.errors import InputError, warn, warn_of_no_effect
+from dsim.ledger import MadeFromFiles, inputs_so_far, ledger
+from dsim.outputs import Output
 from dsim.presentation.estimates import (
     equations_table,
     estimates_sections,
     estimates_table,
 )
-from dsim.presentation.exports import as_excel, as_latex
+from dsim.presentation.exports import WORKBOOK_ENDINGS, as_excel, as_latex
 from dsim.presentation.forecasts import tidy
 from dsim.presentation.inspection import inspection_sections
 from dsim.presentation.labels import Labels, for_result, labelled_chart, labelled_sections
@@ -26,7 +28,6 @@ from dsim.presentation.sections import Displayed, Section
 from dsim.presentation.solutions import solution_sections, solution_table
 from dsim.presentation.validation import validation_sections, validation_table
 from dsim.presentation.wide import wide_sheet, wide_table
-from dsim.text import write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ class ByPeriod(NamedTuple):
     columns: Sequence[str]
 
 
-class Result(Displayed):
+class Result(Displayed, MadeFromFiles):
     """Shows as tables in a terminal and in a notebook, and converts to pandas or xarray."""
 
     #: Its kinds of chart, the usual one first, each with what it shows.
@@ -59,6 +60,7 @@ class Result(Displayed):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
+        self._inputs = inputs_so_far()
 
     @abstractmethod
     def to_pandas(self) -> pd.DataFrame:
@@ -85,10 +87,13 @@ class Result(Displayed):
         """Save the tidy table as an .xlsx workbook, with the run's notes on a second sheet.
 
         A result that has periods gets a third sheet, with the variables down and the periods across.
+        It never replaces a file that the result was made from.
         """
+        with ledger(self._inputs):
+            output = Output.named(path, "excel", WORKBOOK_ENDINGS)
         found = self._by_period()
         sheet = None if found is None else wide_sheet(*found, self._labels)
-        write_file(path, as_excel(self.to_pandas(), self._shown(), sheet))
+        output.write(as_excel(self.to_pandas(), self._shown(), sheet))
 
     def to_latex(self) -> str:
         """The tables as they print, for a document with the booktabs and longtable packages."""

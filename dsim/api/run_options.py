@@ -62,7 +62,7 @@ class RunOptions(PlacementOptions):
 
     @cached_property
     def location(self) -> Location:
-        return Location(None if self.dry_run else self.store)
+        return Location.of_run(None if self.dry_run else self.store)
 
     @property
     def failure_limit(self) -> float:

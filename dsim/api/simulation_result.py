@@ -26,7 +26,6 @@ from dsim.presentation.sections import Section
 from dsim.runs import stored
 from dsim.runs.description import SummaryOptions
 from dsim.runtime.cluster import Placement
-from dsim.store.store import Store
 
 if TYPE_CHECKING:
     from dsim.presentation.figures import Draw
@@ -71,7 +70,7 @@ class Simulation(TrialResult):
 
         The bins leave out the farthest tails, so the densities may add up to a little under one.
         """
-        store = Store.open(self.store)
+        store = self._open_store()
         count = parsing.whole(bins, "bins", 1, 100_000) or 100
         kept = store.recipe.options["keep"]
         return stored.densities(
@@ -88,7 +87,7 @@ class Simulation(TrialResult):
         from dsim.presentation import forecast_charts
 
         result = self._dataset
-        store = Store.open(self.store)
+        store = self._open_store()
         count = self._dataset.sizes["period"]
         period = result["period"][(parsing.whole(horizon, "horizon", 1, count) or count) - 1].item()
         if kind == "density":

@@ -15,13 +15,13 @@ from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptio
 from dsim.api.table_options import TableOptions, difference_form, kept_endogenous, kept_variables
 from dsim.data.sources import Source
 from dsim.methods import deterministic
+from dsim.outputs import Output
 from dsim.periods import span_of
-from dsim.presentation.exports import as_data_file
+from dsim.presentation.exports import DATA_ENDINGS, as_data_file
 from dsim.solution.compiled import Numerics
 from dsim.solution.differences import DifferenceForm
 from dsim.solution.layers import Layer
 from dsim.solution.settling import settle
-from dsim.text import write_file
 
 
 @command
@@ -76,6 +76,7 @@ def solve(
     table = TableOptions(expression=expression, growth=growth, annual=annual)
     numerics = SolverOptions(tolerance=tolerance, engine=engine).numerics()
     form = difference_form(difference)
+    output = _data_file(add_factors_out, "add_factors_out")
 
     scenario = settle(top_layer(model, model_options, options), numerics)
     spec = scenario.spec
@@ -85,7 +86,7 @@ def solve(
     result = deterministic.solve(
         scenario, keep=kept.names, named=kept.named, formulas=formulas, form=form
     )
-    if add_factors_out is not None:
+    if output is not None:
         model_spec = spec.dataset.model
         first = next(
             (n for n in kept.names if n in model_spec.by_variable), model_spec.endogenous[0]
@@ -93,7 +94,7 @@ def solve(
         # A data file needs at least one column.
         none = {first: np.zeros(len(spec.periods))}
         used = spec.add_factors(scenario.estimates.values) or none
-        _write(pd.DataFrame(used, spec.periods), add_factors_out)
+        output.write(as_data_file(pd.DataFrame(used, spec.periods), output.ending))
 
     what = f"{'static' if spec.static else 'dynamic'} solution, {span_of(spec.periods)}"
     title = f"{spec.title}: {what}"
@@ -117,10 +118,11 @@ def residuals(
 ) -> Solution:
     """Each equation's left side less its right on the data, over any periods.
 
-    `out` saves them as a data file, which `add_factors` reads back. Of a scenario, only its model
-    and its periods count.
+    `out` saves them as a .csv, .tsv, .xlsx or .parquet file, which `add_factors` reads back. Of a
+    scenario, only its model and its periods count.
     """
     model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    output = _data_file(out, "out")
     layer = top_layer(model, model_options, ScenarioOptions(periods=periods))
     plain = Layer(layer.model, layer.model, settings=layer.settings_in_force)
     spec = settle(plain, Numerics()).spec
@@ -128,10 +130,10 @@ def residuals(
     result = deterministic.residuals(
         spec, layer.model.estimates.values, kept_endogenous(keep, spec)
     )
-    if out is not None:
-        _write(result["value"].to_pandas().T, out)
+    if output is not None:
+        output.write(as_data_file(result["value"].to_pandas().T, output.ending))
     return Solution(result.assign_attrs(title=f"{spec.title}: residuals, {span_of(spec.periods)}"))
 
 
-def _write(frame: pd.DataFrame, path: PathLike) -> None:
-    write_file(path, as_data_file(frame))
+def _data_file(path: PathLike | None, option: str) -> Output | None:
+    return None if path is None else Output.named(path, option, DATA_ENDINGS)

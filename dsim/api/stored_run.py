@@ -9,12 +9,13 @@ from dsim.api.location import Location
 from dsim.api.parsing import PathLike
 from dsim.api.results import Result
 from dsim.api.table_options import TableOptions
-from dsim.errors import InputError, warn_of_no_effect
+from dsim.errors import InputError, warn, warn_of_no_effect
 from dsim.presentation.forecasts import FAN
 from dsim.runs.description import SummaryOptions
 from dsim.runs.stored import Tabulate, summarise
 from dsim.runtime.cluster import Placement
-from dsim.store.store import Store
+from dsim.store.store import MEND, Store
+from dsim.text import listing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +70,10 @@ def stored_result(
         later=placement if for_charts else placement.local,
         failure_limit=failure_limit,
     )
-    return command.find(command.reader)(run)
+    result = command.find(command.reader)(run)
+    if damage := store.damage():
+        warn(f"the store is damaged, but not in what this reads: {listing(damage, most=3)}. {MEND}")
+    return result
 
 
 def _warn_of_idle_options(options: TableOptions, method: str) -> None:

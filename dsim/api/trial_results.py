@@ -1,6 +1,7 @@
 """What the Monte Carlo functions return."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
@@ -10,6 +11,7 @@ import xarray as xr
 from dsim.api import parsing
 from dsim.api.location import Location
 from dsim.api.results import ByPeriod, Result
+from dsim.errors import InputError
 from dsim.presentation.accuracy import (
     accuracy_sections,
     accuracy_table,
@@ -67,14 +69,28 @@ class TrialResult(Result):
 
     @property
     def store(self) -> str:
-        """Where the trials are. A temporary store lasts as long as this result."""
+        """Where the trials are. A temporary store lasts as long as this result or its `paths`."""
         return self._location.url
 
     @property
     def paths(self) -> xr.DataArray:
-        """Every trial, by variable and period, read lazily. A failed trial is NaN."""
-        self._location.keep_until_exit()
-        return Store.open(self.store).dataset()["paths"]
+        """Every trial, by variable and period, read lazily. One that failed or has not run is NaN.
+
+        Reading a block that is damaged, or that another run has replaced, is an error.
+        """
+        return stored.lazy_paths(self._open_store(), self._location)
+
+    def _open_store(self) -> Store:
+        """With the trials that it had when this result was made."""
+        facts = self._dataset.attrs
+        if "identity" not in facts:
+            raise InputError("the analytic method runs no trials, so there is no store")
+        store = Store.of_run(self.store, facts["identity"])
+        is_whole = not facts["damage"] and self.trials + self.failed == facts["planned"]
+        finished = facts["trials_each"] if is_whole else store.finished
+        return replace(
+            store, layout=store.layout.with_trials(facts["trials_each"]), finished=finished
+        )
 
 
 class Accuracy(TrialResult):
@@ -123,7 +139,7 @@ class Accuracy(TrialResult):
         if kind == "sources":
             return partial(error_charts.four_sources, self._models)
         if kind == "fan":
-            history = stored.history(Store.open(self.store), names)
+            history = stored.history(self._open_store(), names)
             return partial(forecast_charts.total_fan, self._dataset, history)
         ahead = parsing.whole(horizon, "horizon", 1, self._dataset.sizes["horizon"]) or 1
         draw = error_charts.d_values if kind == "d" else error_charts.calibration

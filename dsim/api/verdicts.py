@@ -97,6 +97,11 @@ def _judge_statistics(outcome: xr.Dataset) -> None:
     failed = outcome.attrs["failed"]
     if found := outcome.attrs.get("other_solutions"):
         warn(warning_of(found))
+    if versions := outcome.attrs.get("versions"):
+        warn(
+            f"the store was filled under several versions: {versions}. So no one run may give "
+            "its trials again to the last bit."
+        )
     suspects = list(dict.fromkeys(one["variable"] for one in outcome.attrs.get("dominated", ())))
     if suspects:
         warn(f"a few trials dominate the variance of {listing(suspects)}, which may not exist")

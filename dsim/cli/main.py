@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,8 @@ import dsim
 from dsim.api.commands import COMMANDS, Command
 from dsim.cli.config import warn_of_dropped_changes
 from dsim.cli.flags import parameters_of
+from dsim.ledger import ledger
+from dsim.outputs import Output
 
 _GO_ON = "stopped. A --store keeps its finished blocks: run the same command again to go on."
 _signals: list[int] = []
@@ -33,6 +36,12 @@ def _add_command(name: str, command: Command) -> None:
     def call(format: str | None = None, excel: str | None = None, **options: Any) -> None:
         warn_of_dropped_changes(click.get_current_context())
         given = {key: value for key, value in options.items() if value not in (None, ())}
+        if excel is not None:
+            from dsim.presentation.exports import WORKBOOK_ENDINGS
+
+            Output.named(
+                excel, "excel", WORKBOOK_ENDINGS
+            )  # so that a bad name shows before the work
         try:
             result = getattr(dsim, name)(**given)
         except dsim.ComputationError as error:
@@ -78,7 +87,7 @@ def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -
 
 def run(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 done, 1 computation failed, 2 bad input."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ledger():
         warnings.simplefilter("always", dsim.DsimWarning)
         warnings.showwarning = partial(_show_warning, set())
         try:
@@ -87,22 +96,32 @@ def run(arguments: list[str] | None = None) -> int:
             error.show()
             return 2
         except click.Abort:
-            click.echo(_GO_ON, err=True)
+            with suppress(OSError):  # After a hangup there is no terminal.
+                click.echo(_GO_ON, err=True)
             return 128 + _signals[0] if _signals else 128 + signal.SIGINT
         except dsim.DsimError as error:
             click.echo(f"error: {error}", err=True)
             return 2 if isinstance(error, dsim.InputError) else 1
+        except MemoryError:
+            click.echo(
+                "error: there is not enough memory to show the result. Use `keep`.", err=True
+            )
+            return 1
 
 
 def _stop(number: int, _: Any) -> None:
-    """A queue's SIGTERM acts as Ctrl-C does. A second signal ends the process at once."""
+    """A queue's SIGTERM, or a hangup, acts as Ctrl-C does. A second SIGTERM ends the process at once."""
     _signals.append(number)
-    signal.signal(number, signal.SIG_DFL)
+    # A hangup comes twice: from the terminal, and from the shell.
+    signal.signal(number, signal.SIG_DFL if number == signal.SIGTERM else signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 def main() -> None:
     signal.signal(signal.SIGTERM, _stop)
+    # Under `nohup` it is ignored, and must stay so.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, _stop)
     # Trials fill the cores, so BLAS would start its threads for nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -2,7 +2,9 @@
 
 import json
 import math
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from dsim.estimation.estimators import parse_estimator
 from dsim.estimation.specification import EstimationOptions
 from dsim.language.printer import print_equation
 from dsim.model.model import ModelSpec, qualified
+from dsim.outputs import Output
 from dsim.periods import Span
 from dsim.scenario.dataset import Dataset
 from dsim.text import bad_input, read_text
@@ -42,23 +45,21 @@ def is_estimates_file(path: Path) -> bool:
     return path.is_file() and f'"{FORMAT}"' in read_text(path)[:200]
 
 
-def save_estimates(result: xr.Dataset, path: Path) -> None:
-    """Write the file whole or not at all. It replaces only an empty file or other estimates."""
-    if path.exists() and not is_estimates_file(path) and path.stat().st_size:
-        raise InputError(
-            f"{path} holds something other than dsim estimates, and was left untouched"
-        )
-    text = _format_estimates(result)
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
-    except OSError as error:
-        cause = (error.strerror or str(error)).lower()
-        raise InputError(f"cannot write {path}: {cause}") from None
+def estimates_output(name: str | os.PathLike[str]) -> Output:
+    """A place for estimates. They replace only an empty file or other estimates."""
+    output = Output.named(name, "out", (".json", ".txt"))
+    if output.path.is_file():
+        # Not by `read_text`, for which this file would be an input.
+        with suppress(OSError), output.path.open("rb") as file:
+            start = file.read(800).replace(b"\0", b"")
+            if start and f'"{FORMAT}"'.encode() not in start[:200]:
+                raise InputError(
+                    f"{output.path} holds something other than dsim estimates, and was left untouched"
+                )
+    return output
 
 
-def _format_estimates(result: xr.Dataset) -> str:
+def format_estimates(result: xr.Dataset) -> str:
     """JSON with one line for each coefficient, equation and row of a matrix."""
     head = {"format": FORMAT, "version": FORMAT_VERSION, "dsim": __version__} | result.attrs
     lists: dict[str, list[Any]] = {}
@@ -77,7 +78,7 @@ def _format_estimates(result: xr.Dataset) -> str:
 
 
 def load_estimates(path: Path) -> xr.Dataset:
-    """Read a file that `save_estimates` wrote, and refuse one that is damaged or too new."""
+    """Read a file of `format_estimates`, and refuse one that is damaged or too new."""
     try:
         saved = json.loads(read_text(path))
         if saved["format"] != FORMAT:

@@ -42,9 +42,15 @@ class ComparisonJob:
     def run(self, prepared: int, trials: range) -> Arrays:
         return as_arrays(self.resamplers[prepared].estimates(self.seed, 0, trials))
 
+    @property
+    def values_per_trial(self) -> int:
+        """Only its estimates, since the samples are made a few at a time."""
+        return len(self.resamplers[0].names)
+
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         first = self.resamplers[0]
-        errors = first.errors.draws(self.seed, 0, trials_to_check([], trials)).draws
+        checked = trials_to_check([], trials, first.values_per_sample)
+        errors = first.errors.draws(self.seed, 0, checked).draws
         yield first.solver.other_solutions([errors])
 
 

@@ -8,7 +8,8 @@ import xarray as xr
 
 from dsim.arrays import Array, Integers
 from dsim.coordinates import coordinate
-from dsim.runs.run import Run
+from dsim.memory import require_memory
+from dsim.runs.run import TABLE_BYTES, Run
 from dsim.runs.spread import Approach, standard_errors
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.levers import Instrument, Levers
@@ -74,6 +75,12 @@ def multipliers(
         scenario, simulation.estimates, simulation.numerics, instruments, simulation.keep
     )
     cells = _cells(scenario, instruments)
+    results = len(simulation.keep) * len(cells) * len(KINDS)
+    require_memory(
+        results * TABLE_BYTES,
+        f"{results:,} multipliers and elasticities",
+        "Choose some variables with `keep`, or the periods of the shocks, as in 'G @ 2012Q1'.",
+    )
     statistic = MultiplierStatistic(levers, scenario.rows(simulation.keep), cells)
     point = statistic.evaluate(levers.coefficients)
     if point.failed[0]:

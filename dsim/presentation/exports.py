@@ -3,21 +3,26 @@
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from dsim.data.dataframes import read_parquet
 from dsim.data.delimited import read_delimited
 from dsim.data.hints import Hints
+from dsim.data.workbooks import read_workbook
 from dsim.errors import InputError
 from dsim.presentation.sections import Section
 from dsim.quoting import quoted
 from dsim.text import as_plain_cell
 
+WORKBOOK_ENDINGS = (".xlsx",)
 _EXCEL_ROWS = 1_048_575
+_EXCEL_COLUMNS = 16_384
 _LATEX = str.maketrans(
     {
         **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -32,31 +37,37 @@ _LATEX = str.maketrans(
 )
 
 
-def as_csv(table: pd.DataFrame) -> str:
+def as_csv(table: pd.DataFrame, separator: str = ",") -> str:
     def plain(cell: object) -> object:
         return as_plain_cell(cell) if isinstance(cell, str) else cell
 
     texts = {name: column.map(plain) for name, column in table.items() if column.dtype.kind == "O"}
-    return table.assign(**texts).rename(columns=plain).to_csv(index=False, lineterminator="\n")
+    plain_table = table.assign(**texts).rename(columns=plain)
+    return plain_table.to_csv(index=False, sep=separator, lineterminator="\n")
 
 
-def as_data_file(frame: pd.DataFrame) -> str:
-    """Series by period, as CSV. The names are in backticks if they would not read back without."""
+def as_data_file(frame: pd.DataFrame, ending: str) -> str | bytes:
+    """Series by period, in the format of that ending.
 
-    def text_of(series: pd.DataFrame) -> str:
-        return as_csv(series.rename_axis(index="period", columns=None).reset_index())
+    The names are in backticks if they would not read back without.
+    """
+    write, read = _DATA_FORMATS[ending]
+
+    def content_of(series: pd.DataFrame) -> Any:
+        table = series.rename_axis(index="period", columns=None).reset_index()
+        return write(table.astype({"period": str}))
 
     names = list(frame.columns)
     if "period" not in names:
-        bare = text_of(frame)
+        bare = content_of(frame)
         with suppress(InputError):
-            if list(read_delimited(bare, Path(), Hints()).columns) == names:
+            if list(read(bare, Path(), Hints()).columns) == names:
                 return bare
-    return text_of(frame.rename(columns=quoted))
+    return content_of(frame.rename(columns=quoted))
 
 
 def as_excel(
-    table: pd.DataFrame, sections: Iterable[Section], by_period: pd.DataFrame | None = None
+    table: pd.DataFrame, sections: Sequence[Section] = (), by_period: pd.DataFrame | None = None
 ) -> bytes:
     """The tidy table on one sheet, the words that go with it on another, and any wide one on a third."""
     from openpyxl import Workbook
@@ -66,18 +77,33 @@ def as_excel(
 
     if len(table) > _EXCEL_ROWS:
         raise InputError(f"{len(table):,} rows do not fit in Excel. Use `keep`, or CSV.")
+    widest = max(len(frame.columns) for frame in (table, by_period) if frame is not None)
+    if widest > _EXCEL_COLUMNS:
+        raise InputError(f"{widest:,} columns do not fit in Excel. Use `keep`, or CSV.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("table")
-    notes = book.create_sheet("notes")
+    notes: Any = book.create_sheet("notes") if sections else None
 
     def cell(value: Any, *, bold: bool = False) -> Cell | Any:
         if not isinstance(value, str):
-            return None if pd.isna(value) else value if math.isfinite(value) else str(value)
+            return number_cell(value)
         text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
         text.data_type = "s"  # not a formula, whatever it starts with
         if bold:
             text.font = Font(bold=True)
         return text
+
+    def number_cell(value: Any) -> Cell | Any:
+        if pd.isna(value):
+            return None
+        if not math.isfinite(value):
+            return str(value)
+        if not isinstance(value, float) or float(f"{value:.16g}") == value:
+            return value
+        # openpyxl writes 16 digits, and some numbers need 17 to read back as they were.
+        number = WriteOnlyCell(sheet, repr(float(value)))
+        number.data_type = "n"
+        return number
 
     def fill(target: Any, frame: pd.DataFrame, frozen_columns: int) -> None:
         target.freeze_panes = f"{get_column_letter(frozen_columns + 1)}2"
@@ -99,6 +125,21 @@ def as_excel(
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
+
+
+def _as_parquet(table: pd.DataFrame) -> bytes:
+    return table.to_parquet(index=False)
+
+
+#: For each ending of a data file, how to write it and how it is read. The first is the usual one.
+_DATA_FORMATS: dict[str, tuple[Callable[..., Any], Callable[..., pd.DataFrame]]] = {
+    ".csv": (as_csv, read_delimited),
+    ".txt": (as_csv, read_delimited),
+    ".tsv": (partial(as_csv, separator="\t"), read_delimited),
+    ".xlsx": (as_excel, read_workbook),
+    ".parquet": (_as_parquet, read_parquet),
+}
+DATA_ENDINGS = tuple(_DATA_FORMATS)
 
 
 def as_latex(sections: Iterable[Section]) -> str:

@@ -10,6 +10,7 @@ from dsim.arrays import WIDEST_TILE, Array, Mask
 from dsim.program.assembly import assemble
 from dsim.program.graph import Graph, Node, Symbol
 from dsim.program.program import BoundProgram, bind
+from dsim.stopping import stop_if_asked
 
 #: Imported on first use, so that the NumPy engine never pays for loading Numba.
 ENGINES = {"numba": "dsim.program.numba_executor", "numpy": "dsim.program.numpy_executor"}
@@ -17,6 +18,7 @@ ENGINES = {"numba": "dsim.program.numba_executor", "numpy": "dsim.program.numpy_
 
 def execute(run: BoundProgram, inputs: Array, engine: str) -> tuple[Array, Mask]:
     """From inputs (row, trial) to outputs (output, period, trial), and which trials stalled."""
+    stop_if_asked()
     trials = inputs.shape[1]
     width = -(-trials // WIDEST_TILE) * WIDEST_TILE
     if width > trials:

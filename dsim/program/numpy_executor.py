@@ -9,6 +9,7 @@ import numpy as np
 from dsim.arrays import Array, Mask
 from dsim.program.operations import MEANINGS, Op
 from dsim.program.program import MAX_SWEEPS, BoundProgram
+from dsim.stopping import stop_if_asked
 
 _UFUNCS: dict[int, Callable[..., Any]] = {
     op: meaning for op, meaning in MEANINGS.items() if isinstance(meaning, np.ufunc)
@@ -38,6 +39,7 @@ class _Machine:
     def run(self) -> None:
         code, registers = self._run.code.tolist(), list(self._registers)
         for period, addresses in enumerate(self._run.addresses.tolist()):
+            stop_if_asked()
             self._period(period, code, [registers[address] for address in addresses])
 
     def _period(self, period: int, code: list[list[int]], r: list[Array]) -> None:

@@ -13,17 +13,17 @@ from dsim.store.blocks import BlockFiles
 from dsim.store.layout import SUCCEEDED, Block
 
 
-def products(files: BlockFiles, block: Block, setting: tuple[Array, bool]) -> Array:
+def products(files: BlockFiles, block: Block, setting: tuple[range, Array, bool]) -> Array:
     """(variable, period, 6, 6): a block's sums of products of the five quantities and a constant.
 
-    `setting` is the deterministic path, and whether the trials are antithetic pairs.
+    `setting` is some variables, their deterministic paths, and whether the trials are antithetic pairs.
     """
-    deterministic, antithetic = setting
+    variables, deterministic, antithetic = setting
     succeeded = files.read("status", block) == SUCCEEDED
     has_controls = "linear" in files.layout.fields
     sums = np.zeros((*deterministic.shape, 6, 6))
     for row, centre in enumerate(deterministic):
-        rows = range(row, row + 1)
+        rows = variables[row : row + 1]
         d = np.where(succeeded, files.read("paths", block, rows)[0] - centre[:, None], 0.0)
         linear = files.read("linear", block, rows)[0] if has_controls else 0 * d
         x = np.stack(np.broadcast_arrays(succeeded, d, d * d, linear, linear * linear, 1.0), axis=1)

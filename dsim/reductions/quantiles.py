@@ -6,6 +6,7 @@ ranges are small, a last pass gathers what lies in them.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ CAPACITY = 1 << 22
 #: Up to this many trials, sorting them all is fastest.
 _FEW_TRIALS = 8192
 _BINS = 512
+_MOST_CELLS = 1024
 _SIGN = np.uint64(1 << 63)
 
 
@@ -36,10 +38,23 @@ def exact_quantiles(
     if count <= _FEW_TRIALS and cells * count <= capacity:
         found = _find_by_sorting(blocks, ranks)
     else:
-        found = _find_in_passes(blocks, cells, count, ranks, capacity)
+        # Each cell needs room of its own, so very many take turns.
+        turns = [
+            range(cells)[first : first + _MOST_CELLS] for first in range(0, cells, _MOST_CELLS)
+        ]
+        found = np.concatenate(
+            [
+                _find_in_passes(partial(_only, blocks, own), len(own), count, ranks, capacity)
+                for own in turns
+            ]
+        )
     low = found[..., 0]
     high = found[..., 1]
     return low + (high - low) * (positions - below)
+
+
+def _only(blocks: Blocks, cells: range) -> Iterable[Array]:
+    return (block[cells.start : cells.stop] for block in blocks())
 
 
 def _find_by_sorting(blocks: Blocks, ranks: Integers) -> Array:

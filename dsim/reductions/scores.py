@@ -1,6 +1,7 @@
 """Scores of a forecast's trials against the outcome, their robust spread, and how many exploded."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     """(variable, period, score), for the outcomes (variable, period) of all stored variables.
 
     `actual` may have fewer periods than the store. `below` and `at_most` are shares of the trials.
-    The CRPS is E|x − actual| − E|x − x'|/2, from the pairs of trials that share a block.
+    The CRPS is E|x − actual| − E|x − x'|/2, from the pairs of trials that were solved together.
     """
     periods = actual.shape[1]
     outcome = actual[variables.start : variables.stop].reshape(-1, 1)
@@ -36,7 +37,7 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
 
     exploded, below, at_most, to_outcome, between_pairs = np.zeros((5, cells))
     pairs = 0
-    for x in blocks():
+    for x in _by_task(files, tally, variables, periods):
         x.sort(axis=1)
         count = x.shape[1]
         deviations = x - median[:, None]
@@ -55,3 +56,13 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
         crps = to_outcome * weight - between_pairs / np.float64(2 * pairs)
         scores = np.stack([robust_sd, exploded, below * weight, at_most * weight, crps], axis=-1)
     return scores.reshape(len(variables), periods, len(SCORES))
+
+
+def _by_task(files: BlockFiles, tally: Tally, variables: range, periods: int) -> Iterator[Array]:
+    """So the pairs do not depend on how a task's trials were cut into blocks."""
+    size = files.layout.task_blocks
+    if size == 1:
+        yield from stream_paths(files, tally.done, variables, periods)
+        return
+    for _, own in groupby(tally.done, lambda block: block.number // size):
+        yield np.hstack([x.copy() for x in stream_paths(files, list(own), variables, periods)])

@@ -12,8 +12,9 @@ import numpy as np
 
 from dsim.arrays import Array
 from dsim.errors import InputError
+from dsim.runs.records import data_array
 from dsim.runtime.graphs import Job
-from dsim.store.blocks import DamagedBlockError
+from dsim.store.disk import DamageError
 from dsim.store.layout import SUCCEEDED, Block
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
@@ -40,6 +41,7 @@ def recipe_to_go_on_with(
     store: Store, recipe: Recipe, simulation: SimulationSpec, job: Job
 ) -> Recipe:
     """The recipe in the store's own last digits; or an error, if its trials would now differ."""
+    recipe = _without_unrecorded(recipe, store.recipe)
     if store.details.get("revision", 0) >= REVISION:
         return recipe
     recipe = _with_stored_digits(recipe, store.recipe)
@@ -53,10 +55,20 @@ def recipe_to_go_on_with(
         if reasons and recipe.method == store.recipe.method:
             raise _refusal(store, "; ".join(differences), reasons)
         return recipe
+    levels = _levels(recipe, simulation)
     for window in range(store.layout.windows or 1):
-        if finding := _first_change(store, job, window):
+        if finding := _first_change(store, job, window, levels):
             raise _refusal(store, finding, _likely_reasons(simulation, finding))
     return recipe
+
+
+def _without_unrecorded(recipe: Recipe, stored: Recipe) -> Recipe:
+    """In format 1, `control` kept the errors of an expected loss only as the call's keywords."""
+    if not stored.options.get("expected") or "errors" in stored.options:
+        return recipe
+    unrecorded = ("errors", "stochastic", "residual_sample", "ignore_sd")
+    options = {name: value for name, value in recipe.options.items() if name not in unrecorded}
+    return replace(recipe, options=options)
 
 
 def _with_stored_digits(recipe: Recipe, stored: Recipe) -> Recipe:
@@ -80,9 +92,8 @@ def _nearly_equal(one: str, other: str) -> bool:
     return all(math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9) for a, b in pairs)
 
 
-def _first_change(store: Store, job: Job, window: int) -> str | None:
+def _first_change(store: Store, job: Job, window: int, levels: Array) -> str | None:
     prepared, _ = job.prepare(window)
-    levels = _levels(store)
     allowed = _TOLERANCES * store.recipe.options["tolerance"]
     for block, trials in _samples(store, window):
         own = slice(trials.start - block.trials.start, trials.stop - block.trials.start)
@@ -108,7 +119,7 @@ def _samples(store: Store, window: int) -> list[tuple[Block, range]]:
             places = [*([] if samples else [0]), *failed[:1].tolist()]
             if places:
                 store.files.read("paths", block)
-        except DamagedBlockError:
+        except DamageError:
             continue  # it will be run again
         for place in places:
             first = place - place % _TRIALS_COMPARED
@@ -118,13 +129,13 @@ def _samples(store: Store, window: int) -> list[tuple[Block, range]]:
     return samples
 
 
-def _levels(store: Store) -> Array:
+def _levels(recipe: Recipe, simulation: SimulationSpec) -> Array:
     """For a store of differences, the size of what each is a difference of."""
-    form = store.recipe.options.get("difference")
+    form = recipe.options.get("difference")
     if form != "level":
         return np.array(100.0 if form else 0.0)
-    data = abs(store.constants()["data"]).max("data_period").to_pandas()
-    return data.reindex(store.recipe.options["keep"]).fillna(1.0).to_numpy()
+    data = abs(data_array(simulation.scenario.dataset)).max("data_period").to_pandas()
+    return data.reindex(recipe.options["keep"]).fillna(1.0).to_numpy()
 
 
 def _likely_reasons(simulation: SimulationSpec, finding: str) -> list[str]:

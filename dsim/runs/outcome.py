@@ -7,6 +7,7 @@ from typing import Any
 from dsim.reductions.tally import Tally
 from dsim.runs.records import described_errors, names_for_people, solution_options, stored_errors
 from dsim.store.store import Store
+from dsim.store.versions import changes_among
 from dsim.uncertainty.forecast import SimulationSpec
 
 
@@ -43,6 +44,9 @@ def outcome(
         "left": sum(tally.left for tally in tallies),
         "seconds": sum(tally.seconds for tally in tallies),
         "bytes": store.layout.bytes,
+        "identity": store.identity,
+        "trials_each": store.layout.trials,
+        "versions": changes_among(store.every_versions),
     }
 
 

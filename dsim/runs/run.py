@@ -1,14 +1,18 @@
 """Starting, resuming or extending the store of a Monte Carlo run."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 
+from dsim.arrays import WIDEST_TILE
 from dsim.estimation.description import coefficient_rows
+from dsim.memory import require_memory, trials_that_fit
 from dsim.runs.corrections import REVISION, recipe_to_go_on_with
 from dsim.runs.records import (
     data_array,
@@ -23,7 +27,8 @@ from dsim.runtime.graphs import Job
 from dsim.sampling.streams import GROUP, new_seed
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import CAUSES
-from dsim.store.admission import admitted
+from dsim.store.admission import Contents, admitted
+from dsim.store.disk import DamageError
 from dsim.store.layout import Field, Layout
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
@@ -34,11 +39,17 @@ DEFAULT_TRIALS = 10_000
 #: Rough guesses, for choosing where to run.
 _STORED_BYTE_SECONDS = 4e-9
 _READ_BYTE_SECONDS = 5e-10
+#: What a table takes for each result, with its statistics, as measured.
+TABLE_BYTES = 400
 #: These details affect no number, so a resumed run brings them up to date.
 _FOR_PEOPLE = ("source", "labels", "against", "errors", "other_solutions")
 
 
 class TrialJob(Job, Protocol):
+    @property
+    def values_per_trial(self) -> int:
+        """How many numbers `run` holds for each trial: its draws and its results."""
+
     def other_solutions(self, trials: int) -> Iterable[OtherSolutions]:
         """Check some of a run's first trials for other solutions than the baseline's."""
 
@@ -56,6 +67,8 @@ class StorePlan:
     constants: xr.Dataset
     #: What the method will want to know when it reads the store.
     details: Mapping[str, Any] = field(default_factory=dict)
+    #: The constants and details that the method fills in when its trials end. A resumed run keeps them.
+    late: tuple[str, ...] = ()
     job: TrialJob
     windows: int | None = None
     #: Rough guesses at the work on one core: of the trials, and of preparing their windows.
@@ -102,27 +115,46 @@ class Run:
 
     @contextmanager
     def start(self, plan: StorePlan) -> Iterator[tuple[Store, Cluster]]:
+        layout = self._layout(plan)
         dataset = plan.simulation.scenario.dataset
-        options = solution_options(plan.simulation) | dict(plan.options)
+        constants = plan.constants.assign(data=data_array(dataset))
         recipe = Recipe(
-            plan.method, model_text(dataset.model), data_checksums(dataset), options, self.seed
+            method=plan.method,
+            model=model_text(dataset.model),
+            data=data_checksums(dataset),
+            options=solution_options(plan.simulation) | dict(plan.options),
+            seed=self.seed,
+            arguments=dict(self.arguments),
         )
         if self.existing is not None:
             recipe = recipe_to_go_on_with(self.existing, recipe, plan.simulation, plan.job)
-        details = self._details(plan)
-        layout = Layout.plan(plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds)
-        constants = plan.constants.assign(data=data_array(dataset))
+        contents = Contents(layout, recipe, self._details(plan), constants)
         with ExitStack() as stack:
             if self.placement.dry_run:
-                store = Store.create(self.url, layout, recipe, details, constants)
+                store = Store.create(self.url, **vars(contents))
                 seconds = 0.0
             else:
+                merged = partial(_brought_up_to_date, contents, plan.late)
                 shared = self.placement.part is not None
-                admission = admitted(self.url, layout, recipe, details, constants, shared=shared)
-                store = _up_to_date(stack.enter_context(admission), details, plan.constants)
+                store = stack.enter_context(admitted(self.url, contents, merged, shared=shared))
                 seconds = plan.trial_seconds + plan.window_seconds
                 seconds += layout.bytes * _STORED_BYTE_SECONDS
             yield store, stack.enter_context(open_cluster(self.placement, seconds, self.url))
+
+    def _layout(self, plan: StorePlan) -> Layout:
+        """It is an error if the least work, or the table of the results, cannot fit in memory."""
+        values = plan.job.values_per_trial
+        cells = math.prod(plan.fields["paths"].shape) * (plan.windows or 1)
+        require_memory(
+            # The solver pads fewer trials to a whole tile.
+            8 * values * WIDEST_TILE + cells * TABLE_BYTES,
+            f"a run with {cells:,} results for each trial",
+            "Choose some variables with `keep`, or solve fewer `periods`.",
+        )
+        fitting = trials_that_fit(values)
+        return Layout.plan(
+            plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds, fitting
+        )
 
     def _details(self, plan: StorePlan) -> dict[str, Any]:
         scenario = plan.simulation.scenario
@@ -146,14 +178,19 @@ def cluster_for_reading(store: Store, placement: Placement) -> AbstractContextMa
     return open_cluster(placement, store.layout.bytes * _READ_BYTE_SECONDS, store.url)
 
 
-def _up_to_date(store: Store, details: Mapping[str, Any], constants: xr.Dataset) -> Store:
-    if store.details.get("revision", 0) < REVISION:
-        # Its trials have stood the test, but what goes with them may have been corrected.
-        numbers = {str(name): x.to_numpy() for name, x in constants.items() if x.dtype.kind == "f"}
-        return replace(store, details=details).updated(numbers)
-    changed = {
-        key: details[key]
-        for key in _FOR_PEOPLE
-        if key in details and (details[key] or None) != (store.details.get(key) or None)
-    }
-    return replace(store, details={**store.details, **changed}).updated({}) if changed else store
+def _brought_up_to_date(new: Contents, late: Sequence[str], store: Store) -> Contents:
+    """For a resumed run. Its constants are computed again, which mends and corrects the stored ones."""
+    constants = new.constants
+    if late:
+        with suppress(DamageError):
+            stored = store.constants()
+            constants = constants.assign(
+                {name: stored[name].variable for name in late if name in stored}
+            )
+    details = {**store.details}
+    # An older store's trials have stood the test, but what goes with them may have been corrected.
+    is_older = store.details.get("revision", 0) < REVISION
+    for key, value in new.details.items():
+        if key in _FOR_PEOPLE or (is_older and key not in late):
+            details[key] = value
+    return replace(new, details=details, constants=constants)

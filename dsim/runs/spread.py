@@ -10,6 +10,7 @@ import xarray as xr
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
 from dsim.errors import ComputationError, warn
+from dsim.memory import trials_that_fit
 from dsim.reductions.tally import Tally
 from dsim.runs.description import SummaryOptions, describe, rows_of
 from dsim.runs.outcome import outcome, outcome_without_trials
@@ -18,6 +19,7 @@ from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
 from dsim.sampling.streams import GROUP
+from dsim.solution.levers import Levers
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths, TrialStatus
 from dsim.store.blocks import Arrays
@@ -41,6 +43,10 @@ class Statistic(Protocol):
     def batch(self) -> int:
         """How many trials to evaluate at once. It divides a group."""
 
+    @property
+    def levers(self) -> Levers:
+        """Through which it solves the model."""
+
     def evaluate(self, coefficients: Array) -> Paths:
         """From (coefficient, 1, trial) to (variable, entry, trial)."""
 
@@ -55,6 +61,13 @@ class SpreadJob:
     statistic: Statistic
     sources: Sequence[Uncertainty]
     seed: int
+    #: How many values the statistic has.
+    size: int
+
+    @property
+    def values_per_trial(self) -> int:
+        """They are held twice as the batches are joined."""
+        return 2 * self.size + self.sources[0].size
 
     def prepare(self, window: int) -> tuple[int, None]:
         return window, None
@@ -71,7 +84,8 @@ class SpreadJob:
 
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         for source in self.sources:
-            drawn = source.draws(self.seed, 0, trials_to_check([source], trials))
+            checked = trials_to_check([source], trials, self.statistic.levers.values_per_trial)
+            drawn = source.draws(self.seed, 0, checked)
             yield self.statistic.other_solutions(drawn.draws.values)
 
 
@@ -99,9 +113,7 @@ def standard_errors(
     if "analytic" in approaches:
         constants["analytic"] = 0 * value
         if estimates.names:
-            se = _delta_method(
-                statistic, simulation.coefficients.sampler(estimates), estimates.vector
-            )
+            se = _delta_method(statistic, simulation.coefficients.sampler(estimates), value.shape)
             constants["analytic"] = value.copy(data=se)
     sampled = [one for one in approaches if one != "analytic"]
     if not sampled:
@@ -124,15 +136,11 @@ def standard_errors(
             coefficient=coordinate(estimates.names), window=coordinate(sampled)
         ),
         details={"periods": list(map(str, simulation.scenario.periods))},
-        job=SpreadJob(statistic, sources, run.seed),
+        job=SpreadJob(statistic, sources, run.seed, value.size),
         windows=len(sampled),
         trial_seconds=seconds + sum(source.seconds(run.trials) for source in sources),
     )
     with run.start(plan) as (store, cluster):
-        if run.existing is not None:
-            # Some, such as an expected loss, depend on the number of trials.
-            numbers = {str(k): x.to_numpy() for k, x in constants.items() if x.dtype.kind in "if"}
-            store.updated(numbers)
         tallies, _ = run_job(plan.job, store.files, cluster)
         return spread_table(store, tallies, SummaryOptions(keep), cluster)
 
@@ -184,13 +192,23 @@ def _evaluated(statistic: Statistic, coefficients: Array) -> dict[str, np.ndarra
     return joined([as_arrays(statistic.evaluate(batch)) for batch in batches])
 
 
-def _delta_method(statistic: Statistic, sampler: CoefficientSampler, estimates: Array) -> Array:
+def _delta_method(
+    statistic: Statistic, sampler: CoefficientSampler, shape: tuple[int, ...]
+) -> Array:
     """√(HVH'). H is a second derivative of the solution, so it comes from differences, along V's factor."""
     steps = _STEP * sampler.root[:, None]
-    values = _evaluated(
-        statistic, estimates[:, None, None] + np.concatenate([steps, -steps], axis=-1)
-    )
-    if (values["status"] != TrialStatus.SOLVED).any():
-        raise ComputationError("the analytic method failed right beside the estimates. Try `draw`.")
-    up, down = np.split(values["paths"], 2, axis=-1)
-    return np.linalg.norm(up - down, axis=-1) / (2 * _STEP)
+    squares = np.zeros(shape)
+    # Each step goes both ways, and the results are held up to four times.
+    at_once = trials_that_fit(8 * squares.size)
+    for first in range(0, steps.shape[-1], at_once):
+        some = steps[..., first : first + at_once]
+        values = _evaluated(
+            statistic, sampler.mean[:, None, None] + np.concatenate([some, -some], -1)
+        )
+        if (values["status"] != TrialStatus.SOLVED).any():
+            raise ComputationError(
+                "the analytic method failed right beside the estimates. Try `draw`."
+            )
+        up, down = np.split(values["paths"], 2, axis=-1)
+        squares += np.square(up - down).sum(axis=-1)
+    return np.sqrt(squares) / (2 * _STEP)

@@ -17,7 +17,9 @@ from dsim.runs.records import stored_dataset
 from dsim.runs.run import cluster_for_reading
 from dsim.runtime.cluster import Cluster, Placement
 from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
+from dsim.runtime.lazy import lazy_array
 from dsim.store.store import Store
+from dsim.store.versions import Extension
 from dsim.text import listing
 
 _CONVERGENCE_STEPS = 60
@@ -29,6 +31,7 @@ def summarise(
     store: Store, tabulate: Tabulate, options: SummaryOptions, placement: Placement
 ) -> xr.Dataset:
     """Make a method's result again from the stored trials."""
+    store.constants()  # Damage there should show before the long pass over the trials.
     with cluster_for_reading(store, placement) as cluster:
         tallies = tally_store(store.files, cluster)
         return tabulate(store, tallies, options, cluster)
@@ -36,9 +39,9 @@ def summarise(
 
 def progress(store: Store, placement: Placement) -> xr.Dataset:
     """The counts of trials and blocks in each window. Every finished block is checked."""
+    constants = store.constants()
     with cluster_for_reading(store, placement) as cluster:
         tallies = tally_store(store.files, cluster)
-    constants = store.constants()
     windows = constants["window"].to_numpy() if store.layout.windows else ["all"]
     # Where windows have periods of their own, they count from 1.
     periods = store.details.get("periods") or list(map(str, constants["period"].to_numpy()))
@@ -51,11 +54,22 @@ def progress(store: Store, placement: Placement) -> xr.Dataset:
         "damaged": [len(tally.damage) for tally in tallies],
     }
     attributes = outcome(store, tallies, [periods] * len(tallies))
+    attributes["damage"] += store.damage()
+    attributes["history"] = [Extension(0, 0, store.versions), *store.extensions]
+    attributes["format"] = store.format
     return xr.Dataset(
         {name: ("window", values) for name, values in counts.items()},
         coords={"window": coordinate(list(windows))},
         attrs=attributes | {"url": store.url, "method": store.recipe.method},
     )
+
+
+def lazy_paths(store: Store, owner: object) -> xr.DataArray:
+    """Every trial. Reading a block that is damaged, or no longer this run's, is an error."""
+    windows = () if store.layout.windows is None else ("window",)
+    dims = (*windows, *store.layout.fields["paths"].dims, "trial")
+    coordinates = {name: x for name, x in store.constants().coords.items() if name in dims}
+    return xr.DataArray(lazy_array(store, "paths", owner), coordinates, dims, name="paths")
 
 
 def history(store: Store, keep: Sequence[str]) -> pd.DataFrame:

@@ -1,12 +1,13 @@
 """The statistics of a stored simulation, reduced out of core."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from dsim.coordinates import coordinate
-from dsim.errors import InputError
+from dsim.errors import InputError, warn
 from dsim.reductions.efficiency import products, sharpened
 from dsim.reductions.moments import Moments
 from dsim.reductions.tally import Tally
@@ -21,6 +22,10 @@ from dsim.runtime.graphs import sum_over_blocks, tally_store
 from dsim.scenario.table import Table
 from dsim.store.blocks import BlockFiles
 from dsim.store.store import Store
+from dsim.text import listing
+
+#: Variance reduction takes 36 sums for each variable and period, so large tables take turns.
+_CELLS_AT_ONCE = 20_000
 
 
 def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Cluster) -> xr.Dataset:
@@ -39,6 +44,7 @@ def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Clu
         kept = stored["variable"].to_numpy().tolist()
         scenario = stored_scenario(store, constants)
         quantities = options.formulas.quantities(scenario, kept, stored_draws(store, scenario))
+        _warn_of_other_draws(store, quantities)
         for quantity in quantities:
             known = _known_values(quantity, stored, scenario.dataset.table(scenario.periods))
             part, its_tails = _describe_quantity(store, quantity, known, options, cluster)
@@ -66,6 +72,18 @@ def moments_of(store: Store, tally: Tally, cluster: Cluster) -> xr.Dataset:
     return _moments(store, store.files, tally, store.constants(), cluster)
 
 
+def _warn_of_other_draws(store: Store, quantities: Sequence[Quantity]) -> None:
+    """NumPy promises the same random numbers only within one version."""
+    names = [quantity.name for quantity in quantities if quantity.shocks is not None]
+    others = {versions.get("numpy") for versions in store.every_versions} - {np.__version__}
+    if names and others:
+        warn(
+            f"for {listing(names)}, the exogenous variables are drawn again with NumPy {np.__version__}, "
+            f"and the trials had {listing(sorted(map(str, others)))}. The figures hold only if both draw "
+            "the same numbers. To be sure, `keep` those variables in a new run."
+        )
+
+
 def _describe_quantity(
     store: Store, quantity: Quantity, known: xr.Dataset, options: SummaryOptions, cluster: Cluster
 ) -> tuple[xr.Dataset, list[dict[str, Any]]]:
@@ -87,10 +105,15 @@ def _moments(
     plain = (tally.moments or Moments.of(np.empty((*deterministic.shape, 0)))).finish()
     found = plain
     if (antithetic or controlled) and tally.succeeded:
-        setting = (deterministic, antithetic)
-        sums = sum_over_blocks("controls", products, files, tally, setting, cluster)
         variance = known["linear_variance"].to_numpy() if controlled else 0 * deterministic
-        found = sharpened(sums, variance, deterministic)
+        at_once = max(_CELLS_AT_ONCE // deterministic.shape[1], 1)
+        parts = []
+        for first in range(0, len(deterministic), at_once):
+            rows = range(len(deterministic))[first : first + at_once]
+            setting = (rows, deterministic[rows], antithetic)
+            sums = sum_over_blocks("controls", products, files, tally, setting, cluster)
+            parts.append(sharpened(sums, variance[rows], deterministic[rows]))
+        found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         with np.errstate(all="ignore"):
             for name in ("mean", "sd"):
                 found[f"{name}_gain"] = (plain[f"{name}_se"] / found[f"{name}_se"]) ** 2

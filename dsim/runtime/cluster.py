@@ -18,8 +18,8 @@ from dsim.runtime.internals import after_each_task, still_watched
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
 from dsim.runtime.shared import one_blas_thread
-from dsim.runtime.stopping import stop
 from dsim.runtime.workers import no_workers, require_fit
+from dsim.stopping import stop
 from dsim.store.layout import Block, Layout
 
 #: Seconds of work on one core below which a cluster does not repay its start.
@@ -38,9 +38,9 @@ class Placement:
     #: A `distributed.Client`, an address, a scheduler file, a queue or `mpi`.
     scheduler: Any = None
     quiet: bool = False
-    #: (i, n) to run only every nth block, from the one numbered i.
+    #: (i, n) to run only every nth task, from the one numbered i.
     part: tuple[int, int] | None = None
-    #: Whether to time one block of each window, and run no more.
+    #: Whether to time one task of each window, and run no more.
     dry_run: bool = False
 
     @property
@@ -49,10 +49,12 @@ class Placement:
         return Placement(self.workers if self.scheduler is None else None, quiet=self.quiet)
 
     def takes(self, block: Block, layout: Layout) -> bool:
+        """Whether to run the task that has this block."""
+        task = block.number // layout.task_blocks
         if self.dry_run:
-            return block.number == 0
+            return task == 0
         i, n = self.part or (0, 1)
-        return (block.window * layout.blocks_each + block.number) % n == i
+        return (block.window * layout.tasks_each + task) % n == i
 
 
 @dataclass(frozen=True)

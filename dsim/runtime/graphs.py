@@ -1,10 +1,11 @@
 """Jobs and reductions as Dask graphs. Workers write and read the store, and return only tallies."""
 
+import math
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from operator import itemgetter
 from typing import Any, Protocol
 
@@ -15,12 +16,16 @@ from dsim._version import __version__
 from dsim.arrays import Array
 from dsim.reductions.tally import Tally, combine, variable_groups
 from dsim.runtime.cluster import Cluster, Milestones, Placement
-from dsim.runtime.stopping import stoppable
+from dsim.runtime.shared import one_blas_thread
 from dsim.runtime.workers import require_version
-from dsim.store.blocks import Arrays, BlockFiles, DamagedBlockError
-from dsim.store.layout import Block
+from dsim.stopping import working_for
+from dsim.store.blocks import Arrays, BlockFiles
+from dsim.store.disk import DamageError
+from dsim.store.layout import Block, Layout
 
 _FAN_IN = 8
+#: Tallies of more values than this wait in pairs, not in eights.
+_LARGE_TALLY = 50_000
 
 
 class Job(Protocol):
@@ -47,13 +52,14 @@ class _Tasks:
     def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
         self._count += 1
         key = (f"{name}-{self._token}", self._count)
-        return delayed(partial(stoppable, self._run, function))(*arguments, dask_key_name=key)
+        return delayed(partial(_as_task, self._run, function))(*arguments, dask_key_name=key)
 
-    def tree(self, tallies: list[Delayed], merge: Callable[..., Any] = combine) -> Delayed:
+    def tree(self, tallies: list[Delayed], merge: Callable[..., Any], layout: Layout) -> Delayed:
         """Merge in block order, so that the bits do not depend on who finishes first."""
+        fan_in = 2 if math.prod(layout.fields["paths"].shape) > _LARGE_TALLY else _FAN_IN
         while len(tallies) > 1:
-            starts = range(0, len(tallies), _FAN_IN)
-            tallies = [self.call("merge", merge, *tallies[i : i + _FAN_IN]) for i in starts]
+            starts = range(0, len(tallies), fan_in)
+            tallies = [self.call("merge", merge, *tallies[i : i + fan_in]) for i in starts]
         return tallies[0]
 
 
@@ -64,7 +70,7 @@ def run_job(job: Job, files: BlockFiles, cluster: Cluster) -> tuple[list[Tally],
     windows = [tasks.call("prepare", _prepare, shared, w) for w in range(files.layout.windows or 1)]
     placement = cluster.placement
     arguments = [(shared, w, __version__) for w in windows]
-    fill = _time_block if placement.dry_run else _fill_block
+    fill = _time_blocks if placement.dry_run else _fill_blocks
     roots, milestones = _over_blocks(tasks, "trials", fill, files, arguments, placement)
     messages = [tasks.call("describe", itemgetter(1), window) for window in windows]
     results = cluster.compute(roots + messages, milestones, "Trials")
@@ -75,7 +81,7 @@ def tally_store(files: BlockFiles, cluster: Cluster) -> list[Tally]:
     """The tally of each window, over the blocks that are whole."""
     nothing = [()] * (files.layout.windows or 1)
     return cluster.compute(
-        *_over_blocks(_Tasks(cluster), "moments", _tally_block, files, nothing, Placement()),
+        *_over_blocks(_Tasks(cluster), "moments", _tally_blocks, files, nothing, Placement()),
         "Moments",
     )
 
@@ -121,7 +127,13 @@ def sum_over_blocks(
     extra = tasks.share("argument", argument)
     leaves = [tasks.call(name, function, shared_files, block, extra) for block in tally.done]
     milestones = [(leaf, len(block.trials)) for leaf, block in zip(leaves, tally.done, strict=True)]
-    return cluster.compute([tasks.tree(leaves, _sum)], milestones, name.capitalize())[0]
+    total = tasks.tree(leaves, _sum, files.layout)
+    return cluster.compute([total], milestones, name.capitalize())[0]
+
+
+def _as_task(run: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    with working_for(run), one_blas_thread():
+        return function(*arguments)
 
 
 def _sum(*parts: Array) -> Array:
@@ -136,17 +148,19 @@ def _over_blocks(
     arguments: Sequence[tuple[Any, ...]],
     placement: Placement,
 ) -> tuple[list[Delayed], Milestones]:
-    """A task for each block, with its window's arguments, and a tree for each window."""
+    """Tasks for all the blocks, each with its window's arguments, and a tree for each window."""
+    layout = files.layout
     shared_files = tasks.share("store", files)
     roots = []
-    milestones = []
+    milestones: list[tuple[Delayed, int]] = []
     for window, extra in enumerate(arguments):
-        blocks = [one for one in files.layout.blocks(window) if placement.takes(one, files.layout)]
-        leaves = [tasks.call(name, function, shared_files, block, *extra) for block in blocks]
-        milestones += [(leaf, len(b.trials)) for leaf, b in zip(leaves, blocks, strict=True)]
-        if left := files.layout.trials - sum(len(block.trials) for block in blocks):
+        taken = [blocks for blocks in layout.tasks(window) if placement.takes(blocks[0], layout)]
+        leaves = [tasks.call(name, function, shared_files, blocks[0], *extra) for blocks in taken]
+        amounts = [sum(len(block.trials) for block in blocks) for blocks in taken]
+        milestones += zip(leaves, amounts, strict=True)
+        if left := layout.trials - sum(amounts):
             leaves.append(tasks.share(f"left-{window}", Tally(left=left)))
-        roots.append(tasks.tree(leaves))
+        roots.append(tasks.tree(leaves, combine, layout))
     return roots, milestones
 
 
@@ -157,27 +171,45 @@ def _prepare(job: Job, window: int) -> tuple[Any, Any]:
 def _tally_block(files: BlockFiles, block: Block) -> Tally:
     try:
         return Tally.read(files, block)
-    except DamagedBlockError as error:
+    except DamageError as error:
         return Tally(damage=(str(error),))
 
 
-def _fill_block(
-    files: BlockFiles, block: Block, job: Job, window: tuple[Any, Any], version: str
+def _tally_blocks(files: BlockFiles, first: Block) -> Tally:
+    """Of the task that starts with this block."""
+    return reduce(combine, (_tally_block(files, block) for block in files.layout.task_of(first)))
+
+
+def _fill_blocks(
+    files: BlockFiles, first: Block, job: Job, window: tuple[Any, Any], version: str
 ) -> Tally:
     # A worker may have joined since the cluster was checked.
     require_version(__version__, version, "a worker")
-    if (stored := _tally_block(files, block)).done:
-        return stored
-    arrays = job.run(window[0], block.trials)
-    files.write(block, arrays)
-    return Tally.of(block, arrays)
+    return reduce(combine, _filled(files, files.layout.task_of(first), job, window[0]))
 
 
-def _time_block(
-    files: BlockFiles, block: Block, job: Job, window: tuple[Any, Any], version: str
+def _filled(files: BlockFiles, blocks: Sequence[Block], job: Job, prepared: Any) -> Iterator[Tally]:
+    """The tally of each block. From the first that is not whole on, the trials are solved at once."""
+    arrays: Arrays = {}
+    start = 0
+    for block in blocks:
+        if (stored := _tally_block(files, block)).done:
+            yield stored
+            continue
+        if not arrays:
+            start = block.trials.start
+            arrays = job.run(prepared, range(start, blocks[-1].trials.stop))
+        own = slice(block.trials.start - start, block.trials.stop - start)
+        part = {name: values[..., own] for name, values in arrays.items()}
+        files.write(block, part)
+        yield Tally.of(block, part)
+
+
+def _time_blocks(
+    files: BlockFiles, first: Block, job: Job, window: tuple[Any, Any], version: str
 ) -> Tally:
-    job.run(window[0], block.trials[:2])  # loads the compiled code
+    job.run(window[0], first.trials[:2])  # loads the compiled code
     start = time.thread_time()
-    tally = _fill_block(files, block, job, window, version)
-    seconds = (time.thread_time() - start) * files.layout.trials / len(block.trials)
-    return replace(tally, seconds=seconds)
+    tally = _fill_blocks(files, first, job, window, version)
+    share = (tally.succeeded + tally.failed) / files.layout.trials
+    return replace(tally, seconds=(time.thread_time() - start) / share)

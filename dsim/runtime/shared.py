@@ -1,11 +1,13 @@
 """Settings of the whole process, which runs on several threads may need at the same time."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 
 class SharedSetting:
@@ -32,5 +34,11 @@ class SharedSetting:
                     self._made.close()
 
 
-#: Dask's threads fill the cores already.
-one_blas_thread = SharedSetting(lambda: threadpool_limits(1))
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding the libraries takes longer than some tasks. Only an import can bring another."""
+    return ThreadpoolController()
+
+
+#: Dask's threads fill the cores already. A worker has its own limits back once it has no task of ours.
+one_blas_thread = SharedSetting(lambda: _thread_pools(len(sys.modules)).limit(limits=1))

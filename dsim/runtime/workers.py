@@ -1,15 +1,11 @@
 """Checking a cluster's workers before any work goes to them."""
 
-import os
-import socket
 from typing import Any
-
-from fsspec.core import url_to_fs
-from threadpoolctl import threadpool_limits
 
 from dsim._version import __version__
 from dsim.errors import ComputationError, InputError
 from dsim.runtime.schedulers import patience
+from dsim.store.disk import read_file
 
 
 def no_workers() -> ComputationError:
@@ -27,7 +23,7 @@ def require_fit(client: Any, url: str) -> None:
         raise no_workers() from None
     ours = _metadata(url)
     try:
-        answers = client.run(_report, url, (socket.gethostname(), os.getpid()), on_error="return")
+        answers = client.run(_report, url, on_error="return")
     except (ImportError, AttributeError) as error:
         raise InputError(f"the cluster cannot run dsim {__version__}: {error}") from None
     for address, answer in answers.items():
@@ -35,7 +31,7 @@ def require_fit(client: Any, url: str) -> None:
             raise InputError(f"the worker at {address} cannot run dsim {__version__}: {answer}")
         version, metadata = answer
         require_version(version, __version__, f"the worker at {address}")
-        # Another part of the run may have changed the store meanwhile.
+        # Another command may have extended the store meanwhile.
         if metadata != ours and metadata != _metadata(url):
             raise InputError(
                 f"the worker at {address} does not see the store at {url}. Put the `store` on a "
@@ -48,16 +44,13 @@ def require_version(theirs: str, ours: str, who: str) -> None:
         raise InputError(f"{who} has dsim {theirs}, and the command has {ours}")
 
 
-def _report(url: str, client: tuple[str, int]) -> tuple[str, bytes | None]:
-    if client != (socket.gethostname(), os.getpid()):
-        # Dask's threads fill the cores already.
-        threadpool_limits(1)
+def _report(url: str) -> tuple[str, bytes | None]:
     return __version__, _metadata(url)
 
 
 def _metadata(url: str) -> bytes | None:
+    """It tells which run the store holds, and it stays the same while that goes on."""
     try:
-        filesystem, path = url_to_fs(f"{url}/zarr.json")
-        return filesystem.cat_file(path)
+        return read_file(f"{url}/status/zarr.json")
     except OSError:
         return None

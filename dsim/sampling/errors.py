@@ -14,7 +14,8 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.sampling.normal import factor
-from dsim.sampling.streams import GROUP
+from dsim.sampling.streams import GROUP, columns_of
+from dsim.stopping import stop_if_asked
 from dsim.text import listing
 
 _DEFAULT_BOUND = 3.0
@@ -145,16 +146,19 @@ class ErrorSampler:
     from_residuals: Generator | None
     deviations: Array
 
-    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
+    def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
         """Period by period, so a longer horizon leaves the draws of the earlier periods alone."""
         split = len(out) - len(self.deviations)
+        own = columns_of(trials)
+        first = trials.start - own.start
         periods = self.from_residuals.periods(generator, first) if self.from_residuals else None
         for period in range(out.shape[1]):
+            stop_if_asked()
             if periods is not None:
-                out[:split, period] = next(periods)
+                out[:split, period] = next(periods)[:, own]
             if len(self.deviations):
                 z = generator.standard_normal((len(self.deviations), GROUP))
-                out[split:, period] = self.deviations[:, None] * z
+                out[split:, period] = self.deviations[:, None] * z[:, own]
 
     def variance(self, response: Array) -> Array | None:
         split = response.shape[1] - len(self.deviations)

@@ -11,7 +11,8 @@ import numpy as np
 
 from dsim.arrays import Array
 from dsim.estimation.autoregression import Autoregression
-from dsim.sampling.streams import GROUP
+from dsim.sampling.streams import GROUP, columns_of
+from dsim.stopping import stop_if_asked
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,10 @@ class IndependentShocks:
     deviations: Array
     cumulate: bool
 
-    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
+    def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
         out[:, 0] = 0.0
         for period in range(1, out.shape[1]):
-            out[:, period] = self.deviations[:, None] * generator.standard_normal((len(out), GROUP))
+            out[:, period] = self.deviations[:, None] * _normals(generator, len(out), trials)
             if self.cumulate:
                 out[:, period] += out[:, period - 1]
 
@@ -39,9 +40,9 @@ class ProportionalShocks:
 
     deviations: Array
 
-    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
+    def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
         for period, sizes in enumerate(self.deviations.T):
-            out[:, period] = sizes[:, None] * generator.standard_normal((len(out), GROUP))
+            out[:, period] = sizes[:, None] * _normals(generator, len(out), trials)
 
     def variance(self, response: Array) -> Array:
         return ((response * self.deviations) ** 2).sum(axis=(1, 2))
@@ -60,13 +61,20 @@ class AutoregressiveShocks:
     forecasts: Array
     first: int
 
-    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
-        shifts = [root @ generator.standard_normal((len(root), GROUP)) for root in self.roots]
-        self.errors.draw(generator, out, first)
+    def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
+        whole = (root @ generator.standard_normal((len(root), GROUP)) for root in self.roots)
+        shifts = [shift[:, columns_of(trials)] for shift in whole]
+        self.errors.draw(generator, out, trials)
         for row, equation in enumerate(self.equations):
+            stop_if_asked()
             coefficients = equation.coefficients[:, None] + shifts[row]
             paths = equation.forecast(self.pasts[row], self.first, out[row, 1:], coefficients)
             out[row, 1:] = paths - self.forecasts[row, :, None]
 
     def variance(self, response: Array) -> None:
         """Drawn coefficients make the paths nonlinear in the normal numbers."""
+
+
+def _normals(generator: np.random.Generator, rows: int, trials: range) -> Array:
+    stop_if_asked()
+    return generator.standard_normal((rows, GROUP))[:, columns_of(trials)]

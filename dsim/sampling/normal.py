@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsim.arrays import Array
-from dsim.sampling.streams import GROUP
+from dsim.sampling.streams import GROUP, columns_of
 
 
 def factor(covariance: Array) -> Array:
@@ -29,9 +29,9 @@ class CoefficientSampler:
     mean: Array
     root: Array
 
-    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
+    def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
         z = generator.standard_normal((len(self.mean), GROUP))
-        out[:, 0] = self.mean[:, None] + self.root @ z
+        out[:, 0] = self.mean[:, None] + (self.root @ z)[:, columns_of(trials)]
 
     def variance(self, response: Array) -> Array:
         return ((response[..., 0] @ self.root) ** 2).sum(axis=1)

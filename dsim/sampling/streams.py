@@ -30,3 +30,9 @@ def stream(seed: int, source: Source, window: int, group: int) -> np.random.Gene
 def new_seed() -> int:
     """Short enough to type."""
     return secrets.randbelow(10**9)
+
+
+def columns_of(trials: range) -> slice:
+    """The places of some trials of one group, among the numbers that are drawn for all of it."""
+    first = trials.start % GROUP
+    return slice(first, first + len(trials))

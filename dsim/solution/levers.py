@@ -8,9 +8,11 @@ import numpy as np
 from dsim.arrays import Array, Mask
 from dsim.errors import ComputationError, InputError
 from dsim.estimation.estimates import ModelEstimates
+from dsim.memory import power_of_two
 from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
 from dsim.quoting import quoted, split_at_last, split_outside
+from dsim.sampling.streams import GROUP
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.dating import variable_called_add, without_equation
 from dsim.scenario.extension import split_add_factor
@@ -158,8 +160,12 @@ class Levers:
     def batch(self, directions: int) -> int:
         """How many trials to take at once: a power of two, up to a group."""
         rows = 3 * self._solver.inputs + len(self.variables) * self.periods
-        fitting = max(_BATCH_BYTES // (8 * rows * directions), 1)
-        return min(1 << (fitting.bit_length() - 1), 1024)
+        return min(power_of_two(_BATCH_BYTES // (8 * rows * directions)), GROUP)
+
+    @property
+    def values_per_trial(self) -> int:
+        """Of its errors and its paths."""
+        return (len(self._disturbed) + len(self.variables)) * self.periods
 
     def solve(self, moves: Array, coefficients: Array, errors: Array | None = None) -> SolvedTrials:
         """`errors` are for the disturbed equations."""

@@ -9,6 +9,7 @@ import pandas as pd
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.estimation.algebra import first_dependency
+from dsim.solution.levers import Levers
 from dsim.solution.optimiser import Objective
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths, TrialStatus
@@ -47,6 +48,10 @@ class Optimum:
 
     objective: Objective
     start: Array
+
+    @property
+    def levers(self) -> Levers:
+        return self.objective.levers
 
     @property
     def batch(self) -> int:

@@ -4,13 +4,16 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.program.calculus import STEEP, tangents
 from dsim.program.executors import Function
 from dsim.program.graph import Graph, Kind, Symbol
 from dsim.solver.blocks import BlockFunctions
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.inputs import Draws, stack_draws
+
+#: Of the derivatives of all variables that are held at once. More directions take turns.
+_HISTORY_BYTES = 64 << 20
 
 
 class Linearisation:
@@ -38,6 +41,20 @@ class Linearisation:
         """
         _, periods, trials = state.shape
         moves, rows = stack_draws(directions, self._symbols, periods)
+        count = moves.shape[-1]
+        values = trials * (len(self._solver.system.variables) * periods + len(state))
+        at_once = max(_HISTORY_BYTES // (8 * values), 1)
+        if count <= at_once:
+            return self._history(state, moves, rows)[list(keep)]
+        found = np.empty((len(keep), periods, trials, count))
+        for first in range(0, count, at_once):
+            some = slice(first, first + at_once)
+            found[..., some] = self._history(state, moves[..., some], rows)[list(keep)]
+        return found
+
+    def _history(self, state: Array, moves: Array, rows: Integers) -> Array:
+        """The same for every variable, from the directions as `stack_draws` gives them."""
+        _, periods, trials = state.shape
         history = np.empty((len(self._solver.system.variables), periods, trials, moves.shape[-1]))
         for period in range(periods):
             slopes = np.zeros((len(state), *history.shape[2:]))
@@ -48,7 +65,7 @@ class Linearisation:
                 for block in self._blocks:
                     block.propagate(state[:, period], slopes)
             history[:, period] = slopes[: len(history)]
-        return history[list(keep)]
+        return history
 
     def culprit(
         self, state: Array, directions: Sequence[Draws], keep: Sequence[int]

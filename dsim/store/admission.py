@@ -1,71 +1,82 @@
 """Admitting a run to a new or existing store, if there is room and no other command is in the way."""
 
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
-from fsspec.core import url_to_fs
-from fsspec.implementations.local import LocalFileSystem
 
-from dsim.errors import InputError
+from dsim.errors import InputError, warn
+from dsim.store.claims import Claim, Rivals, changing
+from dsim.store.disk import PARTIAL, files_under, is_local, locate, reading, remove_file
 from dsim.store.layout import Layout
-from dsim.store.locks import Lock, changing
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
-from dsim.text import size_of
+from dsim.store.versions import Extension, changes_among, current_versions
+from dsim.text import listing, size_of
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a run would put in a new store, besides its trials."""
+
+    layout: Layout
+    recipe: Recipe
+    details: Mapping[str, Any]
+    constants: xr.Dataset
 
 
 @contextmanager
 def admitted(
-    url: str,
-    layout: Layout,
-    recipe: Recipe,
-    details: Mapping[str, Any],
-    constants: xr.Dataset,
-    *,
-    shared: bool,
+    url: str, contents: Contents, merged: Callable[[Store], Contents], *, shared: bool
 ) -> Iterator[Store]:
-    """Create or resume the store at `url`, and hold its lock while the run lasts.
+    """Create or resume the store at `url`, and claim it while the run lasts.
 
-    Runs that are `shared` may fill one store together, if they plan the same trials.
+    `merged` gives the contents for a store that is there already. Runs that are `shared` may fill
+    one store together, if they plan the same trials.
     """
+    trials = contents.layout.trials
     with ExitStack() as stack:
-        with changing(url):
-            run_lock = stack.enter_context(closing(Lock(url, "run")))
-            alone = run_lock.take()
+        with changing(url) as turn:
             store = Store.find(url)
-            may_join = shared and store is not None and store.layout.trials == layout.trials
-            locked = alone or (may_join and run_lock.take(shared=True))
-            if not locked:
+            may_join = shared and store is not None and store.layout.trials == trials
+            rivals = Rivals(url, "run") if may_join else Rivals(url, "run", "part")
+            if host := rivals.host_of_a_living_one(turn):
                 raise InputError(
-                    f"another command is filling {url}. `dsim status` shows how far it is."
+                    f"another command is filling {url}, on {host}. `dsim status` shows how far it is."
                 )
-            if store is not None:
-                _require_same_run(store, recipe, layout.trials)
-            if alone and run_lock.supported:
-                _remove_unfinished_files(url)
             if store is None:
-                require_room(url, layout.bytes)
-                store = Store.create(url, layout, recipe, details, constants)
-            elif alone:
-                store = extended(store, layout.trials)
-            run_lock.take(shared=shared)
+                require_room(url, contents.layout.bytes)
+                store = Store.create(url, **vars(contents))
+            else:
+                _require_same_run(store, contents.recipe, trials)
+                if not Rivals(url, "part").listed(turn):
+                    _remove_unfinished_files(url)
+                store = _resumed(store, merged(store), trials)
+            stack.enter_context(Claim(url, "part" if shared else "run"))
         yield store
+        _note_if_finished(store)
 
 
 def extended(store: Store, trials: int) -> Store:
-    """Resize the store to this many trials, if its disk has room for them."""
-    require_room(store.url, store.layout.with_trials(trials).bytes)
-    return store.with_trials(trials)
+    """Make room for more trials, in the course of a run."""
+    with changing(store.url):
+        return _with_trials(store.again(), trials).saved()
+
+
+def updated(store: Store, details: Mapping[str, Any], constants: xr.Dataset) -> Store:
+    """Write some details and constants that have become known in the course of a run."""
+    with changing(store.url):
+        now = store.again()
+        return replace(now, details={**now.details, **details}).saved(constants)
 
 
 def require_room(url: str, total: int) -> None:
     """Refuse a local store that its disk has no room to grow to `total` bytes."""
-    filesystem, path = url_to_fs(url)
-    if not isinstance(filesystem, LocalFileSystem):
+    filesystem, path = locate(url)
+    if not is_local(filesystem):
         return
     free = shutil.disk_usage(path).free
     if total <= free:
@@ -76,6 +87,44 @@ def require_room(url: str, total: int) -> None:
             f"{url} needs {size_of(needed)}, and its disk has {size_of(free)} free. Keep fewer "
             "variables, run fewer trials, or put the `store` elsewhere."
         )
+
+
+def _resumed(store: Store, contents: Contents, trials: int) -> Store:
+    """Mend its small files, bring them to today's format, and make room for any more trials."""
+    damage = store.damage()
+    changes = changes_among([store.every_versions[-1], current_versions()])
+    store = replace(_with_trials(store, trials), details=contents.details)
+    store = store.saved(contents.constants)
+    if damage:
+        warn(f"the store was damaged, and has been mended: {listing(damage, most=3)}")
+    if changes:
+        warn(
+            f"{store.url} goes on under other versions: {changes}. Its finished trials stay, and new "
+            "ones may differ from what the earlier versions would give. The store records both."
+        )
+    return store
+
+
+def _with_trials(store: Store, trials: int) -> Store:
+    require_room(store.url, store.layout.with_trials(trials).bytes)
+    extension = Extension(store.layout.trials, trials, current_versions())
+    if trials == store.layout.trials and extension.versions == store.every_versions[-1]:
+        return store
+    layout = store.layout.with_trials(trials)
+    return replace(store, layout=layout, extensions=(*store.extensions, extension))
+
+
+def _note_if_finished(store: Store) -> None:
+    """From then on, a block that is missing has been lost. Of several parts, the last finds this."""
+    now = store.again()
+    layout = now.layout
+    if now.finished == layout.trials:
+        return
+    with reading(store.url):
+        statuses = [name for name in files_under(f"{store.url}/status/c") if name[-1].isdigit()]
+    if len(statuses) == layout.blocks_each * (layout.windows or 1):
+        with changing(store.url):
+            replace(store.again(), finished=layout.trials).saved()
 
 
 def _require_same_run(store: Store, recipe: Recipe, trials: int) -> None:
@@ -91,6 +140,7 @@ def _require_same_run(store: Store, recipe: Recipe, trials: int) -> None:
 
 def _remove_unfinished_files(url: str) -> None:
     """Delete the partial files that a worker leaves if it is killed while it writes."""
-    _, root = url_to_fs(url)
-    for path in Path(root).rglob("*.partial"):
-        path.unlink(missing_ok=True)
+    if is_local(locate(url)[0]):
+        for name in files_under(url):
+            if name.endswith(PARTIAL):
+                remove_file(f"{url}/{name}")

@@ -2,27 +2,20 @@
 
 import json
 import os
-import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from fsspec.core import url_to_fs
-from fsspec.implementations.local import LocalFileSystem
 
 from dsim.errors import ComputationError
-from dsim.store.layout import NOT_RUN, Block, Layout
+from dsim.stopping import stop_if_asked
+from dsim.store.disk import ABSENT, DamageError, creating, is_local, locate, read_file
+from dsim.store.layout import NOT_RUN, Block, Field, Layout
 from dsim.store.shards import DamagedShardError, check_index, read_chunks, shard_size, write_shard
+from dsim.text import cause_of
 
 Arrays = Mapping[str, np.ndarray]
-_LOCAL = LocalFileSystem()
-
-
-class DamagedBlockError(ComputationError):
-    """A block that was marked as done is no longer whole."""
 
 
 @dataclass(frozen=True)
@@ -31,32 +24,33 @@ class BlockFiles:
 
     url: str
     layout: Layout
+    _: KW_ONLY
+    #: Of the run, so that no block goes into a store that has taken its place.
+    identity: str = ""
+    #: Every block of so many trials was once done. So a status that is missing there has been lost.
+    finished: int = 0
 
     def write(self, block: Block, arrays: Arrays) -> None:
         """Write a block's arrays, whose last axis is the trial. Two tasks never write one file."""
+        stop_if_asked()
         self._require_store(block)
-        missing = self.layout.block_trials - len(block.trials)
         for name, field in self.layout.fields.items():
-            values = np.ascontiguousarray(arrays[name], dtype=field.dtype)
-            if missing > 0:
-                padding = np.full((*field.shape, missing), field.fill, dtype=field.dtype)
-                values = np.concatenate([values, padding], axis=-1)
             try:
-                filesystem, path = self._locate(name, block)
-                with self._creating(filesystem, path) as file:
-                    write_shard(file, values.reshape(field.chunks, -1))
+                with creating(f"{self.url}/{self._key(name, block)}") as file:
+                    write_shard(file, self._chunks(field, arrays[name]))
             except OSError as error:
-                cause = (error.strerror or str(error)).lower()
                 raise ComputationError(
-                    f"cannot write to {self.url}: {cause}. "
+                    f"cannot write to {self.url}: {cause_of(error)}. "
                     "The finished blocks are safe: mend that, and run the same command again."
                 ) from None
 
     def is_done(self, block: Block) -> bool:
         """Whether the store has a status for every trial of the block."""
-        filesystem, path = self._locate("status", block)
+        filesystem, path = locate(f"{self.url}/{self._key('status', block)}")
         filesystem.invalidate_cache()
-        return filesystem.exists(path) and not (self.read("status", block) == NOT_RUN).any()
+        if block.trials.stop > self.finished and not filesystem.exists(path):
+            return False
+        return not (self.read("status", block) == NOT_RUN).any()
 
     def buffer(self, name: str, rows: int) -> np.ndarray:
         """An array for `read` to reuse, since fresh memory costs more than reading."""
@@ -67,25 +61,39 @@ class BlockFiles:
         self, name: str, block: Block, rows: range | None = None, buffer: np.ndarray | None = None
     ) -> np.ndarray:
         """Read one array of a block, or some rows of its first axis, and verify the checksums."""
+        stop_if_asked()
         field = self.layout.fields[name]
         rows = range(field.chunks) if rows is None else rows
         out = self.buffer(name, len(rows)) if buffer is None else buffer[: len(rows)]
-        filesystem, path = self._locate(name, block)
-        local = isinstance(filesystem, LocalFileSystem)
+        url = f"{self.url}/{self._key(name, block)}"
+        filesystem, path = locate(url)
         try:
-            with Path(path).open("rb") if local else filesystem.open(path, "rb") as file:
+            with Path(path).open("rb") if is_local(filesystem) else filesystem.open(path) as file:
                 size = file.seek(0, os.SEEK_END)
                 if size != shard_size(field.chunks, out[0].nbytes):
                     raise DamagedShardError("has the wrong size")
                 read_chunks(file, rows.start, out)
                 if rows.stop == field.chunks:
                     check_index(file, field.chunks)
-        except FileNotFoundError:
-            raise DamagedBlockError(f"{self.url}/{self._key(name, block)} is missing") from None
+        except ABSENT:
+            raise DamageError(f"{url} is missing") from None
+        except OSError as error:
+            raise DamageError(f"{url} cannot be read: {cause_of(error)}") from None
         except DamagedShardError as error:
-            raise DamagedBlockError(f"{self.url}/{self._key(name, block)} {error}") from None
+            raise DamageError(f"{url} {error}") from None
         padded = out if field.shape else out[0]
         return padded[..., : len(block.trials)]
+
+    def _chunks(self, field: Field, values: np.ndarray) -> Iterator[np.ndarray]:
+        """Each is padded to full length as it is needed, so that no copy of the block is made."""
+        size = self.layout.block_trials
+        padded = np.full((*field.shape[1:], size), field.fill, dtype=field.dtype)
+        for chunk in values if field.shape else [values]:
+            if chunk.shape[-1] == size:
+                yield np.ascontiguousarray(chunk, dtype=field.dtype)
+            else:
+                padded[..., : chunk.shape[-1]] = chunk
+                yield padded
 
     def _require_store(self, block: Block) -> None:
         """Check that this worker sees the store, and that the block still fits it.
@@ -93,17 +101,16 @@ class BlockFiles:
         A worker on another disk must not start a copy of the store. Nor may a short last block
         replace a longer one, after another command has extended the store.
         """
-        filesystem, path = url_to_fs(f"{self.url}/status/zarr.json")
         try:
-            trials = json.loads(filesystem.cat_file(path))["shape"][-1]
-        except OSError:
+            metadata = json.loads(read_file(f"{self.url}/status/zarr.json") or b"")
+            trials = metadata["shape"][-1]
+            identity = metadata["attributes"]["run"]
+        except (OSError, ValueError, LookupError):
             raise ComputationError(f"a worker does not see the store at {self.url}") from None
+        if identity != self.identity:
+            raise ComputationError(f"another run has taken the place of {self.url}")
         if trials != self.layout.trials and len(block.trials) < self.layout.block_trials:
             raise ComputationError(f"another command has extended {self.url} to {trials:,} trials")
-
-    def _locate(self, name: str, block: Block) -> tuple[Any, str]:
-        filesystem, root = url_to_fs(self.url) if "://" in self.url else (_LOCAL, self.url)
-        return filesystem, f"{root}/{self._key(name, block)}"
 
     def _key(self, name: str, block: Block) -> str:
         """The path of a block's file within the store, as Zarr names it."""
@@ -111,22 +118,3 @@ class BlockFiles:
         field_axes = [0] * len(self.layout.fields[name].shape)
         position = [*window, *field_axes, block.number]
         return "/".join([name, "c", *map(str, position)])
-
-    @contextmanager
-    def _creating(self, filesystem: Any, path: str) -> Iterator[Any]:
-        """Open a file that will appear whole or not at all, as objects in a cloud store do anyway."""
-        if not isinstance(filesystem, LocalFileSystem):
-            with filesystem.open(path, "wb") as file:
-                yield file
-            return
-        folder = path.rpartition("/")[0]
-        filesystem.makedirs(folder, exist_ok=True)
-        partial = f"{path}.{uuid.uuid4().hex}.partial"
-        try:
-            with filesystem.open(partial, "wb") as file:
-                yield file
-            filesystem.mv(partial, path)
-        except BaseException:
-            with suppress(OSError):
-                filesystem.rm_file(partial)
-            raise

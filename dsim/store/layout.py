@@ -7,12 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsim.memory import power_of_two
+
 NOT_RUN = 0
 SUCCEEDED = 1
 _BLOCK_BYTES = 16 << 20
 _BLOCK_SECONDS = 4.0
 _FEWEST_BLOCKS = 16
 _FEWEST_TRIALS = 64
+#: A window's last block is padded to full length, by at most this share of its trials or these bytes.
+_PADDING_SHARE = 1 / 8
+_PADDING_BYTES = 256 << 10
 
 
 class Field(NamedTuple):
@@ -58,6 +63,8 @@ class Layout:
     block_trials: int
     #: None for a run with no `window` dimension, which counts as one window.
     windows: int | None = None
+    #: One task solves so many blocks at once. It is more than 1 where they are short to spare padding.
+    task_blocks: int = 1
 
     @classmethod
     def plan(
@@ -67,29 +74,47 @@ class Layout:
         group: int,
         windows: int | None = None,
         seconds: float = 0.0,
+        fitting: int | None = None,
     ) -> "Layout":
-        """Choose blocks that fit in memory, finish soon, and are many enough to share among workers.
+        """Choose blocks that fit in memory, finish soon, are many enough to share, and need little padding.
 
-        `seconds` is the time that all the trials take. A block holds whole groups of trials, unless
-        one group alone is slow work. Then it holds a part of a group.
+        `seconds` is the time that all the trials take, and `fitting` the most trials that a task has
+        room for. A block holds whole groups of trials, or else a half, a quarter and so on of one.
         """
         all_trials = trials * (windows or 1)
-        by_memory = _BLOCK_BYTES // sum(field.bytes_per_trial for field in results.values())
+        trial_bytes = sum(field.bytes_per_trial for field in results.values())
         by_time = _BLOCK_SECONDS * all_trials / seconds if seconds else math.inf
         by_sharing = all_trials // _FEWEST_BLOCKS
-        most = int(min(by_memory, by_time, by_sharing, trials + group - 1))
+        most = int(min(_BLOCK_BYTES // trial_bytes, by_time, by_sharing, trials + group - 1))
+        size = max(most // group, 1) * group
         if by_time < group:
-            # Round down to a power of two.
-            exponent = max(most, _FEWEST_TRIALS).bit_length() - 1
-            block_trials = 1 << exponent
-        else:
-            block_trials = max(most // group, 1) * group
-        return cls({**results, **OUTCOME_FIELDS}, trials, block_trials, windows)
+            size = power_of_two(max(most, _FEWEST_TRIALS))
+        if fitting is not None and fitting < group:
+            size = min(size, fitting)
+        # A task solves that many. It stores them in several blocks, if one would need much padding.
+        allowed = max(_PADDING_SHARE * trials, _PADDING_BYTES / trial_bytes)
+        block_trials = next((n for n in _parts_of(size, group) if -trials % n <= allowed), 2)
+        fields = {**results, **OUTCOME_FIELDS}
+        return cls(fields, trials, block_trials, windows, size // block_trials)
+
+    def block_of(self, window: int, trial: int) -> Block:
+        number = trial // self.block_trials
+        first = number * self.block_trials
+        return Block(window, number, range(first, min(first + self.block_trials, self.trials)))
 
     def blocks(self, window: int) -> Iterator[Block]:
-        for number, first in enumerate(range(0, self.trials, self.block_trials)):
-            stop = min(first + self.block_trials, self.trials)
-            yield Block(window, number, range(first, stop))
+        for first in range(0, self.trials, self.block_trials):
+            yield self.block_of(window, first)
+
+    def task_of(self, first: Block) -> list[Block]:
+        """The blocks of the task that starts with this one."""
+        stop = min(first.trials.start + self.task_blocks * self.block_trials, self.trials)
+        starts = range(first.trials.start, stop, self.block_trials)
+        return [self.block_of(first.window, start) for start in starts]
+
+    def tasks(self, window: int) -> Iterator[list[Block]]:
+        for start in range(0, self.trials, self.task_blocks * self.block_trials):
+            yield self.task_of(self.block_of(window, start))
 
     def with_trials(self, trials: int) -> "Layout":
         return replace(self, trials=trials)
@@ -100,7 +125,20 @@ class Layout:
         return -(-self.trials // self.block_trials)
 
     @property
+    def tasks_each(self) -> int:
+        return -(-self.blocks_each // self.task_blocks)
+
+    @property
     def bytes(self) -> int:
         """The size of all the arrays, with each window's last block padded to full length."""
         padded_trials = self.blocks_each * self.block_trials * (self.windows or 1)
         return padded_trials * sum(field.bytes_per_trial for field in self.fields.values())
+
+
+def _parts_of(size: int, group: int) -> Iterator[int]:
+    """The sizes that divide it, from the largest down to the two trials of an antithetic pair."""
+    yield from (part for part in range(size, group, -group) if size % part == 0)
+    part = min(size, group)
+    while part >= 2:
+        yield part
+        part //= 2

@@ -1,7 +1,17 @@
 """All that determines a run's results, so that a run resumes only as it began."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+#: Every keyword of a call is compared, but for these. They leave what is stored as it is.
+WITHOUT_EFFECT = frozenset({
+    "adjusted", "against", "annual", "by_window", "d_trend", "detail", "event", "expression",
+    "growth", "joint", "max_failed", "precision", "quantiles", "trending", "trim",
+})  # fmt: skip
+#: These are compared by what they come to, which the recipe holds under other names.
+_UNDER_OTHER_NAMES = frozenset({"model", "data", "method", "draw", "target", "free"})
+#: Giving one of these is the same as leaving it out.
+_DEFAULTS = {"coefficients": "draw", "exogenous_errors": "changes", "exogenous_scale": 1.0}
 
 
 @dataclass(frozen=True)
@@ -13,9 +23,11 @@ class Recipe:
     model: str
     #: A checksum of each series.
     data: dict[str, str]
-    #: The options as JSON holds them, with lists in place of tuples.
+    #: What the options come to, as JSON holds that, with lists in place of tuples.
     options: dict[str, Any]
     seed: int
+    #: The call's keywords as they were given. Any that `options` lacks is compared in this form.
+    arguments: dict[str, Any] = field(default_factory=dict)
 
     def differences(self, stored: "Recipe") -> list[str]:
         """A phrase for each way in which the stored run differs from this one."""
@@ -23,11 +35,20 @@ class Recipe:
             return [f"it comes from `{stored.method}`"]
         options = self.options | {"seed": self.seed}
         stored_options = stored.options | {"seed": stored.seed}
+        covered = WITHOUT_EFFECT | _UNDER_OTHER_NAMES | {*options, *stored_options}
         return [
             *_model_differences(self.model, stored.model),
             *_data_differences(self.data, stored.data),
             *_option_differences(options, stored_options),
+            *_option_differences(self._given_besides(covered), stored._given_besides(covered)),
         ]
+
+    def _given_besides(self, covered: frozenset[str]) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in self.arguments.items()
+            if name not in covered and value != _DEFAULTS.get(name)
+        }
 
 
 def _model_differences(model: str, stored: str) -> list[str]:

@@ -5,6 +5,7 @@ because its codec pipeline copies a block several times and costs more than solv
 and because it reads a missing or empty shard as fill values, in silence.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import google_crc32c
@@ -23,13 +24,14 @@ def shard_size(chunks: int, chunk_bytes: int) -> int:
     return chunks * (chunk_bytes + _CHECKSUM_BYTES + _INDEX_ENTRY_BYTES) + _CHECKSUM_BYTES
 
 
-def write_shard(file: Any, chunks: np.ndarray) -> None:
-    """Write a little-endian, contiguous array, whose first axis runs over the chunks."""
-    length = chunks[0].nbytes + _CHECKSUM_BYTES
-    index = np.array([(n * length, length) for n in range(len(chunks))], dtype="<u8")
-    for part in (*chunks, index):
-        file.write(_bytes(part).data)
-        file.write(_checksum(part))
+def write_shard(file: Any, chunks: Iterable[np.ndarray]) -> None:
+    """Write little-endian, contiguous arrays of one size."""
+    index: list[tuple[int, int]] = []
+    for chunk in chunks:
+        length = chunk.nbytes + _CHECKSUM_BYTES
+        index.append((len(index) * length, length))
+        _write_checked(file, chunk)
+    _write_checked(file, np.array(index, dtype="<u8"))
 
 
 def read_chunks(file: Any, first: int, out: np.ndarray) -> None:
@@ -46,6 +48,11 @@ def check_index(file: Any, chunks: int) -> None:
     index = np.frombuffer(file.read(chunks * _INDEX_ENTRY_BYTES), dtype=np.uint8)
     if file.read() != _checksum(index):
         raise DamagedShardError("has a damaged index")
+
+
+def _write_checked(file: Any, array: np.ndarray) -> None:
+    file.write(_bytes(array).data)
+    file.write(_checksum(array))
 
 
 def _bytes(array: np.ndarray) -> np.ndarray:

@@ -1,59 +1,88 @@
 """A run's store: a Zarr group that holds its trials and all that is needed to run it again."""
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from importlib.metadata import version
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
-import zarr
-from fsspec.core import url_to_fs
-from zarr.codecs import Crc32cCodec
 
-from dsim._version import __version__
-from dsim.errors import InputError, ignoring_warnings
+from dsim.errors import InputError
+from dsim.store import format_one
 from dsim.store.blocks import BlockFiles
+from dsim.store.claims import FOLDER
+from dsim.store.disk import DamageError, files_under, read_file, reading, remove_file, writing
 from dsim.store.layout import Field, Layout
-from dsim.store.locks import FOLDER, changing, writing
+from dsim.store.metadata import (
+    METADATA,
+    Files,
+    array_of,
+    constant_files,
+    constants_in,
+    trial_metadata,
+)
 from dsim.store.recipe import Recipe
+from dsim.store.record import (
+    FORMAT_VERSION,
+    Record,
+    begin,
+    checksum,
+    fault_of,
+    read_records,
+    write_with_record,
+)
+from dsim.store.versions import Extension, Versions, current_versions
+from dsim.text import listing
 
-#: Raise this, and add a migration, whenever a store of today would be misread.
-FORMAT_VERSION = 1
-_LIBRARIES = ("numpy", "numba", "scipy", "pandas", "zarr", "xarray", "dask")
+MEND = "Run the command that made it again to mend it."
+#: Another command may change the store while we read it. A fault counts only if it is still there.
+_READINGS = 3
+#: Stands for either copy of the record, among the files that are damaged.
+_RECORD = "the record"
 
 
 @dataclass(frozen=True)
 class Store:
-    """A store's address and metadata. Its trials are read and written through `files`."""
+    """A store's address and record. Its trials are read and written through `files`.
+
+    Only a command that is `changing` the store may call the methods that write.
+    """
 
     url: str
     layout: Layout
     recipe: Recipe
     #: What the method wants to know when it reads the store.
     details: Mapping[str, Any]
-    versions: Mapping[str, str]
+    #: Those that made it.
+    versions: Versions
+    #: Two stores have the same identity only if they hold the same run in the same blocks.
+    identity: str
+    extensions: tuple[Extension, ...] = ()
+    #: The number of trials that it had when it was last seen to have all its blocks.
+    finished: int = 0
+    #: Of each file but the blocks. Format 1 has none.
+    checksums: Mapping[str, str] = field(default_factory=dict)
+    format: int = FORMAT_VERSION
 
     @property
     def files(self) -> BlockFiles:
-        return BlockFiles(self.url, self.layout)
+        return BlockFiles(self.url, self.layout, identity=self.identity, finished=self.finished)
+
+    @property
+    def every_versions(self) -> list[Versions]:
+        return [self.versions, *(extension.versions for extension in self.extensions)]
 
     @classmethod
     def find(cls, url: str) -> "Store | None":
         """The store at `url`, or None if the place is free. Anything else there is an error."""
-        record = _read_record(url)
-        if record is None or "trials" not in record:
-            return None
-        if record["format"] > FORMAT_VERSION:
+        records = read_records(url)
+        try:
+            return None if records is None else _from_record(url, records.whole[0])
+        except (LookupError, TypeError, ValueError, AttributeError):
             raise InputError(
-                f"{url} has store format {record['format']}, and dsim {__version__} reads up to "
-                f"{FORMAT_VERSION}. Upgrade dsim."
-            )
-        fields = {name: _parse_field(entry) for name, entry in record["fields"].items()}
-        layout = Layout(fields, record["trials"], record["block_trials"], record["windows"])
-        return cls(url, layout, Recipe(**record["recipe"]), record["details"], record["versions"])
+                f"the store is damaged: {url}/{METADATA} is not a whole record of a run. "
+                "Name another store, or delete this one."
+            ) from None
 
     @classmethod
     def open(cls, url: str) -> "Store":
@@ -61,6 +90,11 @@ class Store:
         if store is None:
             raise InputError(f"there is no store at {url}")
         return store
+
+    @classmethod
+    def of_run(cls, url: str, identity: str) -> "Store":
+        """It is an error if that store is gone, or if another run has taken its place."""
+        return _require_run(url, identity, cls.find(url))
 
     @classmethod
     def create(
@@ -72,160 +106,148 @@ class Store:
         constants: xr.Dataset,
     ) -> "Store":
         """Make a store at a place that `find` says is free. `constants` has no trial axis."""
-        versions = {"dsim": __version__} | {name: version(name) for name in _LIBRARIES}
-        store = cls(url, layout, recipe, details, versions)
-        with _writing(url):
-            # Claim the folder first, so that a kill from here on leaves one that we may reuse.
-            claim = {"dsim": {"format": FORMAT_VERSION}}
-            _start_empty_group(url, claim)
-            group = zarr.open_group(url, mode="r+", use_consolidated=False)
-            for name, field in layout.fields.items():
-                _create_array(group, name, field, layout)
-            constants.assign_attrs(claim).to_zarr(url, mode="a", zarr_format=3, consolidated=False)
-        store._publish()
+        identity = _identity(_stored_form(recipe), layout.block_trials)
+        store = cls(url, layout, recipe, details, current_versions(), identity)
+        with writing(url):
+            begin(url)
+            for leftover in files_under(url):
+                if leftover != METADATA and not leftover.startswith(f"{FOLDER}/"):
+                    remove_file(f"{url}/{leftover}")
+        return store.saved(constants)
+
+    def saved(self, constants: xr.Dataset | None = None) -> "Store":
+        """Write the record, the metadata of the trials, and any of the arrays that have no trial axis.
+
+        Only what differs is written. So this also mends whatever damage those files have.
+        """
+        files = trial_metadata(self.layout, self.identity)
+        if constants is not None:
+            files |= constant_files(constants)
+        checksums = {**self.checksums, **{key: checksum(x) for key, x in files.items()}}
+        store = replace(self, checksums=checksums, format=FORMAT_VERSION)
+        with writing(self.url):
+            write_with_record(self.url, _as_record(store), files)
+            if self.format == 1:
+                store._remove_other_chunks()
         return store
 
-    def with_trials(self, trials: int) -> "Store":
-        """Make room for more trials. This also mends a kill in the middle of an earlier call."""
-        store = replace(self, layout=self.layout.with_trials(trials))
-        with _writing(self.url):
-            group = zarr.open_group(self.url, mode="r+", use_consolidated=False)
-            for name in self.layout.fields:
-                array = group[name]
-                assert isinstance(array, zarr.Array)
-                if array.shape[-1] != trials:
-                    array.resize((*array.shape[:-1], trials))
-        store._publish()
-        return store
-
-    def updated(self, constants: Mapping[str, np.ndarray]) -> "Store":
-        """Write the details again, and new values for some of the constants."""
-        with changing(self.url), _writing(self.url):
-            for name, values in constants.items():
-                zarr.open_array(f"{self.url}/{name}", mode="r+")[...] = values
-            self._publish()
-        return self
+    def again(self) -> "Store":
+        """The store as it is now."""
+        return Store.of_run(self.url, self.identity)
 
     def constants(self) -> xr.Dataset:
-        """The arrays that have no trial axis, read into memory."""
-        try:
-            dataset = self.dataset(chunks=None).drop_vars(list(self.layout.fields))
-            return dataset.load().drop_attrs()
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
-            raise InputError(f"the store at {self.url} is damaged: {error}") from None
+        """The arrays that have no trial axis, checked and read into memory."""
+        files, faults = self._small_files()
+        if needed := [fault for key, fault in faults.items() if self._is_constant(key)]:
+            raise DamageError(f"the store is damaged: {listing(needed, most=3)}. {MEND}")
+        return constants_in({key: x for key, x in files.items() if self._is_constant(key)})
 
-    def dataset(self, **options: Any) -> xr.Dataset:
-        """All the arrays of the store, read lazily."""
-        return xr.open_zarr(self.url, consolidated=False, **options)
+    def damage(self) -> list[str]:
+        """A phrase for each damaged file, other than the blocks."""
+        return list(self._small_files()[1].values())
 
-    def _publish(self) -> None:
-        """Write the record from which `find` reads the store."""
-        fields = {
-            name: field._asdict() | {"fill": str(field.fill)}
-            for name, field in self.layout.fields.items()
-        }
-        record = {
-            "format": FORMAT_VERSION,
-            "trials": self.layout.trials,
-            "block_trials": self.layout.block_trials,
-            "windows": self.layout.windows,
-            "fields": fields,
-            "recipe": vars(self.recipe),
-            "details": self.details,
-            "versions": self.versions,
-        }
-        with _writing(self.url):
-            group = zarr.open_group(self.url, mode="r+", use_consolidated=False)
-            group.attrs["dsim"] = record
-            # xarray warns without this.
-            zarr.consolidate_metadata(self.url)
+    def _is_constant(self, key: str) -> bool:
+        return key != _RECORD and array_of(key) not in self.layout.fields
 
+    def _small_files(self) -> tuple[Files, dict[str, str]]:
+        """Those that are whole, and a phrase for each of the others."""
+        found = self._read_small_files()
+        for _ in range(_READINGS - 1):
+            if found[1]:
+                found = self._read_small_files()
+        return found
 
-def _parse_field(entry: Mapping[str, Any]) -> Field:
-    return Field(tuple(entry["dims"]), tuple(entry["shape"]), entry["dtype"], float(entry["fill"]))
+    def _read_small_files(self) -> tuple[Files, dict[str, str]]:
+        records = read_records(self.url)
+        found = None if records is None else _from_record(self.url, records.whole[0])
+        _require_run(self.url, self.identity, found)
+        assert records is not None
+        record = records.whole[0]
+        with reading(self.url):
+            if record["format"] == 1:
+                files, faults = format_one.read_small_files(self.url, records.consolidated, record)
+            else:
+                files, faults = _checked(self.url, [one["files"] for one in records.whole])
+        phrases = {key: f"{self.url}/{key} {fault}" for key, fault in faults.items()}
+        if records.damage:
+            phrases[_RECORD] = records.damage
+        return files, phrases
 
-
-def _read_record(url: str) -> dict[str, Any] | None:
-    """The record that dsim keeps in the group's attributes, or None if the place is free."""
-    try:
-        text = _read_group_metadata(url)
-    except Exception as error:  # each remote file system has errors of its own
-        raise InputError(f"cannot reach the store at {url}: {error}") from None
-    if text is None:
-        return None
-    try:
-        record = json.loads(text)["attributes"]["dsim"]
-        if isinstance(record["format"], int):
-            return record
-    except (ValueError, KeyError, TypeError):
-        pass
-    raise InputError(f"{url} holds something other than a dsim store, and was left untouched")
+    def _remove_other_chunks(self) -> None:
+        """Format 1 cut large arrays with no trial axis into several."""
+        for name in {array_of(key) for key in self.checksums if self._is_constant(key)}:
+            for key in files_under(f"{self.url}/{name}"):
+                if f"{name}/{key}" not in self.checksums:
+                    remove_file(f"{self.url}/{name}/{key}")
 
 
-def _read_group_metadata(url: str) -> bytes | None:
-    """The text of `zarr.json`. It is None if the place is free, and empty if only other files are there."""
-    filesystem, path = url_to_fs(url)
-    filesystem.invalidate_cache()
-    marker = f"{path}/zarr.json"
-    taken = filesystem.isfile(marker) or filesystem.isfile(path) or _is_occupied(filesystem, path)
-    if not taken:
-        return None
-    text = filesystem.cat_file(marker) if filesystem.isfile(marker) else b""
-    if text:
-        return text
-    # A kill can come between making that file and writing it.
-    has_locks = filesystem.exists(f"{path}/{FOLDER}")
-    if has_locks and _contents(filesystem, path) <= {"zarr.json"}:
-        return None
-    return text
+def _require_run(url: str, identity: str, found: Store | None) -> Store:
+    if found is None:
+        raise DamageError(f"the store at {url} is gone")
+    if found.identity != identity:
+        raise DamageError(f"another run has taken the place of {url}")
+    return found
 
 
-def _is_occupied(filesystem: Any, path: str) -> bool:
-    """Whether a folder holds anything other than locks."""
-    if not filesystem.exists(path):
-        return False
-    names = {entry.rstrip("/").rpartition("/")[2] for entry in filesystem.ls(path, detail=False)}
-    parent_of_locks = FOLDER.partition("/")[0]
-    return bool(names - {parent_of_locks} or _contents(filesystem, path))
+def _checked(url: str, checksums: list[Mapping[str, str]]) -> tuple[Files, dict[str, str]]:
+    """The files that one of the records vouches for, and what is wrong with each of the others."""
+    files = {}
+    faults = {}
+    for key in checksums[0]:
+        content = read_file(f"{url}/{key}")
+        if content is not None and any(one.get(key) == checksum(content) for one in checksums):
+            files[key] = content
+        else:
+            faults[key] = fault_of(content)
+    return files, faults
 
 
-def _contents(filesystem: Any, path: str) -> set[str]:
-    """The names of all the files under a folder, other than locks."""
-    names = (name.removeprefix(f"{path}/") for name in filesystem.find(path))
-    return {name for name in names if not name.startswith(f"{FOLDER}/")}
+def _as_record(store: Store) -> Record:
+    layout = store.layout
+    return {
+        "format": store.format,
+        "identity": store.identity,
+        "trials": layout.trials,
+        "finished": store.finished,
+        "block_trials": layout.block_trials,
+        "task_blocks": layout.task_blocks,
+        "windows": layout.windows,
+        "fields": {
+            name: one._asdict() | {"fill": str(one.fill)} for name, one in layout.fields.items()
+        },
+        "recipe": _stored_form(store.recipe),
+        "details": store.details,
+        "versions": store.versions,
+        "extensions": [extension._asdict() for extension in store.extensions],
+        "files": store.checksums,
+    }
 
 
-def _start_empty_group(url: str, attributes: Mapping[str, Any]) -> None:
-    """Make the place a Zarr group, and delete whatever an unfinished `create` left in it."""
-    filesystem, path = url_to_fs(url)
-    if _read_record(url) is None:
-        metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-        filesystem.pipe_file(f"{path}/zarr.json", json.dumps(metadata).encode())
-    for leftover in _contents(filesystem, path) - {"zarr.json"}:
-        filesystem.rm_file(f"{path}/{leftover}")
-
-
-def _create_array(group: zarr.Group, name: str, field: Field, layout: Layout) -> None:
-    """Create an array with a shard for each block, and in it a chunk for each row of the field."""
-    windows = () if layout.windows is None else (layout.windows,)
-    window_dims = ("window",) * len(windows)
-    one_window = (1,) * len(windows)
-    one_row = (1, *field.shape[1:]) if field.shape else ()
-    group.create_array(
-        name,
-        shape=(*windows, *field.shape, layout.trials),
-        dimension_names=(*window_dims, *field.dims, "trial"),
-        dtype=field.dtype,
-        fill_value=field.fill,
-        shards=(*one_window, *field.shape, layout.block_trials),
-        chunks=(*one_window, *one_row, layout.block_trials),
-        # Paths barely compress, and only a checksum catches a flipped bit.
-        compressors=[Crc32cCodec()],
+def _from_record(url: str, record: Record) -> Store:
+    fields = {
+        name: Field(tuple(one["dims"]), tuple(one["shape"]), one["dtype"], float(one["fill"]))
+        for name, one in record["fields"].items()
+    }
+    block_trials = record["block_trials"]
+    task_blocks = record.get("task_blocks", 1)
+    return Store(
+        url=url,
+        layout=Layout(fields, record["trials"], block_trials, record["windows"], task_blocks),
+        recipe=Recipe(**record["recipe"], arguments=record["details"]["arguments"]),
+        details=record["details"],
+        versions=record["versions"],
+        identity=record.get("identity") or _identity(record["recipe"], block_trials),
+        extensions=tuple(Extension(**one) for one in record.get("extensions", ())),
+        finished=record.get("finished", 0),
+        checksums=record.get("files", {}),
+        format=record["format"],
     )
 
 
-@contextmanager
-def _writing(url: str) -> Iterator[None]:
-    """Report errors as `writing` does, and silence Zarr's warning about consolidated metadata."""
-    with ignoring_warnings("Consolidated metadata"), writing(url):
-        yield
+def _stored_form(recipe: Recipe) -> dict[str, Any]:
+    """The call's keywords are among the details."""
+    return {name: value for name, value in vars(recipe).items() if name != "arguments"}
+
+
+def _identity(recipe: Mapping[str, Any], block_trials: int) -> str:
+    return checksum(json.dumps([recipe, block_trials], sort_keys=True).encode())

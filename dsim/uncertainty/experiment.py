@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsim.arrays import Array
+from dsim.memory import trials_that_fit
 from dsim.program.graph import Kind
 from dsim.sampling.streams import GROUP
 from dsim.solution.differences import DifferenceForm, difference
@@ -45,7 +46,21 @@ class Experiment:
 
     @property
     def batch_size(self) -> int:
-        return self.solver.batch_size(sum(len(u.names) * u.periods for u in self.uncertainties))
+        drawn = sum(source.size for source in self.uncertainties)
+        size = self.solver.batch_size(drawn)
+        return size if self.fitting >= GROUP else self.fitting
+
+    @property
+    def values_per_trial(self) -> int:
+        """Its draws and its paths, on each side of a difference, and any linear response."""
+        copies = (3 if self.reference else 1) + bool(self.responses)
+        return (
+            sum(source.size for source in self._every_source) + copies * self.solver.baseline.size
+        )
+
+    @property
+    def fitting(self) -> int:
+        return trials_that_fit(self.values_per_trial)
 
     def seconds(self, trials: int) -> float:
         """A rough guess at the work on one core, without storing."""
@@ -77,7 +92,8 @@ class Experiment:
         """Check the first of so many trials, on each side of a difference."""
         if self.solver.linear and (self.reference is None or self.reference.solver.linear):
             return
-        draws = [one.draws for one in self._drawn(trials_to_check(self._every_source, trials))]
+        checked = trials_to_check(self._every_source, trials, self.values_per_trial)
+        draws = [one.draws for one in self._drawn(checked)]
         own = draws[: len(self.uncertainties)]
         yield self.solver.other_solutions(own)
         if self.reference is not None:

@@ -1,6 +1,5 @@
 """The specification of a stochastic simulation, and its compiled form."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +11,7 @@ from dsim.arrays import Array
 from dsim.coordinates import by_variable_and_period
 from dsim.errors import InputError, warn
 from dsim.estimation.estimates import ModelEstimates
+from dsim.memory import require_memory
 from dsim.program.graph import Kind
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.compiled import Numerics
@@ -134,7 +134,13 @@ class Forecast:
     def linear_part(self, drawn: Uncertainty, purpose: str) -> tuple[Array, Array]:
         """The derivatives with respect to a source, and the variance that the linearised model has."""
         shape = (len(drawn.names), drawn.periods)
-        each_alone = np.eye(math.prod(shape)).reshape(*shape, -1)
+        cells_kept = len(self.simulation.keep) * len(self.simulation.scenario.periods)
+        require_memory(
+            8 * drawn.size * (2 * drawn.size + 3 * cells_kept),
+            f"the derivatives of {cells_kept:,} results by {drawn.size:,} draws, for {purpose},",
+            "Choose some variables with `keep`, solve fewer `periods`, or use trials alone.",
+        )
+        each_alone = np.eye(drawn.size).reshape(*shape, -1)
         directions = Draws(drawn.kind, drawn.names, each_alone, drawn.lead_in)
         response = self.solver.response([directions], self.simulation.keep)
         cells = response.shape[:2]

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from dsim.memory import trials_that_fit
 from dsim.solver.roots import OtherSolutions
 from dsim.text import counted
 from dsim.uncertainty.sources import Uncertainty
@@ -14,11 +15,14 @@ _USUAL = 128
 #: Where each trial's coefficients are slow to estimate.
 _FEWEST = 16
 _MOST_SECONDS = 0.5
+#: The check holds each path about this many times.
+_COPIES = 4
 
 
-def trials_to_check(sources: Sequence[Uncertainty], trials: int) -> range:
+def trials_to_check(sources: Sequence[Uncertainty], trials: int, values: int) -> range:
+    """The first of so many trials, each of which has so many values in its draws and paths."""
     is_slow = sum(source.seconds(_USUAL) for source in sources) > _MOST_SECONDS
-    return range(min(_FEWEST if is_slow else _USUAL, trials))
+    return range(min(_FEWEST if is_slow else _USUAL, trials, trials_that_fit(_COPIES * values)))
 
 
 def worst_of(checks: Iterable[OtherSolutions], periods: pd.PeriodIndex) -> dict[str, Any] | None:

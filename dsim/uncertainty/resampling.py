@@ -17,6 +17,7 @@ from dsim.estimation.guards import Counting
 from dsim.estimation.plan import Fitter, Plan
 from dsim.estimation.specification import EstimationOptions
 from dsim.estimation.specifying import specify
+from dsim.memory import power_of_two, trials_that_fit
 from dsim.sampling.streams import GROUP, Source
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.formulas import with_solution
@@ -88,14 +89,20 @@ class Resampler:
     def seconds(self, trials: int) -> float:
         return _SECONDS * trials * len(self.periods) * len(self.names)
 
+    @property
+    def values_per_sample(self) -> int:
+        noise = self.measurement.errors.size if self.measurement else 0
+        return self.errors.size + noise + self.solver.baseline.size
+
     def estimates(self, seed: int, window: int, trials: range) -> Paths:
         # Whole batches, so that a trial's bits do not depend on how many there are.
         size = self._batch_size()
         start = trials.start // size * size
         stop = -(-trials.stop // size) * size
         parts = []
-        for first in range(start, stop, GROUP):
-            group = range(first, min(first + GROUP, stop))
+        at_once = max(min(trials_that_fit(2 * self.values_per_sample), GROUP), size)
+        for first in range(start, stop, at_once):
+            group = range(first, min(first + at_once, stop))
             errors = self.errors.draws(seed, window, group).draws
             noise = None
             if self.measurement is not None:
@@ -142,5 +149,5 @@ class Resampler:
             columns += 3 * len(self.names) * len(self.plan.regressions)
         if estimator.name == "fiml":
             columns += 2 * variables**2
-        fitting = max(_BATCH_BYTES // (8 * len(self.plan.dataset.history.index) * columns), 1)
-        return min(1 << (fitting.bit_length() - 1), GROUP)
+        fitting = _BATCH_BYTES // (8 * len(self.plan.dataset.history.index) * columns)
+        return min(power_of_two(fitting), GROUP)

@@ -13,8 +13,11 @@ from dsim.solver.status import Paths
 
 
 class Sampler(Protocol):
-    def draw(self, generator: np.random.Generator, out: Array, first: int) -> None:
-        """Fill `out` (name, period, trial) for the group that starts with trial `first`."""
+    def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
+        """Fill `out` (name, period, trial) for some trials of one group.
+
+        It draws for the whole group, a period at a time, and keeps only what these trials need.
+        """
 
     def variance(self, response: Array) -> Array | None:
         """The variance of each linear function (function, name, period) of the draws, if it is known."""
@@ -56,6 +59,11 @@ class Uncertainty:
     def inputs(self) -> list[tuple[Kind, str]]:
         return [(self.kind, name) for name in self.names]
 
+    @property
+    def size(self) -> int:
+        """How many values it draws for one trial."""
+        return len(self.names) * self.periods
+
     def draws(self, seed: int, window: int, trials: range, antithetic: bool = False) -> Drawn:
         """A trial whose coefficients could not be estimated takes the centre in their place."""
         if self.reestimator is not None:
@@ -63,14 +71,17 @@ class Uncertainty:
             values = np.where(estimated.failed, self.centre, estimated.values)
             return Drawn(Draws(self.kind, self.names, values), estimated)
         assert self.sampler is not None
-        groups = range(trials.start // GROUP, -(-trials.stop // GROUP))
-        values = np.empty((len(self.names), self.periods, len(groups) * GROUP))
-        for position, group in enumerate(groups):
-            out = values[..., position * GROUP : (position + 1) * GROUP]
-            self.sampler.draw(stream(seed, self.source, window, group), out, group * GROUP)
+        # Whole pairs, since an antithetic trial mirrors the one before it.
+        start = trials.start - trials.start % 2
+        stop = trials.stop + trials.stop % 2
+        values = np.empty((len(self.names), self.periods, stop - start))
+        for group in range(start // GROUP, -(-stop // GROUP)):
+            part = range(max(start, group * GROUP), min(stop, (group + 1) * GROUP))
+            out = values[..., part.start - start : part.stop - start]
+            self.sampler.draw(stream(seed, self.source, window, group), out, part)
         if antithetic:
-            values[..., 1::2] = 2 * self.centre - values[..., ::2]
-        own = values[..., trials.start % GROUP :][..., : len(trials)]
+            np.subtract(2 * self.centre, values[..., ::2], out=values[..., 1::2])
+        own = values[..., trials.start - start : trials.stop - start]
         return Drawn(Draws(self.kind, self.names, own, self.lead_in))
 
     def seconds(self, trials: int) -> float:

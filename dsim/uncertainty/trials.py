@@ -30,6 +30,10 @@ class SimulationJob:
         arguments = (self.experiments[prepared], trials)
         return run_trials(*arguments)
 
+    @property
+    def values_per_trial(self) -> int:
+        return max(experiment.values_per_trial for experiment in self.experiments)
+
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         for experiment in self.experiments:
             yield from experiment.other_solutions(trials)
@@ -62,7 +66,7 @@ def run_trials(experiment: Experiment, trials: range) -> Arrays:
             waiting.append(_Stalled(first + stalled, own))
         count = sum(len(one.places) for one in waiting)
         is_last = first + size >= len(trials)
-        if count >= GROUP or (count and is_last):
+        if count >= min(GROUP, experiment.fitting) or (count and is_last):
             places, draws = _together(waiting)
             _put(arrays, places, experiment.solve(draws, patient=True))
             waiting = []

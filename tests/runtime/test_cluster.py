@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import dsim
 from dsim.runtime.cluster import Placement, open_cluster
 from dsim.runtime.shared import one_blas_thread
-from dsim.runtime.stopping import Stopped
+from dsim.stopping import Stopped, stop_if_asked
 from dsim.store.store import Store
 from tests.support import ROOT
 
@@ -52,7 +52,8 @@ def test_slow_trials_come_in_parts_of_a_group_with_the_same_bits(monkeypatch, co
         result = getattr(dsim, command)("klein1", **options, trials=1100, seed=1, quiet=True)
         store = xr.open_zarr(result.store).load()
         arrays = {name: x.to_numpy().tobytes() for name, x in store.items() if "trial" in x.dims}
-        return Store.open(result.store).layout.block_trials, arrays
+        layout = Store.open(result.store).layout
+        return layout.block_trials * layout.task_blocks, arrays
 
     size, whole = stored()
     monkeypatch.setattr("dsim.store.layout._BLOCK_SECONDS", 1e-9)
@@ -71,6 +72,7 @@ def test_an_interrupt_ends_running_tasks_without_waiting_for_them(monkeypatch, w
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             for _ in range(2000):
                 time.sleep(0.01)
+                stop_if_asked()
             ends.put("ran to its end")
         except Stopped:
             ends.put("stopped")
@@ -93,6 +95,7 @@ def test_paths_are_equal_bit_for_bit_whatever_the_workers_blocks_and_total(
     one = dsim.simulate(**options, workers=1)
     assert (one.failed > 0) == kinked
     monkeypatch.setattr("dsim.store.layout._FEWEST_BLOCKS", 1)
+    monkeypatch.setattr("dsim.store.layout._PADDING_SHARE", 1)
     monkeypatch.setattr("dsim.runtime.cluster.WORTH_A_CLUSTER", 0)
     two = dsim.simulate(**options | {"trials": 7001}, workers=2)
     assert (one.paths.chunks[-1][0], two.paths.chunks[-1][0]) == (1024, 6144)

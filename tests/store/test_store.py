@@ -120,9 +120,8 @@ def test_damaged_block_is_reported_and_redone(store, blocks_run, harm):
 
 
 def test_unfinished_store_says_how_many_trials_it_has(store):
-    simulate(store)
-    (store / "status/c/2").unlink()
-    with pytest.warns(dsim.DsimWarning, match="unfinished, and has 2,048 of 3,000"):
+    simulate(store, seed=1, part="1/2")
+    with pytest.warns(dsim.DsimWarning, match="unfinished, and has 1,976 of 3,000"):
         assert "UNFINISHED" in repr(dsim.summary(store))
 
 

@@ -1,7 +1,7 @@
 """Fair's (1980) method: a forecast's standard errors from four sources, each added to the last."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from dsim.runs.description import DIMS, SummaryOptions
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runtime.graphs import run_job
 from dsim.scenario.scenario import ScenarioSpec
+from dsim.store.admission import updated
 from dsim.store.store import Store
 from dsim.uncertainty.forecast import Forecast, SimulationSpec
 
@@ -55,6 +56,7 @@ def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.
         fields={"paths": numbers_field(DIMS, (len(simulation.keep), job.horizon))},
         constants=_constants(simulation, windows, job.horizon),
         details=forecast.details | {"reading": vars(row_d), "windows": {}},
+        late=("deterministic", "windows"),
         job=job,
         windows=count,
         trial_seconds=job.rows[1].seconds(count * run.trials),
@@ -130,8 +132,8 @@ def _record(
             deterministic[number, :, : report.path.shape[1]] = report.path
         if report.notes:
             notes[names[number]] = {"failed": report.path is None, "notes": list(report.notes)}
-    details = {**store.details, "reading": vars(row_d), "windows": notes}
-    return replace(store, details=details).updated({"deterministic": deterministic})
+    known = constants[["deterministic"]].copy(data={"deterministic": deterministic})
+    return updated(store, {"reading": vars(row_d), "windows": notes}, known)
 
 
 def trending_variables(spec: AccuracySpec) -> list[str]:

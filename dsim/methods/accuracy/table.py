@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.errors import ignoring_warnings
+from dsim.errors import ignoring_warnings, warn
 from dsim.methods.accuracy import misspecification as fair
 from dsim.methods.accuracy.adjustment import gain_from_judgement
 from dsim.periods import Span
@@ -177,6 +177,11 @@ def _statistics(
 ) -> xr.Dataset:
     """Moments and scores by window, variable and horizon."""
     stored = store.constants().drop_dims(["series", "data_period"]).rename(period="horizon")
+    if stored["deterministic"][0].isnull().all() and all(tally.done for tally in tallies):
+        warn(
+            "the store is unfinished, and lacks the deterministic paths and the notes on its windows. "
+            "Run the command that made it again to complete it."
+        )
     variables = rows_of(stored, keep)
     lengths = stored["periods"].to_numpy()
     actual = stored["actual"].to_numpy()

@@ -145,6 +145,13 @@ class AccuracyJob:
         paths[:, :solved_periods] = arrays["paths"]
         return {**arrays, "paths": paths}
 
+    @property
+    def values_per_trial(self) -> int:
+        """A window may be longer than the rows, and its paths are copied to be padded."""
+        row = self.rows[-1]
+        longest = row.values_per_trial * self.horizon // row.solver.baseline.shape[1]
+        return longest + len(self.simulation.keep) * self.horizon
+
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         """Among the trials of the rows."""
         for row in self.rows:

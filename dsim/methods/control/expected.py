@@ -9,6 +9,7 @@ import xarray as xr
 
 from dsim.arrays import Array, Mask
 from dsim.errors import ComputationError, warn
+from dsim.memory import trials_that_fit
 from dsim.program.graph import Kind
 from dsim.runs.run import Run
 from dsim.sampling.streams import GROUP
@@ -96,7 +97,9 @@ class _FixedTrials:
 
     def other_solutions(self, x: Array) -> OtherSolutions:
         levers = self.objective.levers
-        drawn = self._drawn(trials_to_check(self.uncertainties, self.count))
+        drawn = self._drawn(
+            trials_to_check(self.uncertainties, self.count, levers.values_per_trial)
+        )
         coefficients = drawn.get(Kind.COEFFICIENT, levers.coefficients)
         return levers.other_solutions(self.objective.moves(x), coefficients, drawn.get(Kind.ERROR))
 
@@ -108,8 +111,9 @@ class _FixedTrials:
     def _batches(self, x: Array) -> Iterator[tuple[Array, SolvedTrials]]:
         levers = self.objective.levers
         size = levers.batch(x.shape[1])
-        for first in range(0, self.count, GROUP):
-            group = range(first, min(first + GROUP, self.count))
+        at_once = max(min(trials_that_fit(levers.values_per_trial), GROUP), size)
+        for first in range(0, self.count, at_once):
+            group = range(first, min(first + at_once, self.count))
             drawn = self._drawn(group)
             for start in range(0, len(group), size):
                 part = {kind: values[..., start : start + size] for kind, values in drawn.items()}

@@ -62,10 +62,12 @@ def control(
     if expected_over:
         constants = constants.assign(expected_optimum(objective, x, drawn, run, value))
     numbers = [loss.desired, loss.weights, loss.lower, loss.upper, objective.free]
-    options = {
+    options: dict[str, Any] = {
         "problem": checksum(np.concatenate(numbers)),
         "expected": [one.kind.name.lower() for one in drawn],
     }
+    if expected_over and expected_over.errors:
+        options |= expected_over.errors.record(scenario.dataset, simulation.estimates)
     return standard_errors(
         Optimum(objective, x[0]),
         method="control",

@@ -1,0 +1,74 @@
+"""Naming a process in a file's name, so that a later one can tell whether it has ended."""
+
+import hashlib
+import os
+import re
+import socket
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+_LABEL = re.compile(r"([0-9a-f]{8})-([0-9a-f]{8})-(\d+)-(\d+)")
+#: A process's time of birth seems to move a little when the clock is corrected.
+_SAME_START_SECONDS = 2
+
+
+class Process(NamedTuple):
+    #: Checksums of the host's name, and of all else that decides what a process number means there.
+    host: str
+    space: str
+    number: int
+    #: In seconds since 1970. A number is used again after its process has ended.
+    started: int
+
+    @classmethod
+    def current(cls) -> "Process":
+        import psutil
+
+        started = round(psutil.Process().create_time())
+        return cls(_checksum(socket.gethostname()), _checksum(_space()), os.getpid(), started)
+
+    @classmethod
+    def named_in(cls, name: str) -> "Process | None":
+        found = _LABEL.search(name)
+        return cls(found[1], found[2], int(found[3]), int(found[4])) if found else None
+
+    @property
+    def label(self) -> str:
+        return "-".join(map(str, self))
+
+    def is_running(self) -> bool | None:
+        """None if that cannot be told from here, as for a process on another machine."""
+        import psutil
+
+        if self[:2] != Process.current()[:2]:
+            return None
+        try:
+            process = psutil.Process(self.number)
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return False
+            is_same = abs(process.create_time() - self.started) <= _SAME_START_SECONDS
+        except (psutil.Error, OSError, OverflowError):
+            # Some systems hide other users' processes, and tell only whether a number is in use.
+            return None if self.number < 2**31 and psutil.pid_exists(self.number) else False
+        return True if is_same else None
+
+    def ended_with_a_restart(self) -> bool:
+        """Whether it ran on this host before the host was last started."""
+        import psutil
+
+        here = Process.current()
+        is_earlier = self.started < psutil.boot_time() - _SAME_START_SECONDS
+        return self.host == here.host and self.space != here.space and is_earlier
+
+
+def _space() -> str:
+    """On Linux, this start of the machine, and the container if there is one."""
+    with suppress(OSError):
+        start = Path("/proc/sys/kernel/random/boot_id").read_text()
+        return f"{start}{Path('/proc/self/ns/pid').readlink()}"
+    return ""
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
