@@ -1,10 +1,10 @@
 """The exogenous variables that a forecast assumes, as opposed to the series that follow from them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from dsim.model.expressions import Number, variables_in
+from dsim.model.expressions import Expression, Number, variables_in
 from dsim.model.model import ModelSpec
 from dsim.program.graph import Kind
 from dsim.scenario.derivation import StepLog
@@ -18,6 +18,9 @@ def assumptions(scenario: ScenarioSpec, named: Collection[str] = ()) -> list[str
     """
     model = scenario.dataset.model
     log = scenario.changed_data.step_log() if model.series else {}
+    written: dict[str, list[Expression]] = {}
+    for series in model.series:
+        written.setdefault(series.name, []).append(series.expression)
     found: dict[str, None] = {}
     seen = set()
     pending = list(reversed(model.exogenous))
@@ -26,7 +29,7 @@ def assumptions(scenario: ScenarioSpec, named: Collection[str] = ()) -> list[str
         if name in seen:
             continue
         seen.add(name)
-        sources = None if name in named else _sources(scenario, log, name)
+        sources = None if name in named else _sources(scenario, log, name, written.get(name, ()))
         if sources is None:
             found[name] = None
         else:
@@ -39,7 +42,9 @@ def add_factor_series(model: ModelSpec) -> set[str]:
     return {one.name for one in model.series if one.fills and one.expression == Number(0.0)}
 
 
-def _sources(scenario: ScenarioSpec, log: StepLog, name: str) -> list[str] | None:
+def _sources(
+    scenario: ScenarioSpec, log: StepLog, name: str, written: Sequence[Expression]
+) -> list[str] | None:
     """What a series follows: nothing if it is a formula in the calendar, and None if it is assumed."""
     derivation = scenario.dataset.derivation
     if name not in derivation.last_step:
@@ -55,15 +60,15 @@ def _sources(scenario: ScenarioSpec, log: StepLog, name: str) -> list[str] | Non
             return []
         # A change to a variable reaches only the steps after the one that completes it.
         followed += [one for one in read if derivation.last_step.get(one, -1) < number]
-    written = (one.expression for one in scenario.dataset.model.series if one.name == name)
     return [one for one in variables_in(*written) if one in followed] or None
 
 
 def steps_in_force(scenario: ScenarioSpec, log: StepLog, name: str) -> Iterator[int]:
     """The numbers of those that give a series its values in the solved periods, from the last."""
-    steps = scenario.dataset.derivation.steps
+    derivation = scenario.dataset.derivation
+    steps = derivation.steps
     left = np.array(scenario.table.index.isin(scenario.periods))
-    for number in reversed([number for number, step in enumerate(steps) if step.name == name]):
+    for number in reversed(derivation.steps_of.get(name, [])):
         is_open = log[number].open
         if (left & is_open).any():
             yield number

@@ -71,6 +71,9 @@ class Derivation:
         self.steps: list[Step] = []
         #: The columns that a `series` line overwrites without reading them.
         self.replaced: list[str] = []
+        by_identities = {identity.name for identity in identities}
+        read_by_identities = {symbol.name for identity in identities for symbol in identity.reads}
+        are_up_to_date = False
         for series in model.series:
             where = model.where(series.line)
             periods = series.span.on(frequency, where) if series.span else None
@@ -82,13 +85,20 @@ class Derivation:
             whole = periods is None and not series.fills
             if series.name in columns and series.name not in sources and whole:
                 self.replaced.append(series.name)
-            self.steps += (
-                [*identities, step] if any(i.name in sources for i in identities) else [step]
-            )
+            if not (are_up_to_date or by_identities.isdisjoint(sources)):
+                self.steps += identities
+                are_up_to_date = True
+            self.steps.append(step)
+            if series.name in read_by_identities:
+                are_up_to_date = False
             known.add(series.name)
         self.steps += identities
         #: The number of the step that completes each series.
         self.last_step = {step.name: number for number, step in enumerate(self.steps)}
+        #: The numbers of all the steps that write each series, in order.
+        self.steps_of: dict[str, list[int]] = {}
+        for number, step in enumerate(self.steps):
+            self.steps_of.setdefault(step.name, []).append(number)
         reach = [extent(expression)[1] for expression, _ in model.expressions()]
         #: How far beyond a range of periods the model can read.
         self.reach = int(np.ceil(max(reach))) + max(equation.ar for equation in model.equations)

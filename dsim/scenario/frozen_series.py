@@ -26,19 +26,22 @@ def frozen_series(scenario: ScenarioSpec, coefficients: Mapping[str, float]) -> 
     if not any(step.measured and step.name not in model.by_variable for step in steps):
         return {}
     log = scenario.changed_data.step_log()
-    outcomes: dict[str, list[str]] = {}
-
-    def outcomes_behind(name: str) -> list[str]:
-        if name in model.by_variable:
-            return [name]
-        if name not in outcomes:
-            outcomes[name] = []
-            behind = [one for read in _reads(scenario, log, name) for one in outcomes_behind(read)]
+    # The endogenous variables behind each name, once each however many ways lead to them.
+    outcomes = {name: [name] for name in model.endogenous}
+    # A name comes up twice: to queue what it reads, and then with those reads to gather them.
+    pending: list[tuple[str, list[str] | None]] = [(name, None) for name in model.exogenous[::-1]]
+    while pending:
+        name, reads = pending.pop()
+        if reads is not None:
+            behind = list(dict.fromkeys(one for read in reads for one in outcomes[read]))
             if behind and not _is_remainder(scenario, name, behind, coefficients):
                 outcomes[name] = behind
-        return outcomes[name]
-
-    return {name: behind[0] for name in model.exogenous if (behind := outcomes_behind(name))}
+        elif name not in outcomes:
+            outcomes[name] = []
+            reads = _reads(scenario, log, name)
+            pending.append((name, reads))
+            pending += [(read, None) for read in reversed(reads)]
+    return {name: outcomes[name][0] for name in model.exogenous if outcomes[name]}
 
 
 def _reads(scenario: ScenarioSpec, log: StepLog, name: str) -> list[str]:
@@ -54,7 +57,7 @@ def _is_remainder(
     dataset = scenario.dataset
     closed = [
         equation.variable
-        for equation in (dataset.model.by_variable[one] for one in dict.fromkeys(behind))
+        for equation in (dataset.model.by_variable[one] for one in behind)
         if not equation.stochastic
         and name in (*current_variables(equation.left), *current_variables(equation.right))
     ]
