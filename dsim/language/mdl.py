@@ -16,6 +16,7 @@ from dsim.language.mdl_behavioural import Behavioural
 from dsim.language.syntax import ExpressionBuilder, Fragment
 from dsim.model.expressions import (
     MAX_DEPTH,
+    MAX_PARTS,
     Call,
     Expression,
     Lag,
@@ -23,6 +24,7 @@ from dsim.model.expressions import (
     Variable,
     binary,
     rewrite,
+    written_size,
 )
 from dsim.model.model import Equation, ModelSpec, Settings
 from dsim.text import Names, bad_input
@@ -204,6 +206,10 @@ class _Builder(ExpressionBuilder):
         if shifts:
             return Lag(operand, count.value if function == "TSLAG" else -count.value)
         if function == "TSDELTAP":
+            # It repeats its argument, so nesting it doubles the model's text each time.
+            if 2 * written_size(operand) > MAX_PARTS:
+                problem = f"written out, this has more than {MAX_PARTS:,} parts"
+                raise self.fragment.error(f"{problem}. Give its argument an identity.", name)
             change = binary(Number(100.0), "*", Call("d", (operand, count)))
             return binary(change, "/", Lag(operand, count.value))
         return Call(_OVER_TIME[function], (operand, count))

@@ -131,10 +131,14 @@ def _number(value: float) -> str:
 class _Printer:
     def __init__(self, values: Iterable[Value]) -> None:
         self._values = {value.coefficient: value for value in values}
+        # By `id`, so that a shared part is worded once.
+        self._printed: dict[int, tuple[str, int]] = {}
 
     def text(self, expression: Expression, least: int = _OR) -> str:
         """The expression, in brackets if it binds less tightly than `least`."""
-        text, level = self._with_level(expression)
+        if id(expression) not in self._printed:
+            self._printed[id(expression)] = self._with_level(expression)
+        text, level = self._printed[id(expression)]
         return f"({text})" if level < least else text
 
     def _with_level(self, expression: Expression) -> tuple[str, int]:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from dsim.errors import InputError
-from dsim.model.expressions import Call, Chain, Date, Expression, Lag, Number
+from dsim.model.expressions import Call, Date, Expression, Lag, Number, fold, with_children
 from dsim.model.model import ModelSpec
 from dsim.periods import ADJECTIVES, make_period, per_year
 
@@ -18,7 +18,7 @@ def on_calendar(expression: Expression, start: pd.Period, where: str) -> Express
     """With plain dates and lags in place of `2009P4`, `trend()`, `yearago(x)` and `peryear()`."""
     frequency = per_year(start)
 
-    def settled(part: Expression) -> Expression:
+    def settled(part: Expression, below: list[Expression]) -> Expression:
         match part:
             case Date(period, True) if period.month <= frequency:
                 return Date(make_period(period.year, period.month, frequency))
@@ -34,14 +34,8 @@ def on_calendar(expression: Expression, start: pd.Period, where: str) -> Express
                 return Call("trend", (Date(start),))
             case Call("peryear"):
                 return Number(float(frequency))
-            case Call("yearago", (operand,)):
-                return Lag(settled(operand), float(frequency))
-            case Call(function, arguments):
-                return Call(function, tuple([settled(one) for one in arguments]))
-            case Lag(operand, periods):
-                return Lag(settled(operand), periods)
-            case Chain(operands, operators):
-                return Chain(tuple([settled(one) for one in operands]), operators)
-        return part
+            case Call("yearago"):
+                return Lag(below[0], float(frequency))
+        return with_children(part, below)
 
-    return settled(expression)
+    return fold(expression, settled)

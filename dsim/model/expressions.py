@@ -2,17 +2,25 @@
 
 A run of operators of one precedence is one flat `Chain`, so a sum of thousands of terms is a
 shallow tree and recursion over it is safe.
+
+One part may stand in several places, as x does in `@pch(x)`. Nesting such forms doubles the number
+of places each time, so the passes here take each part once, and know it by its `id`.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import pandas as pd
 
 #: Well above real use, and low enough that recursion over a tree stays inside Python's stack.
 MAX_DEPTH = 150
 MAX_LAG = 1000
+#: Of an expression that a reader expands. A model's text writes each part out wherever it stands.
+MAX_PARTS = 1_000_000
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,25 +94,57 @@ def children(expression: Expression) -> tuple[Expression, ...]:
     return ()
 
 
+def with_children(expression: Expression, parts: Sequence[Expression]) -> Expression:
+    """A copy with these parts in place of its own."""
+    match expression:
+        case Lag(_, periods):
+            return Lag(parts[0], periods)
+        case Call(function):
+            return Call(function, tuple(parts))
+        case Chain(_, operators):
+            return Chain(tuple(parts), operators)
+    return expression
+
+
 def walk(*expressions: Expression) -> Iterator[Expression]:
-    """Every part of the expressions, in reading order."""
+    """Every part of the expressions, in reading order. A shared one is entered only once."""
+    entered: set[int] = set()
     stack = list(reversed(expressions))
     while stack:
         part = stack.pop()
         yield part
-        stack.extend(reversed(children(part)))
+        if isinstance(part, Lag | Call | Chain) and id(part) not in entered:
+            entered.add(id(part))
+            stack.extend(reversed(children(part)))
+
+
+def fold(expression: Expression, combine: Callable[[Expression, list[Result]], Result]) -> Result:
+    """Work up from the leaves, in reading order. `combine` takes a part and its children's results."""
+    results: dict[int, Result] = {}
+    # Each part on the way down, with the children that it has yet to visit.
+    stack = [(expression, iter(children(expression)))]
+    while stack:
+        part, unvisited = stack[-1]
+        for child in unvisited:
+            if id(child) in results:
+                continue
+            if isinstance(child, Lag | Call | Chain):
+                stack.append((child, iter(children(child))))
+                break
+            results[id(child)] = combine(child, [])
+        else:
+            stack.pop()
+            results[id(part)] = combine(part, [results[id(child)] for child in children(part)])
+    return results[id(expression)]
 
 
 def rewrite(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
-    """A copy with `change` applied to each leaf."""
-    match expression:
-        case Lag(operand, periods):
-            return Lag(rewrite(operand, change), periods)
-        case Call(function, arguments):
-            return Call(function, tuple([rewrite(part, change) for part in arguments]))
-        case Chain(operands, operators):
-            return Chain(tuple([rewrite(part, change) for part in operands]), operators)
-    return change(expression)
+    """A copy with `change` applied to each leaf. What was shared stays so."""
+
+    def rewritten(part: Expression, below: list[Expression]) -> Expression:
+        return with_children(part, below) if isinstance(part, Lag | Call | Chain) else change(part)
+
+    return fold(expression, rewritten)
 
 
 def setting(argument: Expression) -> int:
@@ -129,30 +169,45 @@ def lags_of_children(expression: Expression) -> tuple[float, float]:
 
 def extent(expression: Expression) -> tuple[int, float]:
     """How deep an expression nests, and how many periods back or ahead it reaches."""
-    depth, reach = 0, 0.0
-    stack = [(expression, 1, 0.0)]
-    while stack:
-        part, level, distance = stack.pop()
-        distance += max(map(abs, lags_of_children(part)))
-        depth, reach = max(depth, level), max(reach, distance)
-        stack.extend((child, level + 1, distance) for child in children(part))
-    return depth, reach
+
+    def combine(part: Expression, below: list[tuple[int, float]]) -> tuple[int, float]:
+        if not below:
+            return 1, 0.0
+        depths, reaches = zip(*below, strict=True)
+        return max(depths) + 1, max(reaches) + max(map(abs, lags_of_children(part)))
+
+    return fold(expression, combine)
+
+
+def written_size(expression: Expression) -> int:
+    """How many parts its text has, where a shared part counts in every place."""
+    return fold(expression, lambda _, below: 1 + sum(below))
 
 
 def longest_lead(expression: Expression) -> int:
-    below = max(map(longest_lead, children(expression)), default=0)
-    return max(math.ceil(below - lags_of_children(expression)[0]), 0)
+    def combine(part: Expression, below: list[int]) -> int:
+        if not below:
+            return 0
+        return max(math.ceil(max(below) - lags_of_children(part)[0]), 0)
+
+    return fold(expression, combine)
 
 
-def current_variables(expression: Expression, lags: tuple[float, float] = (0, 0)) -> Iterator[str]:
+def current_variables(expression: Expression) -> Iterator[str]:
     """The variables whose value in the current period is read, in reading order."""
-    if isinstance(expression, Variable):
-        if lags[0] < 1 and lags[1] > -1:
-            yield expression.name
-    elif not (isinstance(expression, Call) and expression.function in ("at", "actual")):
-        shortest, longest = lags_of_children(expression)
-        for child in children(expression):
-            yield from current_variables(child, (lags[0] + shortest, lags[1] + longest))
+    entered: set[tuple[int, float, float]] = set()
+    # Each part, with the shortest and the longest lag at which it is read.
+    stack = [(expression, 0.0, 0.0)]
+    while stack:
+        part, shortest, longest = stack.pop()
+        if isinstance(part, Variable) and shortest < 1 and longest > -1:
+            yield part.name
+        inside = children(part)
+        reads_data = isinstance(part, Call) and part.function in ("at", "actual")
+        if inside and not reads_data and (id(part), shortest, longest) not in entered:
+            entered.add((id(part), shortest, longest))
+            least, most = lags_of_children(part)
+            stack.extend((child, shortest + least, longest + most) for child in reversed(inside))
 
 
 def variables_in(*expressions: Expression) -> list[str]:

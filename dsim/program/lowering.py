@@ -41,7 +41,7 @@ class _When(NamedTuple):
     anchor: int | None = None
 
     def earlier(self, periods: int) -> "_When":
-        return self._replace(lag=self.lag + periods)
+        return _When(self.lag + periods, self.kind, self.anchor)
 
 
 def lower(graph: Graph, expression: Expression, owner: str = "", lag: int = 0) -> Node:
@@ -74,8 +74,8 @@ class _Lowering:
     def __init__(self, graph: Graph, owner: str) -> None:
         self._graph = graph
         self._owner = owner
-        # Without this, nested moving averages would take exponential time.
-        self._calls: dict[tuple[int, _When], Node] = {}
+        # Without this, shared parts and nested moving averages would take exponential time.
+        self._done: dict[tuple[int, _When], Node] = {}
 
     def node(self, expression: Expression, when: _When) -> Node:
         graph = self._graph
@@ -89,19 +89,22 @@ class _Lowering:
             case Coefficient(name, equation):
                 full_name = qualified(equation or self._owner, name)
                 return graph.symbol(Symbol(Kind.COEFFICIENT, full_name))
-            case Chain(operands, operators):
-                result = self.node(operands[0], when)
-                for operator, operand in zip(operators, operands[1:], strict=True):
-                    result = self._binary(result, operator, self.node(operand, when))
-                return result
         key = (id(expression), when)
-        if key not in self._calls:
-            self._calls[key] = (
-                self._lag(expression, when)
-                if isinstance(expression, Lag)
-                else self._call(expression, when)
-            )
-        return self._calls[key]
+        if key not in self._done:
+            match expression:
+                case Chain():
+                    self._done[key] = self._chain(expression, when)
+                case Lag():
+                    self._done[key] = self._lag(expression, when)
+                case Call():
+                    self._done[key] = self._call(expression, when)
+        return self._done[key]
+
+    def _chain(self, chain: Chain, when: _When) -> Node:
+        result = self.node(chain.operands[0], when)
+        for operator, operand in zip(chain.operators, chain.operands[1:], strict=True):
+            result = self._binary(result, operator, self.node(operand, when))
+        return result
 
     def _lag(self, lag: Lag, when: _When) -> Node:
         whole = math.floor(lag.periods)

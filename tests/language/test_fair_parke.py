@@ -147,3 +147,29 @@ def test_us_forecast_matches_his_program_also_when_converted(shared):
             found[name], np.array(numbers.split()[1:], dtype=float), rtol=1e-4
         )
     assert wide(dsim.solve(dsim.convert(path))).equals(found)
+
+
+def chain_of(command, first):
+    """S200 equals S0, by lines that each read the last one twice."""
+    lines = [f"{command} S{i + 1}=(S{i}+S{i})/2;\n" for i in range(200)]
+    return f"{command} S0={first};\n" + "".join(lines)
+
+
+@pytest.mark.parametrize("command", ["GENR", "CREATE"])
+def test_long_chain_of_variables_is_read(program, command):
+    path = program(chain_of(command, "X") + "IDENT Z=S200;\nSMPL 2001.1 2001.2; SOLVE;")
+    assert forecast(path) == [16, 32]
+
+
+def test_dependent_variable_too_long_to_write_out_gets_its_own_equation(program):
+    equation = "CREATE W=X**3; GENR L=LOG(W/S200); CREATE LX=LOG(X); EQ 1 L LX; LHS W=EXP(L)*S200;"
+    path = program(chain_of("GENR", "X") + equation + "OLS; EST 1; SMPL 2001.1 2001.2; SOLVE;")
+    with pytest.warns(dsim.DsimWarning, match="too long to write out, so it determines W_EQ"):
+        assert forecast(path, "W") == pytest.approx([16**3, 32**3])
+
+
+def test_long_chain_that_holds_a_coefficient_is_refused_only_where_it_is_used(program):
+    commands = "EQ 1 Y X;\n" + chain_of("GENR", "COEF(1,1)*X")
+    assert "S200" not in dsim.convert(program(commands))
+    with pytest.raises(dsim.InputError, match=r"job.inp:207: with the variables that hold COEF"):
+        dsim.convert(program(commands + "IDENT Z=S200;"))

@@ -138,3 +138,11 @@ def test_martin_matches_bimets_from_its_own_files(shared):
     both = expected.merge(found, on=["variable", "period"], validate="1:1")
     assert len(both) == 156 * 8
     np.testing.assert_allclose(both["value_y"], both["value_x"], rtol=1e-6, atol=1e-6)
+
+
+def test_nested_percentage_changes_are_refused_before_their_text_fills_the_memory():
+    text = "MODEL\nIDENTITY> y\nEQ> y = " + "TSDELTAP(" * 40 + "x" + ")" * 40 + "\nEND"
+    with pytest.raises(
+        dsim.InputError, match=r"model:3:\d+: written out, this has more than 1,000,000"
+    ):
+        read_model(text)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import islice
 from typing import Any
 
 from lark import Token, v_args
@@ -21,6 +20,7 @@ from dsim.model.expressions import (
     binary,
     setting,
     walk,
+    written_size,
 )
 from dsim.text import Names
 
@@ -107,7 +107,7 @@ class EquationBuilder(ExpressionBuilder):
             known = Names(f"@{function}" for function in (*OF_SERIES, *_OTHERS))
             raise self.fragment.error(known.unknown(str(name), "function"), name)
         series = [one for one in arguments if not isinstance(one, Token)]
-        if word.startswith("pc") and next(islice(walk(*series), _MOST_PARTS, None), None):
+        if word.startswith("pc") and sum(map(written_size, series)) > _MOST_PARTS:
             raise self.fragment.error(f"the argument has more than {_MOST_PARTS:,} parts", name)
         if word in OF_SERIES:
             count, meaning = OF_SERIES[word]

@@ -125,9 +125,11 @@ class Program:
 
     def _do_create(self, command: Command) -> Series | None:
         name, expression = command.assignment()
+        has_coefficient = any(isinstance(part, Coefficient) for part in walk(expression))
+        reads_formula = any(read in self.formulas for read in variables_in(expression))
         expression = inline(expression, self.formulas)
         self.formulas.pop(name, None)
-        if any(isinstance(part, Coefficient) for part in walk(expression)):
+        if has_coefficient or reads_formula:
             self.formulas[name] = expression
             return None
         self.steps.append(Series(name, expression, self._sampled(command), command.body.line))

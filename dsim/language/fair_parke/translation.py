@@ -10,6 +10,8 @@ from dataclasses import replace
 from dsim.errors import InputError
 from dsim.language.fair_parke.program import Program, Regression, Term
 from dsim.model.expressions import (
+    MAX_DEPTH,
+    MAX_PARTS,
     Call,
     Chain,
     Coefficient,
@@ -22,7 +24,7 @@ from dsim.model.expressions import (
     rewrite,
     variables_in,
 )
-from dsim.model.inlining import inline
+from dsim.model.inlining import can_be_written_out, inline
 from dsim.model.model import Equation, Hold, ModelSpec, Series, Settings
 from dsim.periods import Span
 from dsim.text import listing
@@ -64,7 +66,7 @@ def translate(program: Program, source: str) -> ModelSpec:
             taken.add(name)
     holds = [translation.hold(hold) for hold in program.holds]
 
-    notes = []
+    notes = list(translation.notes)
     if placeholders := [n for n in program.regressions if n not in real]:
         notes.append(f"{source}: left out the placeholder equations {listing(placeholders)}")
     if program.skipped:
@@ -78,13 +80,26 @@ def translate(program: Program, source: str) -> ModelSpec:
         source=source,
         notes=tuple(notes),
     ).rewritten(lambda expression: rewrite(expression, translation.named_coefficient))
-    return replace(model, series=_needed(translation.steps, model))
+    model = replace(model, series=_needed(translation.steps, model))
+    if program.formulas:
+        _require_writable(model)
+    return model
+
+
+def _require_writable(model: ModelSpec) -> None:
+    for expression, line in model.expressions():
+        if not can_be_written_out(expression):
+            raise InputError(
+                f"{model.where(line)}: with the variables that hold COEF written out, this has more "
+                f"than {MAX_PARTS:,} parts or {MAX_DEPTH} levels. Define some of them with IDENT."
+            )
 
 
 class _Translation:
     def __init__(self, program: Program, regressions: dict[int, Regression], source: str) -> None:
         self._program, self._regressions, self._source = program, regressions, source
         self.steps = list(program.steps)
+        self.notes: dict[str, None] = {}
         #: Each GENR variable in terms of variables that are not generated.
         self._expanded: dict[str, Expression] = {}
         for name, step in program.generated.items():
@@ -148,7 +163,14 @@ class _Translation:
         name, value = regression.lhs
         left = inline(self._term((regression.dependent, 0)), self._expanded)
         value = inline(value, {regression.dependent: Variable(_BEFORE_LHS)})
-        if _undoes(left, name, inline(inline(value, self._program.formulas), self._expanded)):
+        value = inline(inline(value, self._program.formulas), self._expanded)
+        if not (can_be_written_out(left) and can_be_written_out(value)):
+            note = (
+                f"{self._source}:{regression.line}: the GENR lines behind this equation are too long "
+                f"to write out, so it determines {name}{_BEFORE_LHS}, and {name} has an identity"
+            )
+            self.notes[note] = None
+        elif _undoes(left, name, value):
             return name, left
         return name + _BEFORE_LHS, Variable(name + _BEFORE_LHS)
 
@@ -170,25 +192,36 @@ def _undoes(left: Expression, name: str, value: Expression) -> bool:
     return True
 
 
-def _number(expression: Expression, given: dict[str, float], lag: float = 0) -> float:
+def _number(expression: Expression, given: dict[str, float]) -> float:
     """The value with these current variables, and arbitrary positive numbers for all else."""
-    match expression:
-        case Number(value):
-            return value
-        case Variable(name) if name in given and not lag:
-            return given[name]
-        case Lag(operand, periods):
-            return _number(operand, given, lag + periods)
-        case Call(function, (operand,)):
-            return _FUNCTIONS[function](_number(operand, given, lag))
-        case Chain(operands, operators):
-            total = _number(operands[0], given, lag)
-            for sign, operand in zip(operators, operands[1:], strict=True):
-                total = _ARITHMETIC[sign](total, _number(operand, given, lag))
-            return total
-        case Variable(name) | Coefficient(name):
-            return 0.1 + zlib.crc32(f"{name} {lag:g}".encode()) / 2**34
-    raise ValueError(expression)
+    # By `id` and lag, since a GENR variable is shared among the places that read it.
+    found: dict[tuple[int, float], float] = {}
+
+    def value_of(part: Expression, lag: float) -> float:
+        if (id(part), lag) not in found:
+            found[id(part), lag] = computed(part, lag)
+        return found[id(part), lag]
+
+    def computed(part: Expression, lag: float) -> float:
+        match part:
+            case Number(value):
+                return value
+            case Variable(name) if name in given and not lag:
+                return given[name]
+            case Lag(operand, periods):
+                return value_of(operand, lag + periods)
+            case Call(function, (operand,)):
+                return _FUNCTIONS[function](value_of(operand, lag))
+            case Chain(operands, operators):
+                total = value_of(operands[0], lag)
+                for sign, operand in zip(operators, operands[1:], strict=True):
+                    total = _ARITHMETIC[sign](total, value_of(operand, lag))
+                return total
+            case Variable(name) | Coefficient(name):
+                return 0.1 + zlib.crc32(f"{name} {lag:g}".encode()) / 2**34
+        raise ValueError(part)
+
+    return value_of(expression, 0)
 
 
 def _needed(steps: Sequence[Series], model: ModelSpec) -> tuple[Series, ...]:
