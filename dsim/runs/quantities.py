@@ -8,11 +8,10 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.language.native import read_series
-from dsim.model.expressions import Expression
-from dsim.model.inlining import inline
 from dsim.runs.redrawing import ExogenousDraws, RedrawnShocks
 from dsim.scenario.formulas import Formula, bound_formula, with_solution
-from dsim.scenario.gaps import Gaps, read_from_data
+from dsim.scenario.gaps import Gaps, only_data, read_from_data
+from dsim.scenario.named_formulas import FormulaChain, NamedFormulas
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Reader, Table
 from dsim.solver.status import TrialStatus
@@ -28,7 +27,7 @@ class Quantity:
     """One expression or event."""
 
     name: str
-    formula: Formula
+    formula: Formula | FormulaChain
     #: The scenario's data, and an empty table over its periods.
     table: Table
     solved: Table
@@ -116,7 +115,8 @@ def _quantities(
 ) -> Iterator[Quantity]:
     """The first `figures` expressions are dsim's own, whose names the user cannot choose."""
     dataset = scenario.dataset
-    defined: dict[str, Expression] = {}
+    named = NamedFormulas()
+    defined = named.expressions
     for number, text in enumerate([*expressions, *events]):
         option = "event" if number >= len(expressions) else "expression"
         name, written = read_series(text, option)
@@ -124,8 +124,7 @@ def _quantities(
         if name in defined or hides_variable or name in kept:
             raise InputError(f"{option}: the name {name} is taken")
         known = Names([*defined, *dataset.variables])
-        defined[name] = inline(bound_formula(dataset, written, known, option), defined)
-        formula = Formula.of(defined[name])
+        formula = named.add(name, bound_formula(dataset, written, known, option))
         rows = _rows_read(scenario, formula, kept, f"{option}: {name}")
         seen, shocks = drawn.seen_by(scenario, defined[name]) if drawn else (scenario, None)
         _require_data(seen, name, formula)
@@ -145,7 +144,7 @@ def _quantities(
 
 
 def _rows_read(
-    scenario: ScenarioSpec, formula: Formula, kept: list[str], where: str
+    scenario: ScenarioSpec, formula: Formula | FormulaChain, kept: list[str], where: str
 ) -> dict[str, int]:
     endogenous = scenario.dataset.model.by_variable
     reads = formula.reads
@@ -157,11 +156,15 @@ def _rows_read(
     return {name: kept.index(name) for name in solved}
 
 
-def _require_data(scenario: ScenarioSpec, name: str, formula: Formula) -> None:
+def _require_data(scenario: ScenarioSpec, name: str, formula: Formula | FormulaChain) -> None:
     periods = scenario.periods
     from_data = read_from_data(scenario.dataset.model.by_variable, periods, static=scenario.static)
+    read = scenario.table.reader(periods)
+    # Only where something is missing is it worth finding out which branches count.
+    if not any(np.any(from_data(one) & np.isnan(read(one))) for one in formula.symbols):
+        return
     gaps = Gaps(periods)
-    gaps.look(name, formula.graph, formula.root, scenario.table.reader(periods), from_data)
+    gaps.note(name, formula.needs(only_data(read, from_data)), read, from_data)
     if gaps:
         raise bad_input(gaps.problems("to be computed"))
 

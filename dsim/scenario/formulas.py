@@ -1,6 +1,9 @@
 """A user's formula in a model's variables, and its values on a solution."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 from dsim.arrays import Array
 from dsim.errors import InputError
@@ -9,6 +12,7 @@ from dsim.model.expressions import Coefficient, Expression, Variable, rewrite
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower
 from dsim.scenario.dataset import Dataset
+from dsim.scenario.gaps import needs_of
 from dsim.scenario.table import Reader, Table
 from dsim.text import Names
 
@@ -38,14 +42,21 @@ class Formula:
         graph = Graph()
         return cls(graph, lower(graph, expression))
 
+    @cached_property
+    def symbols(self) -> list[Symbol]:
+        return [self.graph.symbols[leaf] for leaf in self.graph.leaves([self.root])]
+
     @property
     def reads(self) -> list[Symbol]:
         """The variables that it reads, with their lags. What `actual` reads is not among them."""
-        symbols = (self.graph.symbols[leaf] for leaf in self.graph.leaves([self.root]))
-        return [symbol for symbol in symbols if symbol.kind is Kind.VARIABLE]
+        return [symbol for symbol in self.symbols if symbol.kind is Kind.VARIABLE]
 
     def values(self, read: Reader) -> Array:
         return self.graph.values([self.root], read)[self.root]
+
+    def needs(self, known: Reader) -> Iterator[tuple[Symbol, Any]]:
+        """Each symbol, with the periods in which it counts."""
+        return needs_of(self.graph, self.root, known)
 
 
 def with_solution(data: Table, solved: Table, *, static: bool) -> Table:

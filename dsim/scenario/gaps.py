@@ -1,6 +1,6 @@
 """What is missing: which series, in which periods, and which equation needs them."""
 
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,17 @@ class Gaps:
         from_data: Callable[[Symbol], Any] = lambda symbol: True,
     ) -> None:
         """Note what `root` lacks. `from_data` says in which periods a symbol must have data."""
+        self.note(user, needs_of(graph, root, only_data(read, from_data)), read, from_data)
 
-        def known(symbol: Symbol) -> Any:
-            return np.where(from_data(symbol), read(symbol), np.nan)
-
-        for symbol, needed in _needs(graph, root, known):
+    def note(
+        self,
+        user: str,
+        needs: Iterable[tuple[Symbol, Any]],
+        read: Reader,
+        from_data: Callable[[Symbol], Any],
+    ) -> None:
+        """The same for some symbols, each with the periods in which it counts."""
+        for symbol, needed in needs:
             # `actual(x)` stands in branches that a solution may never take.
             if symbol.kind is Kind.VARIABLE or symbol.anchor is not None:
                 lacking = needed & from_data(symbol) & np.isnan(read(symbol))
@@ -90,7 +96,12 @@ def read_from_data(
     return from_data
 
 
-def _needs(graph: Graph, root: Node, known: Reader) -> Iterator[tuple[Symbol, Any]]:
+def only_data(read: Reader, from_data: Callable[[Symbol], Any]) -> Reader:
+    """A reader that gives NaN for whatever is still to be solved."""
+    return lambda symbol: np.where(from_data(symbol), read(symbol), np.nan)
+
+
+def needs_of(graph: Graph, root: Node, known: Reader) -> Iterator[tuple[Symbol, Any]]:
     """Each symbol with the periods in which it counts, leaving out branches sure not to be taken."""
     values = graph.values([root], known)
     needed: dict[Node, Any] = {root: np.True_}
