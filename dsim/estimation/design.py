@@ -7,10 +7,10 @@ import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.estimation.restrictions import Freedom, impose
+from dsim.estimation.slopes import slopes_by_leaf
 from dsim.language.printer import print_expression
 from dsim.model.expressions import Call, Chain, Coefficient, Expression, walk
 from dsim.model.model import Equation, ModelSpec, qualified
-from dsim.program.calculus import tangents
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower_sides
 from dsim.program.operations import Op
@@ -73,11 +73,13 @@ def compile_design(model: ModelSpec, equation: Equation, graph: Graph) -> Design
     left, right = lower_sides(graph, equation)
     residual = graph.apply(Op.SUBTRACT, left, right)
     shortfall = graph.apply(Op.SUBTRACT, right, left)
-    regressors = tuple(tangents(graph, [shortfall], {leaf: graph.one})[0] for leaf in leaves)
+    slopes = slopes_by_leaf(graph, shortfall, set(leaves))
+    regressors = tuple(slopes.get(leaf, graph.zero) for leaf in leaves)
 
     chosen: set[Node] = set()
     for leaf, regressor in zip(leaves, regressors, strict=True):
-        if {leaf, *chosen}.isdisjoint(graph.leaves([regressor])):
+        held = graph.leaves([regressor])
+        if leaf not in held and chosen.isdisjoint(held):
             chosen.add(leaf)
     linear = np.array([leaf in chosen for leaf in leaves], dtype=bool)
     given = {value.coefficient: value.value for value in equation.values}

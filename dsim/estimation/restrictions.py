@@ -8,9 +8,9 @@ import numpy as np
 from dsim.arrays import Array, Mask
 from dsim.errors import InputError
 from dsim.estimation.algebra import times
+from dsim.estimation.slopes import slopes_by_leaf
 from dsim.model.expressions import binary
 from dsim.model.model import ModelSpec, Restriction
-from dsim.program.calculus import tangents
 from dsim.program.graph import Graph, Kind, Symbol
 from dsim.program.lowering import lower
 
@@ -48,13 +48,19 @@ class Freedom:
         """With weights · a = value as well; None if that contradicts the rest."""
         row = weights @ self.directions
         gap = value - weights @ self.offset
-        row[np.abs(row) <= _NEGLIGIBLE * (np.abs(weights) @ np.abs(self.directions))] = 0.0
+        # A `pdl` has nearly as many restrictions as weights, and each names only a few of them.
+        named = np.flatnonzero(weights)
+        sizes = np.abs(weights[named]) @ np.abs(self.directions[named])
+        row[np.abs(row) <= _NEGLIGIBLE * sizes] = 0.0
         if not row.any():
             size = abs(value) + np.abs(weights) @ np.abs(self.offset)
             return self if abs(gap) <= 1e3 * _NEGLIGIBLE * size else None
         pivot = len(row) - 1 - int(np.argmax(np.abs(row[::-1])))
         along = self.directions[:, pivot] / row[pivot]
-        directions = np.delete(self.directions - np.outer(along, row), pivot, axis=1)
+        directions = np.delete(self.directions, pivot, axis=1)
+        row = np.delete(row, pivot)
+        moved = np.flatnonzero(row)
+        directions[:, moved] -= np.outer(along, row[moved])
         return Freedom(
             self.offset + along * gap, directions, self.free[:pivot] + self.free[pivot + 1 :]
         )
@@ -86,16 +92,19 @@ def impose(
 ) -> Freedom:
     """`names` are the qualified coefficients that `freedom` speaks of."""
     graph = Graph()
-    leaves = [graph.symbol(Symbol(Kind.COEFFICIENT, name)) for name in names]
+    places = {graph.symbol(Symbol(Kind.COEFFICIENT, name)): i for i, name in enumerate(names)}
     for restriction in restrictions:
         where = model.where(restriction.line)
         gap = lower(graph, binary(restriction.left, "-", restriction.right), owner)
-        slopes = [tangents(graph, [gap], {leaf: graph.one})[0] for leaf in leaves]
+        by_leaf = slopes_by_leaf(graph, gap, places)
+        slopes = list(by_leaf.values())
         unknown = {leaf for leaf in graph.leaves(slopes) if graph.symbols[leaf].name not in fixed}
         at_zero = graph.evaluate([*slopes, gap], lambda symbol: fixed.get(symbol.name, 0.0), ())
         if unknown or not np.isfinite(at_zero).all():
             raise InputError(f"{where}: a restriction must be linear in the coefficients")
-        narrower = freedom.restricted(at_zero[:-1], -at_zero[-1])
+        weights = np.zeros(len(names))
+        weights[[places[leaf] for leaf in by_leaf]] = at_zero[:-1]
+        narrower = freedom.restricted(weights, -at_zero[-1])
         if narrower is None:
             raise InputError(
                 f"{where}: this restriction conflicts with the others, or with a fixed "

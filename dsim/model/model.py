@@ -93,7 +93,7 @@ class Equation:
     def fixed(self) -> dict[str, float]:
         return {value.coefficient: value.value for value in self.values if value.fixed}
 
-    @property
+    @cached_property
     def estimated(self) -> tuple[str, ...]:
         fixed = self.fixed
         return tuple(name for name in self.coefficients if name not in fixed)
