@@ -2,12 +2,13 @@
 
 import io
 import zipfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from dsim.data.dataframes import rows_of
+from dsim.data.dataframes import cell_text
 from dsim.data.hints import Hints
 from dsim.data.layouts import Row, locate_table
 from dsim.data.tables import Sheet, read_table
@@ -16,6 +17,9 @@ from dsim.text import MOST_BYTES, Names, listing, size_of
 
 _ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 _NEVER_CALCULATED = "#FORMULA NEVER CALCULATED"
+
+#: A cell's row and column, both counted from 1, and its value.
+_Cell = tuple[int, int, Any]
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -53,28 +57,46 @@ def _new_sheets(raw: bytes, path: Path) -> dict[str, list[Row]]:
     if "[Content_Types].xml" not in archive.namelist():
         raise InputError(f"{path} is no Excel workbook. Unpack it, or save it as .xlsx or CSV.")
 
-    def cell(saved: Any, written: Any) -> Any:
-        # A program that writes formulas may save no results, which would pass for gaps.
-        lost = saved.value is None and written.data_type == "f" and saved.data_type == "n"
-        return _NEVER_CALCULATED if lost else saved.value
+    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+    return {sheet.title: _rows(_saved_cells(sheet)) for sheet in book.worksheets}
 
-    books = [
-        openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=results).worksheets
-        for results in (True, False)
-    ]
-    sheets = {}
-    for results, formulas in zip(*books, strict=True):
-        results.reset_dimensions()  # some programs record a wrong size
-        formulas.reset_dimensions()
-        pairs = zip(results.iter_rows(), formulas.iter_rows(), strict=True)
-        sheets[results.title] = rows_of(map(cell, *pair) for pair in pairs)
-    return sheets
+
+def _saved_cells(sheet: Any) -> Iterator[_Cell]:
+    """Only those that are in the file.
+
+    openpyxl's `iter_rows` makes up every row and cell before the last one that has a format. So this
+    calls the parser behind it, which also takes no notice of the size that a sheet claims.
+    """
+    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+
+    class Parser(WorkSheetParser):
+        def parse_cell(self, element: Any) -> dict[str, Any]:
+            cell = super().parse_cell(element)
+            # A program that writes formulas may save no results, which would pass for gaps.
+            is_blank = cell["value"] is None and cell["data_type"] == "n"
+            if is_blank and element.find(FORMULA_TAG) is not None:
+                cell["value"] = _NEVER_CALCULATED
+            return cell
+
+    book = sheet.parent
+    with sheet._get_source() as source:
+        parser = Parser(
+            source,
+            sheet._shared_strings,
+            data_only=True,
+            epoch=book.epoch,
+            date_formats=book._date_formats,
+            timedelta_formats=book._timedelta_formats,
+        )
+        for line, cells in parser.parse():
+            for cell in cells:
+                yield line, cell["column"], cell["value"]
 
 
 def _old_sheets(raw: bytes) -> dict[str, list[Row]]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -82,4 +104,20 @@ def _old_sheets(raw: bytes) -> dict[str, list[Row]]:
         is_error = cell.ctype == xlrd.XL_CELL_ERROR
         return xlrd.error_text_from_code[cell.value] if is_error else cell.value
 
-    return {s.name: rows_of(map(value, row) for row in s.get_rows()) for s in book.sheets()}
+    def cells(sheet: Any) -> Iterator[_Cell]:
+        for line, row in enumerate(sheet.get_rows(), start=1):
+            for column, cell in enumerate(row, start=1):
+                yield line, column, value(cell)
+
+    return {sheet.name: _rows(cells(sheet)) for sheet in book.sheets()}
+
+
+def _rows(cells: Iterable[_Cell]) -> list[Row]:
+    """Those that are not empty, each ending at its last cell with text."""
+    texts: dict[int, list[str]] = {}
+    for line, column, value in cells:
+        if text := cell_text(value):
+            row = texts.setdefault(line, [])
+            row += [""] * (column - len(row))
+            row[column - 1] = text
+    return [Row(line, texts[line]) for line in sorted(texts)]

@@ -1,4 +1,5 @@
 import datetime
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -6,6 +7,8 @@ import pytest
 import xlwt
 
 from dsim import InputError
+from dsim.data import workbooks
+from dsim.data.dataframes import cell_text
 from dsim.data.sources import read_data
 
 TABLE = [
@@ -76,3 +79,58 @@ def test_old_excel_format_is_read(tmp_path):
     book.save(tmp_path / "data.xls")
     frame = read_data(tmp_path / "data.xls")
     assert (str(frame.index[0]), frame["x"].tolist()) == ("1990Q1", [0.1, 0.2])
+
+
+@pytest.fixture
+def cells_read(monkeypatch):
+    """Every value that the reader turns into text."""
+    values = []
+
+    def counted(value):
+        values.append(value)
+        return cell_text(value)
+
+    monkeypatch.setattr(workbooks, "cell_text", counted)
+    return values
+
+
+@pytest.mark.parametrize(
+    "formatted",
+    [["XFD1048576"], [f"XFD{row}" for row in range(1, 501)], [f"A{2**k}" for k in range(3, 21)]],
+    ids=["corner", "column", "rows"],
+)
+def test_only_cells_in_the_file_are_visited(workbook, cells_read, formatted):
+    path = workbook(Data=[["year", "x"], [1990, 1], [1991, 2]])
+    book = openpyxl.load_workbook(path)
+    for place in formatted:
+        book["Data"][place].number_format = "0.00"
+    book["Data"].column_dimensions["XFC"].number_format = "0.00"
+    book["Data"].row_dimensions[1_000_000].number_format = "0.00"
+    book.save(path)
+    assert read_data(path)["x"].tolist() == [1, 2]
+    assert len(cells_read) == 6 + len(formatted)
+
+
+@pytest.mark.parametrize("claimed", [b"A1:A1", b"A1:XFD1048576"])
+def test_size_that_a_sheet_claims_is_ignored(workbook, cells_read, claimed):
+    path = workbook(Data=[["year", "x"], [1990, 1], [1991, 2]])
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    assert any(b"A1:B3" in part for part in parts.values())
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part.replace(b"A1:B3", claimed))
+    assert read_data(path)["x"].tolist() == [1, 2]
+    assert len(cells_read) == 6
+
+
+def test_far_cell_in_the_old_format_widens_only_its_own_row(tmp_path, cells_read):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for row, values in enumerate([["year", "x"], [1990, 1], [1991, 2]]):
+        for column, value in enumerate(values):
+            sheet.write(row, column, value)
+    sheet.write(65535, 255, " ")
+    book.save(tmp_path / "data.xls")
+    assert read_data(tmp_path / "data.xls")["x"].tolist() == [1, 2]
+    assert len(cells_read) == 6 + 256
