@@ -6,6 +6,3 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.integer]
-
-#: The most trials that move through a compiled instruction together.
-WIDEST_TILE = 64

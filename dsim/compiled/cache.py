@@ -9,7 +9,7 @@ from typing import Any
 import llvmlite.binding
 import numba
 
-_SHARED_SOURCES = ("arrays.py", "compiled/tiles.py", "compiled/elementary.py")
+_SHARED_SOURCES = ("compiled/tiles.py", "compiled/elementary.py")
 
 
 @cache

@@ -13,10 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from dsim.arrays import WIDEST_TILE
-
 #: Trials that move through an instruction together: eight of the CPU's registers. No result depends on it.
-TILE = WIDEST_TILE if binding.get_host_cpu_features().get("avx512f") else WIDEST_TILE // 2
+TILE = 64 if binding.get_host_cpu_features().get("avx512f") else 32
 CACHE_LINE = 64
 #: The bits of √½, and the addition that carries into the exponent from √2 on.
 _ROOT_OF_HALF = 0x3FE6A09E667F3BCD

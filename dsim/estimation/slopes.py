@@ -2,9 +2,8 @@
 
 from collections import Counter
 from collections.abc import Collection
-from functools import partial
 
-from dsim.program.calculus import tangents
+from dsim.program.calculus import tangent_of, tangents
 from dsim.program.graph import Graph, Node
 from dsim.program.operations import Op
 
@@ -39,24 +38,11 @@ def slopes_by_leaf(graph: Graph, root: Node, leaves: Collection[Node]) -> dict[N
         else:
             own = {}
             for leaf in slopes[first] | slopes[last]:
-                changes = (slopes[operand].get(leaf, graph.zero) for operand in (first, last))
-                own[leaf] = _slope_of_product(graph, node, *changes)
+                changes = [slopes[operand].get(leaf, graph.zero) for operand in operands]
+                moves = any(change != graph.zero for change in changes)
+                own[leaf] = tangent_of(graph, node, *changes) if moves else graph.zero
         slopes[node] = own
     found = slopes[root]
     for leaf in sorted(inside_function):
         (found[leaf],) = tangents(graph, [root], {leaf: graph.one})
     return found
-
-
-def _slope_of_product(graph: Graph, node: Node, da: Node, db: Node) -> Node:
-    """Of ab, a/b or −a, from the derivatives of a and b."""
-    op = graph.ops[node]
-    if da == db == graph.zero:
-        return graph.zero
-    if op is Op.NEGATE:
-        return graph.apply(op, da)
-    a, b = graph.operands[node]
-    times = partial(graph.apply, Op.MULTIPLY)
-    if op is Op.MULTIPLY:
-        return graph.apply(Op.ADD, times(da, b), times(a, db))
-    return graph.apply(Op.DIVIDE, graph.apply(Op.SUBTRACT, da, times(node, db)), b)

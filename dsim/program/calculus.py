@@ -32,7 +32,7 @@ def tangents(
         if graph.ops[node] is Op.MULTIPLY and node in steep:
             slopes[node] = _steep_product(graph, operands, changes, steep)
         else:
-            slopes[node] = _tangent(graph, node, *changes)
+            slopes[node] = tangent_of(graph, node, *changes)
     return [slopes[root] for root in roots]
 
 
@@ -50,7 +50,8 @@ def _steep_product(
     return graph.total(terms)
 
 
-def _tangent(graph: Graph, node: Node, da: Node, db: Node = 0, dc: Node = 0) -> Node:
+def tangent_of(graph: Graph, node: Node, da: Node, db: Node = 0, dc: Node = 0) -> Node:
+    """The derivative of one operation, from those of its operands."""
     add, subtract, times, over, less, select = (
         partial(graph.apply, op)
         for op in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.LESS, Op.SELECT)

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
-from dsim.arrays import WIDEST_TILE, Array, Mask
+from dsim.arrays import Array, Mask
 from dsim.program.assembly import assemble
 from dsim.program.graph import Graph, Node, Symbol
 from dsim.program.program import BoundProgram, bind
@@ -20,16 +20,11 @@ def execute(run: BoundProgram, inputs: Array, engine: str) -> tuple[Array, Mask]
     """From inputs (row, trial) to outputs (output, period, trial), and which trials stalled."""
     stop_if_asked()
     trials = inputs.shape[1]
-    width = -(-trials // WIDEST_TILE) * WIDEST_TILE
-    if width > trials:
-        padded = np.empty((len(inputs), width))
-        padded[:, :trials], padded[:, trials:] = inputs, inputs[:, -1:]
-        inputs = padded
     inputs = np.require(inputs, dtype=float, requirements=["C", "W"])
-    outputs = np.empty((run.outputs, len(run.addresses), width))
-    stalled = np.zeros(width, dtype=bool)
+    outputs = np.empty((run.outputs, len(run.addresses), trials))
+    stalled = np.zeros(trials, dtype=bool)
     import_module(ENGINES[engine]).execute(run, inputs, outputs, stalled)
-    return outputs[..., :trials], stalled[:trials]
+    return outputs, stalled
 
 
 @dataclass(frozen=True)

@@ -36,12 +36,12 @@ from dsim.program.program import MAX_SWEEPS, BoundProgram
 def execute(run: BoundProgram, inputs: Array, outputs: Array, stalled: Mask) -> None:
     registers = _aligned(run.addresses.shape[1] * TILE)
     steps = _aligned(MAX_SWEEPS * (run.widest_loop + 1) * TILE)
-    health = np.zeros(len(stalled))
+    health = np.zeros(-(-len(stalled) // TILE) * TILE)
     # Arrays reach a worker read-only, which Numba would take for a new type, and compile again.
     arrays = (run.code.view(np.uint32), run.addresses, run.uniform, run.initial, run.rows)
     shared = [np.require(array, requirements=["C", "W"]) for array in arrays]
     _kernel()(*shared, run.tolerance, registers, steps, inputs, outputs, health)
-    stalled |= np.isnan(health)
+    stalled |= np.isnan(health[: len(stalled)])
 
 
 def _aligned(size: int) -> Array:
@@ -66,9 +66,13 @@ def _interpret(
     outputs: Any,
     health: Any,
 ) -> None:
-    """`r` holds the registers. A trial's `health` is 0, and NaN once it has stalled."""
-    periods, trials = len(addresses), len(health)
+    """`r` holds the registers. A trial's `health` is 0, and NaN once it has stalled.
+
+    The last trial fills up a tile that is short, so that no array needs padding.
+    """
+    periods, trials = len(addresses), inputs.shape[1]
     for first in range(0, trials, TILE):
+        is_short = first + TILE > trials
         for register in range(len(initial)):
             store(r, register * TILE, fill(initial[register]))
         for period in range(periods):
@@ -103,8 +107,12 @@ def _interpret(
                 elif op == Op.COPY:
                     value = load(r, at[a] * TILE)
                 elif op == Op.LOAD:
-                    value = load(inputs, rows[period, a] * trials + first)
-                    prefetch(inputs, rows[soon, a] * trials + shift)
+                    if is_short:
+                        _load_short(inputs, rows[period, a], first, r, at[target] * TILE)
+                        value = load(r, at[target] * TILE)
+                    else:
+                        value = load(inputs, rows[period, a] * trials + first)
+                        prefetch(inputs, rows[soon, a] * trials + shift)
                 elif op == Op.SELECT:
                     condition = load(r, at[a] * TILE)
                     value = where(condition == 0.0, load(r, at[c] * TILE), load(r, at[b] * TILE))
@@ -113,6 +121,9 @@ def _interpret(
                     store(health, first, fma(load(r, at[a] * TILE), 0.0, load(health, first)))
                     continue
                 elif op == Op.STORE:
+                    if is_short:
+                        _store_short(r, at[a] * TILE, outputs, target, period, first)
+                        continue
                     prefetch(outputs, (target * periods + soon) * trials + shift)
                     store(
                         outputs, (target * periods + period) * trials + first, load(r, at[a] * TILE)
@@ -134,6 +145,18 @@ def _interpret(
                         break
                     value, position = fma(u[a], load(r, at[b] * TILE), value), position + 1
                 store(r, at[target] * TILE, value)
+
+
+@register_jitable(_nrt=False)
+def _load_short(inputs: Any, row: int, first: int, r: Any, start: int) -> None:
+    for lane in range(TILE):
+        r[start + lane] = inputs[row, min(first + lane, inputs.shape[1] - 1)]
+
+
+@register_jitable(_nrt=False)
+def _store_short(r: Any, start: int, outputs: Any, output: int, period: int, first: int) -> None:
+    for lane in range(outputs.shape[2] - first):
+        outputs[output, period, first + lane] = r[start + lane]
 
 
 @register_jitable(forceinline=True)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -53,6 +53,11 @@ class Tally:
     @property
     def succeeded(self) -> int:
         return self.moments.count if self.moments else 0
+
+    def without_moments(self) -> "Tally":
+        """With their count alone, for a task that only needs to know which blocks to read."""
+        nothing = np.empty((0, 0))
+        return replace(self, moments=Moments(self.succeeded, nothing, nothing, nothing, nothing))
 
     @property
     def failed(self) -> int:

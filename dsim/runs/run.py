@@ -10,7 +10,6 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
-from dsim.arrays import WIDEST_TILE
 from dsim.estimation.description import coefficient_rows
 from dsim.memory import require_memory, trials_that_fit
 from dsim.runs.corrections import REVISION, recipe_to_go_on_with
@@ -144,14 +143,13 @@ class Run:
     def _layout(self, plan: StorePlan) -> Layout:
         """It is an error if the least work, or the table of the results, cannot fit in memory."""
         values = plan.job.values_per_trial
+        fitting = trials_that_fit(values)
         cells = math.prod(plan.fields["paths"].shape) * (plan.windows or 1)
         require_memory(
-            # The solver pads fewer trials to a whole tile.
-            8 * values * WIDEST_TILE + cells * TABLE_BYTES,
+            2 * 8 * values * fitting + cells * TABLE_BYTES,
             f"a run with {cells:,} results for each trial",
             "Choose some variables with `keep`, or solve fewer `periods`.",
         )
-        fitting = trials_that_fit(values)
         return Layout.plan(
             plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds, fitting
         )

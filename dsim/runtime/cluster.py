@@ -13,7 +13,7 @@ import dask
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 
-from dsim.errors import ComputationError
+from dsim.errors import ComputationError, ignoring_warnings
 from dsim.runtime.internals import after_each_task, still_watched
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
@@ -86,7 +86,9 @@ class Cluster:
         from distributed import KilledWorker, as_completed
         from distributed.comm import CommClosedError
 
-        futures = self.client.compute([*outputs, *(task for task, _ in milestones)])
+        # A large model must reach the workers somehow, and Dask's advice is not for our users.
+        with ignoring_warnings("Sending large graph"):
+            futures = self.client.compute([*outputs, *(task for task, _ in milestones)])
         amounts = {task.key: amount for task, amount in milestones}
         # A milestone's result is freed once we let go of its future, so keep none.
         results = futures[: len(outputs)]

@@ -100,7 +100,7 @@ def over_variables(
     shared_files = tasks.share("store", files)
     milestones = []
     for number, (tally, argument) in enumerate(windows):
-        blocks = tasks.share(f"tally-{number}", tally)
+        blocks = tasks.share(f"tally-{number}", tally.without_moments())
         extra = tasks.share(f"argument-{number}", argument)
         milestones += [
             (tasks.call(name, function, shared_files, blocks, rows, extra), len(rows))
