@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -18,6 +18,7 @@ from dask.utils import parse_timedelta
 
 from dsim.errors import InputError, ignoring_warnings
 from dsim.runtime.internals import silence_loop, silenced_logs
+from dsim.runtime.queues import supply_workers
 from dsim.runtime.shared import SharedSetting
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
@@ -119,24 +120,7 @@ def _queue_cluster(queue: str, workers: int | None, stack: ExitStack) -> Any:
     scheduler = {"dashboard_address": _DASHBOARD} | dask.config.get(f"{settings}.scheduler-options")
     cluster = make(**options, scheduler_options=scheduler, silence_logs="critical")
     stack.enter_context(cluster)
-
-    async def submitted() -> None:
-        with suppress(OSError, RuntimeError, ValueError):
-            await cluster
-        # Scaling works in the background, and may swallow a refusal. Then this asks once more.
-        for job in list(cluster.workers.values()):
-            await job
-
-    try:
-        cluster.scale(1)
-        cluster.sync(submitted)
-    except (OSError, RuntimeError, ValueError) as error:
-        for job in cluster.workers.values():
-            job.status = type(job.status).closed  # or the cluster will not close
-        cluster.worker_spec.clear()
-        cluster.workers.clear()
-        raise InputError(f"scheduler: {queue} does not take the workers' job: {error}") from None
-    cluster.adapt(minimum=1, maximum=workers)
+    supply_workers(cluster, queue, workers, stack)
     return cluster
 
 

@@ -1,6 +1,4 @@
 import json
-import os
-import sys
 
 import dask
 import pytest
@@ -114,44 +112,3 @@ def test_workers_need_this_version_and_this_store(monkeypatch):
             dsim.InputError, match=f"has dsim {dsim.__version__}, and the command has 99.0"
         ):
             dsim.simulate("klein1", **QUICK, scheduler=client)
-
-
-QUEUE = """#!{python}
-import subprocess, sys
-job = subprocess.Popen(["bash", sys.argv[-1]], start_new_session=True, stdin=subprocess.DEVNULL,
-                       stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-open({log!r}, "a").write(open(sys.argv[-1]).read())
-__import__("time").sleep(0.3)  # the script is deleted once we return
-print(job.pid)
-"""
-
-
-@pytest.fixture
-def queue(tmp_path, monkeypatch):
-    """Stand-ins for a queue's commands, which start a job at once on this machine."""
-
-    def install(name, text):
-        (tmp_path / name).write_text(text)
-        (tmp_path / name).chmod(0o755)
-
-    for submit, cancel in (("sbatch", "scancel"), ("qsub", "qdel")):
-        install(submit, QUEUE.format(python=sys.executable, log=str(tmp_path / "jobs.txt")))
-        install(cancel, '#!/bin/bash\nkill -- "-$1"\n')
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    with dask.config.set({"dsim.interface": "lo"}):
-        yield install
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
-@pytest.mark.parametrize(("name", "header"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$")])
-def test_queue_starts_workers(queue, tmp_path, name, header):
-    found = dsim.simulate("klein1", **QUICK, scheduler=name, workers=1)
-    assert found.to_pandas().equals(dsim.simulate("klein1", **QUICK).to_pandas())
-    assert header in (tmp_path / "jobs.txt").read_text()
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
-def test_queue_that_refuses_the_job_is_quoted(queue):
-    queue("sbatch", "#!/bin/bash\necho 'invalid partition' >&2\nexit 1\n")
-    with pytest.raises(dsim.InputError, match=r"(?s)slurm does not take.*invalid partition"):
-        dsim.simulate("klein1", **QUICK, scheduler="slurm", workers=1)
