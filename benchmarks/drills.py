@@ -47,6 +47,23 @@ KillWait=10
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
+#: Makes workers wait before they write a block, so that a run is long on a machine of any speed.
+SLOW_WORKERS = """
+import time
+from pathlib import Path
+from dsim.store.blocks import BlockFiles
+
+def dask_setup(worker):
+    write = BlockFiles.write
+
+    def slowly(*arguments):
+        deadline = time.monotonic() + 40
+        while time.monotonic() < deadline and not Path({hurry!r}).exists():
+            time.sleep(0.5)
+        write(*arguments)
+
+    BlockFiles.write = slowly
+"""
 
 
 def run(*command):
@@ -123,6 +140,45 @@ def slurm_adaptive(store):
     drain()
 
 
+def slurm_wall_times(store):
+    """Jobs of two workers end after a minute. The workers are slow until three jobs have ended."""
+    hurry = store.with_name("hurry")
+    preload = store.with_name("slow_workers.py")
+    preload.write_text(SLOW_WORKERS.format(hurry=str(hurry)))
+    settings = {
+        "DASK_JOBQUEUE__SLURM__CORES": "2",
+        "DASK_JOBQUEUE__SLURM__WALLTIME": "00:01:00",
+        "DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS": repr(["--preload", str(preload)]),
+        "DASK_DSIM__WAIT": "90s",
+    }
+    command = list(map(str, [*DSIM, *job(store), "--scheduler", "slurm", "--workers", 2]))
+    start = time.monotonic()
+    timed_out = set()
+    blocks_before = 0
+    with subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.DEVNULL) as process:
+        try:
+            while process.poll() is None:
+                time.sleep(1)
+                seconds = time.monotonic() - start
+                assert seconds < 900
+                assert len(run("squeue", "-h", "-t", "PENDING,RUNNING").splitlines()) <= 1
+                for number in set(run("squeue", "-h", "-t", "TO", "-o", "%i").split()) - timed_out:
+                    timed_out.add(number)
+                    blocks = len(list(store.glob("status/c/*")))
+                    print(f"{seconds:.0f} s: job {number} timed out, with {blocks} blocks done")
+                    assert blocks > blocks_before
+                    blocks_before = blocks
+                if len(timed_out) >= 3:
+                    hurry.touch()
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+    assert len(timed_out) >= 3
+    assert not run("squeue", "-h", "-t", "PENDING,RUNNING")
+    print(f"{seconds:.0f} s: the run ended, and left no job")
+    drain()
+
+
 def namespaces(store):
     """The scheduler and the command are on one host, and each worker on another."""
     hub, *hosts = (f"dsim-{os.getpid()}-{number}" for number in range(3))
@@ -185,6 +241,7 @@ DRILLS = [
     slurm_array,
     slurm_mpi,
     slurm_adaptive,
+    slurm_wall_times,
     namespaces,
     full_disk,
 ]
