@@ -8,7 +8,7 @@ from dsim.errors import InputError
 from dsim.text import size_of
 
 #: Of the draws and the results of the trials that a task has in hand. Copies may double it.
-TASK_BYTES = 192 << 20
+TASK_BYTES = 256 << 20
 #: Where Linux gives the limit of a container or of a queue's job.
 _GROUP_LIMITS = ("memory.max", "memory.limit_in_bytes")
 

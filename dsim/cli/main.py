@@ -63,20 +63,13 @@ for _name, _command in COMMANDS.items():
 
 
 def _show(result: Any, format: str | None) -> None:
-    if format == "csv":
-        from dsim.presentation.exports import as_csv
+    if format in ("csv", "json"):
+        from dsim.presentation.exports import csv_in_parts, json_in_parts
 
-        text = as_csv(result.to_pandas())
-    elif format == "json":
-        import json
-
-        # pandas' own JSON rounds to 15 digits.
-        table = result.to_pandas().replace([float("inf"), -float("inf")], float("nan"))
-        rows = table.astype(object).where(table.notna(), None).to_dict("records")
-        text = "[\n" + ",\n".join(map(json.dumps, rows)) + "\n]"
+        for text in (csv_in_parts if format == "csv" else json_in_parts)(result.to_pandas()):
+            click.echo(text, nl=False)
     else:
-        text = result.to_latex() if format == "latex" else str(result)
-    click.echo(text.rstrip("\n"))
+        click.echo((result.to_latex() if format == "latex" else str(result)).rstrip("\n"))
 
 
 def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,9 +1,10 @@
 """Tables for other programs. Users' text stays text in each."""
 
 import io
+import json
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from dsim.quoting import quoted
 from dsim.text import as_plain_cell
 
 WORKBOOK_ENDINGS = (".xlsx",)
+_ROWS_AT_ONCE = 20_000
 _EXCEL_ROWS = 1_048_575
 _EXCEL_COLUMNS = 16_384
 _LATEX = str.maketrans(
@@ -37,13 +39,29 @@ _LATEX = str.maketrans(
 )
 
 
-def as_csv(table: pd.DataFrame, separator: str = ",") -> str:
+def as_csv(table: pd.DataFrame, separator: str = ",", *, header: bool = True) -> str:
     def plain(cell: object) -> object:
         return as_plain_cell(cell) if isinstance(cell, str) else cell
 
     texts = {name: column.map(plain) for name, column in table.items() if column.dtype.kind == "O"}
     plain_table = table.assign(**texts).rename(columns=plain)
-    return plain_table.to_csv(index=False, sep=separator, lineterminator="\n")
+    return plain_table.to_csv(index=False, header=header, sep=separator, lineterminator="\n")
+
+
+def csv_in_parts(table: pd.DataFrame) -> Iterator[str]:
+    """The text of a long table takes many times the memory of its numbers."""
+    for first in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+        yield as_csv(table.iloc[first : first + _ROWS_AT_ONCE], header=not first)
+
+
+def json_in_parts(table: pd.DataFrame) -> Iterator[str]:
+    """A list with a line for each row. pandas' own JSON would round to 15 digits."""
+    yield "[\n"
+    for first in range(0, len(table), _ROWS_AT_ONCE):
+        part = table.iloc[first : first + _ROWS_AT_ONCE].replace([math.inf, -math.inf], math.nan)
+        rows = part.astype(object).where(part.notna(), None).to_dict("records")
+        yield (",\n" if first else "") + ",\n".join(map(json.dumps, rows))
+    yield "\n]\n"
 
 
 def as_data_file(frame: pd.DataFrame, ending: str) -> str | bytes:

@@ -125,6 +125,8 @@ def simulation_sections(
 def _by_variable(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[str]]:
     """Each variable's figures have the decimals that its spread deserves."""
     columns: dict[str, list[str]] = {name: [] for name in ("variable", "period", *names)}
+    # A long table repeats its rounded figures, and keeping each only once saves most of its memory.
+    known: dict[str, str] = {}
     for variable, rows in table.groupby("variable", sort=False):
         spread = rows["robust_sd"].where(rows["robust_sd"] > 0, rows["sd"])
         level = np.fmax(rows["deterministic"].abs(), spread)
@@ -140,7 +142,8 @@ def _by_variable(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[st
         columns["variable"] += [variable] + [""] * (len(rows) - 1)
         columns["period"] += rows["period"].tolist()
         for name in names:
-            columns[name] += fixed(rows[name], own.get(name, decimals))
+            cells = fixed(rows[name], own.get(name, decimals))
+            columns[name] += [known.setdefault(cell, cell) for cell in cells]
     return {name.replace("_", " "): cells for name, cells in columns.items()}
 
 

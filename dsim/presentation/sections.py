@@ -3,8 +3,9 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,8 @@ class Section:
     #: The variables that it is about, if they are not in its table.
     about: Sequence[str] = ()
 
-    def rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*self.columns.values(), strict=True))
+    def rows(self) -> Iterator[tuple[str, ...]]:
+        return zip(*self.columns.values(), strict=True)
 
 
 class Displayed(ABC):
@@ -78,7 +79,7 @@ def as_text(sections: Iterable[Section]) -> str:
         if section.columns:
             widths = [max(map(len, (name, *cells))) for name, cells in section.columns.items()]
             rule = tuple("-" * width for width in widths)
-            for row in (tuple(section.columns), rule, *section.rows()):
+            for row in chain([tuple(section.columns), rule], section.rows()):
                 cells = (
                     cell.ljust(width) if number < section.labels else cell.rjust(width)
                     for number, (cell, width) in enumerate(zip(row, widths, strict=True))

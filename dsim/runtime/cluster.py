@@ -14,7 +14,7 @@ from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 
 from dsim.errors import ComputationError, ignoring_warnings
-from dsim.runtime.internals import after_each_task, still_watched
+from dsim.runtime.internals import after_each_task, start_gathering, still_watched
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
 from dsim.runtime.shared import one_blas_thread
@@ -95,11 +95,16 @@ class Cluster:
         watched = as_completed({one.key: one for one in futures}.values(), loop=self.client.loop)
         del futures
         try:
-            for future in self._with_workers(watched):
-                if future.status != "finished":
-                    future.result()
-                advance(amounts.get(future.key, 0))
-            return self.client.gather(results)
+            while not watched.is_empty():
+                self._wait(watched.has_ready)
+                for future in watched.next_batch(block=False):
+                    # One that has been lost again with its worker is computed anew, if it is needed.
+                    if future.status in ("error", "cancelled"):
+                        future.result()
+                    advance(amounts.get(future.key, 0))
+            gathering = start_gathering(self.client, results)
+            self._wait(gathering.done)
+            return gathering.result()
         except (KilledWorker, CancelledError, CommClosedError) as error:
             raise ComputationError(
                 f"the cluster gave up: {error or 'its scheduler is gone'}. Finished blocks are safe."
@@ -109,14 +114,10 @@ class Cluster:
             for future in (*results, *still_watched(watched)):
                 future.release()
 
-    def _with_workers(self, watched: Any) -> Iterator[Any]:
-        """The futures as they finish. Dask alone would wait for ever once all workers are lost."""
+    def _wait(self, is_ready: Callable[[], bool]) -> None:
+        """Dask alone would wait for ever once all workers are lost."""
         asked = manned = time.monotonic()
-        while not watched.is_empty():
-            if watched.has_ready():
-                yield from watched.next_batch(block=False)
-                manned = time.monotonic()
-                continue
+        while not is_ready():
             time.sleep(_POLL_SECONDS)
             if (now := time.monotonic()) > asked + 1:
                 asked = now

@@ -1,9 +1,11 @@
 """Every use of a part of Dask that it does not document. Look here first when Dask changes."""
 
+import asyncio
 import logging
 import shlex
 import sys
 from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
@@ -23,6 +25,15 @@ def after_each_task(notify: Callable[[Hashable], None]) -> Any:
 def still_watched(watched: Any) -> Iterable[Any]:
     """The futures that an `as_completed` has not yet given up."""
     return watched.futures
+
+
+def start_gathering(client: Any, futures: list[Any]) -> Future[list[Any]]:
+    """`gather` itself would wait without end for a result that was lost with the last worker."""
+
+    async def gathered() -> list[Any]:
+        return await client.gather(futures, asynchronous=True)
+
+    return asyncio.run_coroutine_threadsafe(gathered(), client.loop.asyncio_loop)
 
 
 def silence_loop(cluster: Any) -> None:

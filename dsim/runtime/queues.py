@@ -10,7 +10,6 @@ import re
 import subprocess
 import threading
 import time
-import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from typing import Any
 import dask
 from dask.utils import parse_timedelta
 
-from dsim.errors import InputError
+from dsim.errors import InputError, warn
 from dsim.runtime.internals import JobScripts, WorkerReport, report_workers, retire, watch_losses
 
 _COMMAND_SECONDS = 120
@@ -121,7 +120,7 @@ class _Supply:
             message = (
                 f"{self._queue} did not cancel the jobs {numbers}. Look for them in the queue."
             )
-            warnings.warn(message, stacklevel=1)
+            warn(message)
 
     def _match(self, workers: list[WorkerReport]) -> None:
         """Give each job its connected workers."""

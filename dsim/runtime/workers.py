@@ -27,6 +27,8 @@ def require_fit(client: Any, url: str) -> None:
     except (ImportError, AttributeError) as error:
         raise InputError(f"the cluster cannot run dsim {__version__}: {error}") from None
     for address, answer in answers.items():
+        if isinstance(answer, OSError):
+            continue  # It has just been lost, as at the end of its job.
         if isinstance(answer, BaseException):
             raise InputError(f"the worker at {address} cannot run dsim {__version__}: {answer}")
         version, metadata = answer
