@@ -73,7 +73,7 @@ def real_path(path: Path) -> Path:
 
 def _require_apart(option: str, output: Path, source: Path) -> None:
     real = real_path(output)
-    if _are_one_file(real, source) and real.exists():
+    if _are_one_file(real, source):
         what = "is an input" if output.absolute() == source else f"is the input {source}"
     elif _is_part_of_store(real, source):
         what = f"is a part of the store {source}"

@@ -256,7 +256,9 @@ PLACEMENT = (
 ESTIMATES_OUT = (
     Option("out", _PATH, "FILE", "Save the estimates. `dsim estimate FILE` shows them again."),
 )
-RESIDUALS_OUT = (Option("out", _PATH, "FILE", "Save them as .csv, .tsv, .xlsx or .parquet, for --add-factors."),)
+RESIDUALS_OUT = (
+    Option("out", _PATH, "FILE", "Save them as .csv, .tsv, .xlsx or .parquet, for --add-factors."),
+)
 ADD_FACTORS_OUT = (
     Option("add_factors_out", _PATH, "FILE", "Save the add-factors that were used."),
 )

@@ -40,5 +40,24 @@ def _thread_pools(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@contextmanager
+def _one_thread_in_each_pool() -> Iterator[None]:
+    """One thread may begin this, and another end it."""
+    pools = _thread_pools(len(sys.modules))
+    limits = pools.limit(limits=1)
+    _give_up_control(pools)
+    try:
+        yield
+    finally:
+        limits.restore_original_limits()
+        _give_up_control(pools)
+
+
+def _give_up_control(pools: ThreadpoolController) -> None:
+    """Once a thread has set OpenBLAS's limit, threadpoolctl ignores all others until it ends a `with`."""
+    with pools.limit(limits=None):
+        pass
+
+
 #: Dask's threads fill the cores already. A worker has its own limits back once it has no task of ours.
-one_blas_thread = SharedSetting(lambda: _thread_pools(len(sys.modules)).limit(limits=1))
+one_blas_thread = SharedSetting(_one_thread_in_each_pool)

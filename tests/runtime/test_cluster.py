@@ -5,7 +5,9 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import numpy as np
 import psutil
 import pytest
@@ -14,6 +16,8 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dsim
+from dsim import stopping
+from dsim.runtime import graphs
 from dsim.runtime.cluster import Placement, open_cluster
 from dsim.runtime.shared import one_blas_thread
 from dsim.stopping import Stopped, stop_if_asked
@@ -144,3 +148,72 @@ def test_runs_that_overlap_leave_blas_its_threads():
         assert threads() == {1}
         second.__exit__(None, None, None)
         assert threads() == {2}
+
+
+def test_limit_that_one_thread_sets_is_undone_by_another():
+    def threads():
+        return {one["num_threads"] for one in threadpool_info()}
+
+    def set_and_let_go(count):
+        threadpool_limits(count)
+        with threadpool_limits(None):
+            pass
+
+    before = max(threads())
+    set_and_let_go(2)
+    first, second = one_blas_thread(), one_blas_thread()
+    try:
+        with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+            one.submit(first.__enter__).result()
+            other.submit(second.__enter__).result()
+            one.submit(first.__exit__, None, None, None).result()
+            assert threads() == {1}
+            other.submit(second.__exit__, None, None, None).result()
+            assert threads() == {2}
+    finally:
+        set_and_let_go(before)
+
+
+def test_users_workers_have_one_blas_thread_in_a_task_and_their_own_limits_after():
+    def threads():
+        return {one["num_threads"] for one in threadpool_info()}
+
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.nanny.pre-spawn-environ.OPENBLAS_NUM_THREADS": 2}),
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        dsim.simulate("klein1", trials=20_000, scheduler=client, quiet=True)
+        assert list(client.run(threads).values()) == [{2}]
+        assert client.submit(graphs._as_task, "run", threads).result() == {1}
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("simulate", {"engine": "numpy"}),
+        ("simulate", {"draw": "coefficients", "coefficients": "bootstrap", "estimator": "fiml"}),
+        ("compare", {"estimator": "2slad"}),
+        ("control", {"method": "draw"}),
+    ],
+)
+def test_task_that_is_stopped_ends_inside_its_trials(monkeypatch, tmp_path, command, options):
+    """The flag is raised as the trials begin, so only a check among them can end the task."""
+    filled = graphs._filled
+    ends = []
+
+    class Stopping:
+        def __init__(self, job):
+            self.job = job
+
+        def run(self, prepared, trials):
+            stopping._stopped.update(stopping._busy.values())
+            self.job.run(prepared, trials)
+            ends.append(trials)
+
+    monkeypatch.setattr(graphs, "_filled", lambda a, b, job, c: filled(a, b, Stopping(job), c))
+    with pytest.raises(Stopped):
+        getattr(dsim, command)("klein1", **options, trials=64, workers=1, store=tmp_path)
+    assert ends == []
+    assert dsim.status(tmp_path).trials == 0

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 import fsspec
 import numpy as np
 import pytest
-from moto.server import ThreadedMotoServer
 from scipy.stats import norm
 
 import dsim
@@ -19,20 +18,6 @@ QUICK = {"periods": "1940:1941", "trials": 5000, "seed": 1, "quiet": True}
 @pytest.fixture(scope="module")
 def expected():
     return dsim.simulate("klein1", **QUICK).to_pandas()
-
-
-@pytest.fixture(scope="module")
-def bucket():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    endpoint = "http://{}:{}".format(*server.get_host_and_port())
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(
-            fsspec.config.conf, "s3", {"endpoint_url": endpoint, "key": "test", "secret": "test"}
-        )
-        fsspec.filesystem("s3").mkdir("runs")
-        yield "s3://runs"
-    server.stop()
 
 
 def test_s3_store_resumes_extends_and_is_mended(bucket, expected):
