@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsim.arrays import Array, Mask
+from dsim.stopping import stop_if_asked
 
 MAX_ITERATIONS = 1000
 _HALVINGS = 30
@@ -58,6 +59,7 @@ def descend(
         origin = a
         first_share = share
         for _ in range(_HALVINGS):
+            stop_if_asked()
             moved = a + share[..., None] * step
             better = searching & (value(moved) <= bound)
             a = np.where(better[..., None], moved, a)
@@ -91,6 +93,7 @@ def leap(
     best = a
     lowest = np.full(a.shape[:-1], np.inf)
     for _ in range(steps):
+        stop_if_asked()
         a = a + step_from(a)
         here = value(a)
         best = np.where((here < lowest)[..., None], a, best)

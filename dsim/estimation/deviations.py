@@ -7,6 +7,7 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.estimation.algebra import basis, pseudo_inverse, times, transposed
 from dsim.estimation.criteria import LeastSquares, Linearised, project
+from dsim.stopping import stop_if_asked
 
 _INTERIOR_STEPS = 60
 _GAP = 1e-14
@@ -64,6 +65,7 @@ def least_absolute(q: Array, y: Array) -> Array:
     v = np.maximum(-r, 0) + 1
     up, down, moved = np.ones_like(r), np.ones_like(r), np.zeros_like(r)  # 1 − d and 1 + d
     for _ in range(_INTERIOR_STEPS):
+        stop_if_asked()
         gap = (u * up + v * down).mean(axis=-1, keepdims=True) / 2
         if not (going := gap > _GAP).any():
             break

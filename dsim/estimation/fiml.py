@@ -27,6 +27,7 @@ from dsim.program.operations import Op
 from dsim.scenario.residuals import explain_invalid
 from dsim.scenario.table import Table
 from dsim.solver.status import TrialStatus
+from dsim.stopping import stop_if_asked
 
 #: Of the step, in standard errors.
 _TOLERANCE = 1e-8
@@ -121,6 +122,7 @@ class Fiml:
 
         arrived = np.zeros(a.shape[:-1], dtype=bool)
         for _ in range(_TURNS):
+            stop_if_asked()
             root = self.information_root(stack, a)[0]
             step = times(
                 self._freedom.directions @ root @ transposed(root), self.gradient(stack, a)

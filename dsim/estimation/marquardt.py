@@ -10,6 +10,7 @@ from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import DEPENDENT, finite, scaled_svd, times, transposed
 from dsim.estimation.criteria import length
 from dsim.estimation.squares import SumOfSquares
+from dsim.stopping import stop_if_asked
 
 _MOST_STEPS = 300
 #: Of the damping, against columns that are at most 1 long.
@@ -27,6 +28,7 @@ def marquardt(squares: SumOfSquares, a: Array, linear: Mask, damped: Mask, going
     growth = np.full(a.shape[:-1], 2.0)
     longest: Array = np.zeros(damped.sum())
     for _ in range(_MOST_STEPS):
+        stop_if_asked()
         if not going.any():
             break
         slopes = _own_slopes(squares, a, linear, damped)

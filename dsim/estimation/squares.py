@@ -15,6 +15,7 @@ from dsim.estimation.criteria import LeastSquares, coordinates, length
 from dsim.estimation.descent import leap
 from dsim.estimation.guesses import MAGNITUDES, arbitrary_points
 from dsim.estimation.single import ROUNDING, EquationOnData
+from dsim.stopping import stop_if_asked
 
 #: A Gauss-Newton step that changes the fit by less than this share of the residuals is nearly there.
 NEARLY = 1e-5
@@ -100,6 +101,7 @@ def scanned(squares: SumOfSquares, a: Array, linear: Mask, chosen: Mask) -> Arra
     lowest = np.full(a.shape[:-1], np.inf)
     # Twice over, since the first choices are made while the others are still far off.
     for position in np.tile(np.flatnonzero(chosen), 2):
+        stop_if_asked()
         without = freedom.zeroed(a, np.arange(len(chosen)) == position)
         for guess in (*MAGNITUDES, *-MAGNITUDES):
             tried = squares.concentrated(without + guess * freedom.directions[:, position], linear)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsim.program.operations import MEANINGS, Op
+from dsim.stopping import stop_if_asked
 
 Node = int
 
@@ -180,6 +181,7 @@ class Graph:
         self, roots: Sequence[Node], read: Callable[[Symbol], Any], shape: tuple[int, ...]
     ) -> np.ndarray:
         """The roots' values, each broadcast to `shape`, along a new last axis."""
+        stop_if_asked()
         values = self.values(roots, read)
         result = np.empty((*shape, len(roots)))
         for position, root in enumerate(roots):
