@@ -10,8 +10,9 @@ from dsim.store.temporary import TemporaryFolder, remove_abandoned
 
 class Location:
     def __init__(self, given: str | os.PathLike[str] | None) -> None:
-        self.temporary = TemporaryFolder() if given is None else None
-        url = self.temporary.path if self.temporary else os.fspath(given or "")
+        #: Keeps a temporary store in its place.
+        self._owner = TemporaryFolder() if given is None else TemporaryFolder.at(os.fspath(given))
+        url = self._owner.path if self._owner else os.fspath(given or "")
         # Workers have their own working directory.
         self.url = url.rstrip("/") if "://" in url else str(Path(url).expanduser().absolute())
         local = self.url.removeprefix("file://")

@@ -47,16 +47,17 @@ def is_estimates_file(path: Path) -> bool:
 
 def estimates_output(name: str | os.PathLike[str]) -> Output:
     """A place for estimates. They replace only an empty file or other estimates."""
-    output = Output.named(name, "out", (".json", ".txt"))
-    if output.path.is_file():
-        # Not by `read_text`, for which this file would be an input.
-        with suppress(OSError), output.path.open("rb") as file:
-            start = file.read(800).replace(b"\0", b"")
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (never raises)
+    # Not by `read_text`, for which this file would be an input. The zeros are those of UTF-16.
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(800).replace(b"\0", b"")
             if start and f'"{FORMAT}"'.encode() not in start[:200]:
                 raise InputError(
-                    f"{output.path} holds something other than dsim estimates, and was left untouched"
+                    f"{path} holds something other than dsim estimates, and was left untouched"
                 )
-    return output
+    return Output.named(name, "out", (".json", ".txt"))
 
 
 def format_estimates(result: xr.Dataset) -> str:

@@ -4,6 +4,7 @@ import io
 import json
 import math
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -19,7 +20,7 @@ from dsim.data.workbooks import read_workbook
 from dsim.errors import InputError
 from dsim.presentation.sections import Section
 from dsim.quoting import quoted
-from dsim.text import as_plain_cell
+from dsim.text import as_plain_cell, cause_of
 
 WORKBOOK_ENDINGS = (".xlsx",)
 _ROWS_AT_ONCE = 20_000
@@ -89,6 +90,22 @@ def as_excel(
 ) -> bytes:
     """The tidy table on one sheet, the words that go with it on another, and any wide one on a third."""
     from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
+    try:
+        return _filled(book, table, sections, by_period)
+    except OSError as error:
+        # openpyxl writes each sheet to a temporary file first. One left open would complain at exit.
+        for sheet in book.worksheets:
+            with suppress(Exception):
+                sheet.close()
+        folder = tempfile.gettempdir()
+        raise InputError(f"cannot make the workbook in {folder}: {cause_of(error)}") from None
+
+
+def _filled(
+    book: Any, table: pd.DataFrame, sections: Sequence[Section], by_period: pd.DataFrame | None
+) -> bytes:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -98,7 +115,6 @@ def as_excel(
     widest = max(len(frame.columns) for frame in (table, by_period) if frame is not None)
     if widest > _EXCEL_COLUMNS:
         raise InputError(f"{widest:,} columns do not fit in Excel. Use `keep`, or CSV.")
-    book = Workbook(write_only=True)
     sheet = book.create_sheet("table")
     notes: Any = book.create_sheet("notes") if sections else None
 

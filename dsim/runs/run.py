@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from dsim.estimation.description import coefficient_rows
-from dsim.memory import require_memory, trials_that_fit
+from dsim.memory import memory_limit, require_memory, trials_that_fit
 from dsim.runs.corrections import REVISION, recipe_to_go_on_with
 from dsim.runs.records import (
     data_array,
@@ -40,6 +40,8 @@ _STORED_BYTE_SECONDS = 4e-9
 _READ_BYTE_SECONDS = 5e-10
 #: What a table takes for each result, with its statistics, as measured.
 TABLE_BYTES = 400
+#: A task holds its draws and results about so many times.
+_COPIES = 2
 #: These details affect no number, so a resumed run brings them up to date.
 _FOR_PEOPLE = ("source", "labels", "against", "errors", "other_solutions")
 
@@ -114,7 +116,11 @@ class Run:
 
     @contextmanager
     def start(self, plan: StorePlan) -> Iterator[tuple[Store, Cluster]]:
-        layout = self._layout(plan)
+        fitting = trials_that_fit(plan.job.values_per_trial)
+        layout = Layout.plan(
+            plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds, fitting
+        )
+        placement = replace(self.placement, most_threads=_tasks_that_fit(plan, layout))
         dataset = plan.simulation.scenario.dataset
         constants = plan.constants.assign(data=data_array(dataset))
         recipe = Recipe(
@@ -138,21 +144,7 @@ class Run:
                 store = stack.enter_context(admitted(self.url, contents, merged, shared=shared))
                 seconds = plan.trial_seconds + plan.window_seconds
                 seconds += layout.bytes * _STORED_BYTE_SECONDS
-            yield store, stack.enter_context(open_cluster(self.placement, seconds, self.url))
-
-    def _layout(self, plan: StorePlan) -> Layout:
-        """It is an error if the least work, or the table of the results, cannot fit in memory."""
-        values = plan.job.values_per_trial
-        fitting = trials_that_fit(values)
-        cells = math.prod(plan.fields["paths"].shape) * (plan.windows or 1)
-        require_memory(
-            2 * 8 * values * fitting + cells * TABLE_BYTES,
-            f"a run with {cells:,} results for each trial",
-            "Choose some variables with `keep`, or solve fewer `periods`.",
-        )
-        return Layout.plan(
-            plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds, fitting
-        )
+            yield store, stack.enter_context(open_cluster(placement, seconds, self.url))
 
     def _details(self, plan: StorePlan) -> dict[str, Any]:
         scenario = plan.simulation.scenario
@@ -174,6 +166,19 @@ class Run:
 
 def cluster_for_reading(store: Store, placement: Placement) -> AbstractContextManager[Cluster]:
     return open_cluster(placement, store.layout.bytes * _READ_BYTE_SECONDS, store.url)
+
+
+def _tasks_that_fit(plan: StorePlan, layout: Layout) -> int:
+    """How many may run at once on this machine. It is an error if not even one fits beside the table."""
+    trials = min(layout.block_trials * layout.task_blocks, layout.trials)
+    task_bytes = _COPIES * 8 * plan.job.values_per_trial * trials
+    cells = math.prod(plan.fields["paths"].shape) * (plan.windows or 1)
+    require_memory(
+        task_bytes + cells * TABLE_BYTES,
+        f"a run with {cells:,} results for each trial",
+        "Choose some variables with `keep`, or solve fewer `periods`.",
+    )
+    return max((memory_limit() - cells * TABLE_BYTES) // task_bytes, 1)
 
 
 def _brought_up_to_date(new: Contents, late: Sequence[str], store: Store) -> Contents:

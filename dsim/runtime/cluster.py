@@ -42,6 +42,12 @@ class Placement:
     part: tuple[int, int] | None = None
     #: Whether to time one task of each window, and run no more.
     dry_run: bool = False
+    #: How many tasks this machine's memory holds at once. A number of `workers` overrides it.
+    most_threads: int = CPU_COUNT
+
+    @property
+    def threads(self) -> int:
+        return self.workers or min(self.most_threads, CPU_COUNT)
 
     @property
     def local(self) -> "Placement":
@@ -76,8 +82,7 @@ class Cluster:
     ) -> list[Any]:
         amounts = {task.key: amount for task, amount in milestones}
         watcher = after_each_task(lambda key: advance(amounts.get(key, 0)))
-        threads = self.placement.workers or CPU_COUNT
-        options = {"num_workers": threads, "callbacks": [watcher]}
+        options = {"num_workers": self.placement.threads, "callbacks": [watcher]}
         return list(dask.compute(*outputs, scheduler="threads", **options))
 
     def _on_client(
@@ -133,7 +138,7 @@ def open_cluster(placement: Placement, seconds: float, url: str) -> Iterator[Clu
         stack.enter_context(one_blas_thread())
         client = given = given_client(placement.scheduler, placement.workers, stack)
         if client is None and seconds >= WORTH_A_CLUSTER:
-            client = local_client(placement.workers, stack)
+            client = local_client(placement.threads, stack)
         if client is not None and not placement.quiet:
             print(f"Dashboard: {client.dashboard_link}", file=sys.stderr, flush=True)
         if given is not None:

@@ -4,6 +4,7 @@ import atexit
 import json
 import logging
 import os
+import signal
 import sys
 import time
 from contextlib import ExitStack
@@ -13,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from dask.system import CPU_COUNT
 from dask.utils import parse_timedelta
 
 from dsim.errors import InputError, ignoring_warnings
@@ -65,7 +65,7 @@ def given_client(scheduler: Any, workers: int | None, stack: ExitStack) -> Any:
     return stack.enter_context(client)
 
 
-def local_client(workers: int | None, stack: ExitStack) -> Any:
+def local_client(threads: int, stack: ExitStack) -> Any:
     """Workers are threads. The kernel frees the GIL, and a script needs no `__main__` guard."""
     from distributed import Client, LocalCluster
 
@@ -73,7 +73,7 @@ def local_client(workers: int | None, stack: ExitStack) -> Any:
     with ignoring_warnings(r"Port \d+ is already in use"), dask.config.set(_WITHOUT_PROFILING):
         cluster: Any = LocalCluster(
             n_workers=1,
-            threads_per_worker=workers or CPU_COUNT,
+            threads_per_worker=threads,
             processes=False,
             host="127.0.0.1",
             protocol="tcp://",
@@ -125,12 +125,17 @@ def _queue_cluster(queue: str, workers: int | None, stack: ExitStack) -> Any:
 
 
 def _optional(module: str, scheduler: str) -> Any:
+    # Importing dask-jobqueue makes Ctrl-C end the process with status 0, as if all had gone well.
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         return import_module(module)
     except ImportError as error:
         raise InputError(
             f"scheduler: {scheduler} needs dsim's `hpc` extra (`pip install '.[hpc]'`): {error}"
         ) from None
+    finally:
+        if on_interrupt is not None and signal.getsignal(signal.SIGINT) is not on_interrupt:
+            signal.signal(signal.SIGINT, on_interrupt)
 
 
 def _is_file(text: str) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from dsim.errors import InputError, warn
 from dsim.store.claims import Claim, Rivals, changing
-from dsim.store.disk import PARTIAL, files_under, is_local, locate, reading, remove_file
+from dsim.store.disk import PARTIAL, files_under, is_local, locate, remove_file
 from dsim.store.layout import Layout
 from dsim.store.recipe import Recipe
 from dsim.store.store import Store
@@ -117,14 +117,9 @@ def _with_trials(store: Store, trials: int) -> Store:
 def _note_if_finished(store: Store) -> None:
     """From then on, a block that is missing has been lost. Of several parts, the last finds this."""
     now = store.again()
-    layout = now.layout
-    if now.finished == layout.trials:
-        return
-    with reading(store.url):
-        statuses = [name for name in files_under(f"{store.url}/status/c") if name[-1].isdigit()]
-    if len(statuses) == layout.blocks_each * (layout.windows or 1):
+    if now.finished < now.layout.trials and now.has_every_file_of("status"):
         with changing(store.url):
-            replace(store.again(), finished=layout.trials).saved()
+            replace(store.again(), finished=now.layout.trials).saved()
 
 
 def _require_same_run(store: Store, recipe: Recipe, trials: int) -> None:
@@ -134,7 +129,7 @@ def _require_same_run(store: Store, recipe: Recipe, trials: int) -> None:
     if differences:
         raise InputError(
             f"{store.url} holds another run, and was left untouched: {'; '.join(differences)}. "
-            "Name another store, or delete this one."
+            "Go on as it was begun, name another store, or delete this one."
         )
 
 

@@ -1,5 +1,6 @@
 """Writing and reading the blocks of a store. This is all that a worker needs of one."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,7 @@ from dsim.store.shards import DamagedShardError, check_index, read_chunks, shard
 from dsim.text import cause_of
 
 Arrays = Mapping[str, np.ndarray]
+_STAMP_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class BlockFiles:
     identity: str = ""
     #: Every block of so many trials was once done. So a status that is missing there has been lost.
     finished: int = 0
+    #: False in a store that was begun in format 1.
+    stamped: bool = True
 
     def write(self, block: Block, arrays: Arrays) -> None:
         """Write a block's arrays, whose last axis is the trial. Two tasks never write one file."""
@@ -37,6 +41,7 @@ class BlockFiles:
         for name, field in self.layout.fields.items():
             try:
                 with creating(f"{self.url}/{self._key(name, block)}") as file:
+                    file.write(self._stamp(name, block))
                     write_shard(file, self._chunks(field, arrays[name]))
             except OSError as error:
                 raise ComputationError(
@@ -66,13 +71,14 @@ class BlockFiles:
         rows = range(field.chunks) if rows is None else rows
         out = self.buffer(name, len(rows)) if buffer is None else buffer[: len(rows)]
         url = f"{self.url}/{self._key(name, block)}"
+        stamp = self._stamp(name, block)
         filesystem, path = locate(url)
         try:
             with Path(path).open("rb") if is_local(filesystem) else filesystem.open(path) as file:
                 size = file.seek(0, os.SEEK_END)
-                if size != shard_size(field.chunks, out[0].nbytes):
+                if size != len(stamp) + shard_size(field.chunks, out[0].nbytes):
                     raise DamagedShardError("has the wrong size")
-                read_chunks(file, rows.start, out)
+                read_chunks(file, stamp, rows.start, out)
                 if rows.stop == field.chunks:
                     check_index(file, field.chunks)
         except ABSENT:
@@ -111,6 +117,11 @@ class BlockFiles:
             raise ComputationError(f"another run has taken the place of {self.url}")
         if trials != self.layout.trials and len(block.trials) < self.layout.block_trials:
             raise ComputationError(f"another command has extended {self.url} to {trials:,} trials")
+
+    def _stamp(self, name: str, block: Block) -> bytes:
+        """A file that was copied from another run or another place passes its own checksums."""
+        place = f"{self.identity} {self._key(name, block)}"
+        return hashlib.sha256(place.encode()).digest()[:_STAMP_BYTES] if self.stamped else b""
 
     def _key(self, name: str, block: Block) -> str:
         """The path of a block's file within the store, as Zarr names it."""

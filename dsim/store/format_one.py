@@ -10,10 +10,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dsim.store.disk import read_file
-from dsim.store.metadata import METADATA, Files, constants_in
+from dsim.store.metadata import METADATA, Files, array_of, constants_in
 
-#: Zarr wrote no chunk that held only NaN, zeros or empty text. In these arrays, one can.
-_MAY_BE_BLANK = ("actual", "desired", "is_instrument", "sample")
+#: Format 1 does not say whether its run finished. If every block has this file, it as good as did.
+LAST_BEFORE_STATUS = "failed_equation"
 
 
 def read_small_files(
@@ -42,13 +42,28 @@ def read_small_files(
                 files[chunk_key] = chunk
             else:
                 faults[chunk_key] = "cannot be read"
+    if not faults and _has_lost_actual(files, arrays, record):
+        faults["actual/c/0/0"] = "is missing"
     return files, faults
 
 
 def _may_be_blank(name: str, record: Mapping[str, Any], *, several: bool) -> bool:
-    # The deterministic paths of `accuracy` are written when its trials end.
-    is_late = name == "deterministic" and record["recipe"]["method"] == "accuracy"
-    return name in _MAY_BE_BLANK or is_late or (name == "data" and several)
+    """Zarr wrote no file for a chunk that held only NaN."""
+    if record["recipe"]["method"] == "accuracy":
+        # Its deterministic paths are written when its trials end.
+        return name == "deterministic" or (several and name in ("actual", "data"))
+    return name == "actual" or (several and name == "data")
+
+
+def _has_lost_actual(files: Files, arrays: Mapping[str, Any], record: Mapping[str, Any]) -> bool:
+    """Whether it has no file for the outcomes, although the data have some."""
+    has_file = any(key.startswith("actual/c/") for key in files)
+    if has_file or "actual" not in arrays or record["recipe"]["options"].get("difference"):
+        return False
+    stored = constants_in({k: x for k, x in files.items() if array_of(k) not in record["fields"]})
+    data = stored["data"].to_pandas()
+    outcomes = data.reindex(index=stored["variable"].values, columns=stored["period"].values)
+    return bool(outcomes.notna().any(axis=None))
 
 
 def _chunk_keys(name: str, metadata: Mapping[str, Any]) -> Iterator[str]:

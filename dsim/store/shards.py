@@ -3,6 +3,9 @@
 zarr-python writes the metadata and can read these files. We write and read the bytes ourselves,
 because its codec pipeline copies a block several times and costs more than solving the model,
 and because it reads a missing or empty shard as fill values, in silence.
+
+A stamp comes before the chunks, and tells which run and which place the file is for. The index
+passes over it, so other readers never see it.
 """
 
 from collections.abc import Iterable
@@ -20,23 +23,27 @@ class DamagedShardError(Exception):
 
 
 def shard_size(chunks: int, chunk_bytes: int) -> int:
-    """The length in bytes of a whole shard's file."""
+    """The length in bytes of a whole shard's file, after its stamp."""
     return chunks * (chunk_bytes + _CHECKSUM_BYTES + _INDEX_ENTRY_BYTES) + _CHECKSUM_BYTES
 
 
 def write_shard(file: Any, chunks: Iterable[np.ndarray]) -> None:
-    """Write little-endian, contiguous arrays of one size."""
+    """Write little-endian, contiguous arrays of one size, after any stamp that the file has."""
+    start = file.tell()
     index: list[tuple[int, int]] = []
     for chunk in chunks:
         length = chunk.nbytes + _CHECKSUM_BYTES
-        index.append((len(index) * length, length))
+        index.append((start + len(index) * length, length))
         _write_checked(file, chunk)
     _write_checked(file, np.array(index, dtype="<u8"))
 
 
-def read_chunks(file: Any, first: int, out: np.ndarray) -> None:
+def read_chunks(file: Any, stamp: bytes, first: int, out: np.ndarray) -> None:
     """Fill `out` with the chunks from number `first` on."""
-    file.seek(first * (out[0].nbytes + _CHECKSUM_BYTES))
+    file.seek(0)
+    if file.read(len(stamp)) != stamp:
+        raise DamagedShardError("is not this block of this run")
+    file.seek(len(stamp) + first * (out[0].nbytes + _CHECKSUM_BYTES))
     for chunk in out:
         whole = file.readinto(_bytes(chunk).data) == chunk.nbytes
         if not whole or file.read(_CHECKSUM_BYTES) != _checksum(chunk):

@@ -63,10 +63,18 @@ class Store:
     #: Of each file but the blocks. Format 1 has none.
     checksums: Mapping[str, str] = field(default_factory=dict)
     format: int = FORMAT_VERSION
+    #: Whether its blocks say where they belong. Those of a store that was begun in format 1 do not.
+    stamped: bool = True
 
     @property
     def files(self) -> BlockFiles:
-        return BlockFiles(self.url, self.layout, identity=self.identity, finished=self.finished)
+        return BlockFiles(
+            self.url,
+            self.layout,
+            identity=self.identity,
+            finished=self.finished,
+            stamped=self.stamped,
+        )
 
     @property
     def every_versions(self) -> list[Versions]:
@@ -76,13 +84,18 @@ class Store:
     def find(cls, url: str) -> "Store | None":
         """The store at `url`, or None if the place is free. Anything else there is an error."""
         records = read_records(url)
+        if records is None:
+            return None
         try:
-            return None if records is None else _from_record(url, records.whole[0])
+            store = _from_record(url, records.whole[0])
         except (LookupError, TypeError, ValueError, AttributeError):
             raise InputError(
                 f"the store is damaged: {url}/{METADATA} is not a whole record of a run. "
                 "Name another store, or delete this one."
             ) from None
+        if store.format == 1 and store.has_every_file_of(format_one.LAST_BEFORE_STATUS):
+            return replace(store, finished=store.layout.trials)
+        return store
 
     @classmethod
     def open(cls, url: str) -> "Store":
@@ -145,6 +158,12 @@ class Store:
     def damage(self) -> list[str]:
         """A phrase for each damaged file, other than the blocks."""
         return list(self._small_files()[1].values())
+
+    def has_every_file_of(self, name: str) -> bool:
+        """Whether this array with a trial axis has a file for each block."""
+        with reading(self.url):
+            count = sum(key[-1].isdigit() for key in files_under(f"{self.url}/{name}/c"))
+        return count == self.layout.blocks_each * (self.layout.windows or 1)
 
     def _is_constant(self, key: str) -> bool:
         return key != _RECORD and array_of(key) not in self.layout.fields
@@ -210,6 +229,7 @@ def _as_record(store: Store) -> Record:
         "trials": layout.trials,
         "finished": store.finished,
         "block_trials": layout.block_trials,
+        "stamped": store.stamped,
         "task_blocks": layout.task_blocks,
         "windows": layout.windows,
         "fields": {
@@ -241,6 +261,7 @@ def _from_record(url: str, record: Record) -> Store:
         finished=record.get("finished", 0),
         checksums=record.get("files", {}),
         format=record["format"],
+        stamped=record.get("stamped", False),
     )
 
 

@@ -18,6 +18,7 @@ _PREFIX = "dsim-"
 _SUFFIX = ".zarr"
 #: Each folder that is in use, with the process that made it. A forked child must leave it alone.
 _in_use: dict[str, int] = {}
+_owners: "weakref.WeakValueDictionary[str, TemporaryFolder]" = weakref.WeakValueDictionary()
 
 
 class TemporaryFolder:
@@ -29,7 +30,13 @@ class TemporaryFolder:
             self.path = tempfile.mkdtemp(prefix=prefix, suffix=_SUFFIX)
         _in_use[self.path] = os.getpid()
         weakref.finalize(self, _remove, self.path)
+        _owners[self.path] = self
         _clean_up_on_hangup()
+
+    @staticmethod
+    def at(path: str) -> "TemporaryFolder | None":
+        """The one of this process at that path, for another result to share."""
+        return _owners.get(path)
 
 
 def remove_abandoned() -> None:

@@ -1,6 +1,7 @@
 import inspect
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import dsim
 from dsim.api import option_table
 from dsim.api.commands import COMMANDS
 from dsim.api.option_table import Takes
+from dsim.store.store import Store
 from tests.support import KLEIN, ROOT
 
 WRONG = {
@@ -95,8 +97,8 @@ def test_a_store_records_every_keyword_that_could_affect_its_run(name, monkeypat
 
 def test_a_store_of_an_unknown_method_is_refused(tmp_path):
     dsim.simulate("klein1", trials=8, store=tmp_path / "a.zarr")
-    marker = tmp_path / "a.zarr/zarr.json"
-    marker.write_text(marker.read_text().replace('"simulate"', '"divine"'))
+    store = Store.open(str(tmp_path / "a.zarr"))
+    replace(store, recipe=replace(store.recipe, method="divine")).saved()
     with pytest.raises(dsim.InputError, match=r"comes from `divine`\. Upgrade dsim"):
         dsim.summary(tmp_path / "a.zarr")
 

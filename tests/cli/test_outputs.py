@@ -204,3 +204,24 @@ def test_file_that_is_replaced_keeps_its_permissions_and_its_links():
 def test_output_may_be_a_pipe():
     command = [sys.executable, "-m", "dsim", "residuals", "own", "--out", "/dev/stdout"]
     assert "period,C,I,W1" in subprocess.run(command, capture_output=True, text=True).stdout
+
+
+def test_workbook_that_finds_no_room_is_an_error_of_one_line():
+    script = (
+        "import resource, sys; from dsim.cli.main import main; import dsim.api.solutions;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); main()"
+    )
+    command = [
+        sys.executable,
+        "-B",
+        "-c",
+        script,
+        "solve",
+        "own",
+        "--engine=numpy",
+        "--excel=t.xlsx",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert "file too large" in done.stderr
+    assert not Path("t.xlsx").exists()

@@ -7,7 +7,6 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import dask
 import numpy as np
 import psutil
 import pytest
@@ -174,13 +173,13 @@ def test_limit_that_one_thread_sets_is_undone_by_another():
         set_and_let_go(before)
 
 
-def test_users_workers_have_one_blas_thread_in_a_task_and_their_own_limits_after():
+def test_users_workers_have_one_blas_thread_in_a_task_and_their_own_limits_after(monkeypatch):
     def threads():
         return {one["num_threads"] for one in threadpool_info()}
 
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
     with (
-        dask.config.set({"distributed.nanny.pre-spawn-environ.OPENBLAS_NUM_THREADS": 2}),
         LocalCluster(host="127.0.0.1", **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):

@@ -8,12 +8,15 @@ import sys
 import time
 
 import dask
-import dask_jobqueue  # noqa: F401 (its defaults must be there before a test changes them)
 import pytest
 
 import dsim
+from dsim.runtime.schedulers import _optional
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc and `lo`")
+
+# Its defaults must be there before a test changes them.
+_optional("dask_jobqueue", "slurm")
 
 #: Enough trials for 16 blocks.
 QUICK = {"trials": 16_384, "seed": 1, "quiet": True}
@@ -283,7 +286,8 @@ def test_refused_replacement_and_failed_cancellation_are_tried_again(queue):
     assert (queue.folder / "failed").exists()
 
 
-def test_command_stopped_during_a_submission_leaves_no_job(queue):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_command_stopped_during_a_submission_leaves_no_job(queue, number):
     queue.install("sbatch", f"{SUBMIT}\nsleep 2")
     command = [sys.executable, "-m", "dsim", "simulate", "klein1", "--scheduler=slurm"]
     environment = os.environ | {"DASK_DSIM__INTERFACE": "lo"}
@@ -292,8 +296,8 @@ def test_command_stopped_during_a_submission_leaves_no_job(queue):
     ) as process:
         while not queue.live() and process.poll() is None:
             time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGTERM)
-    assert process.returncode == 128 + signal.SIGTERM
+        os.killpg(process.pid, number)
+    assert process.returncode == 128 + number
     assert not queue.live()
 
 

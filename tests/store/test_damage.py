@@ -148,6 +148,17 @@ def test_lost_folder_is_named_and_mended(store, name):
     assert contents(store) == whole
 
 
+@pytest.mark.parametrize("source", ["other.zarr/paths/c/0/0/1", "run.zarr/paths/c/0/0/0"])
+def test_block_from_another_run_or_another_place_is_named_and_redone(store, source):
+    dsim.simulate("klein1", periods="1941", trials=2100, seed=2, store=store.with_stem("other"))
+    whole = contents(store)
+    shutil.copy(store.parent / source, store / "paths/c/0/0/1")
+    with pytest.raises(dsim.ComputationError, match="paths/c/0/0/1 is not this block of this run"):
+        dsim.summary(store)
+    dsim.simulate("klein1", periods="1941", store=store)
+    assert contents(store) == whole
+
+
 def test_no_bit_of_the_record_changes_it_unseen_or_frees_the_place(store):
     path = store / "zarr.json"
     text = path.read_bytes()
@@ -220,22 +231,19 @@ def old_stores(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("method", RUNS if FULL else ["multipliers"])
+@pytest.mark.parametrize("method", RUNS if FULL else ["simulate"])
 def test_lost_or_cut_file_of_format_1_gives_the_right_result_or_is_named(cli, old_stores, method):
     store = old_stores / f"{method}.zarr"
     whole = {path: content for path, content in contents(store).items() if content}
     reader = Reader(cli, store)
     for path, content in whole.items():
-        key = path.relative_to(store).as_posix()
         path.write_bytes(content[: len(content) // 2])
         assert "status" in reader.assert_right_or_named(path, "halved")
         path.unlink()
-        # Format 1 wrote no file for a block that had not run, nor for an array that is blank.
-        may_be_blank = ("status/c", "actual/c", "desired/c", "is_instrument/c", "sample/c")
-        if not key.startswith(may_be_blank) and (method, key[:15]) != (
-            "accuracy",
-            "deterministic/c",
-        ):
+        if (method, path.parent.parts[-4]) == ("accuracy", "deterministic"):
+            # That is just how a run looks that was killed as its trials ended.
+            assert "lacks the deterministic paths" in cli("summary", store).err
+        else:
             assert "status" in reader.assert_right_or_named(path, "deleted")
         restore(whole)
 
@@ -252,3 +260,11 @@ def test_resume_brings_format_1_to_format_2_and_mends_a_changed_number(cli, old_
     assert json.loads((store / "zarr.json").read_text())["attributes"]["dsim"]["format"] == 2
     flip(store / "deterministic/c/0/0")
     assert "deterministic/c/0/0 fails its checksum" in cli("summary", store).err
+
+
+def test_format_1_needs_the_arrays_that_cannot_be_blank(cli, old_stores):
+    for key in ("control.zarr/is_instrument/c/0", "accuracy.zarr/actual/c/0/0/0"):
+        (old_stores / key).unlink()
+        done = cli("summary", old_stores / key.partition("/")[0])
+        assert (done.status, done.out) == (1, "")
+        assert f"{key} is missing" in done.err

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import dsim
 from dsim import memory
+from dsim.runtime.cluster import Cluster
 from dsim.store.layout import Field, Layout
 from dsim.store.store import Store
 from tests.support import annual
@@ -146,3 +147,19 @@ def test_memory_that_runs_out_is_an_error_with_advice(cli, monkeypatch):
     done = cli("simulate", "klein1", "--trials", 10)
     assert done.status == 1
     assert "not enough memory. Choose some variables with `keep`" in done.err
+
+
+def test_no_more_tasks_run_at_once_than_memory_holds(monkeypatch):
+    threads = []
+    compute = Cluster.compute
+
+    def spy(self, *arguments):
+        threads.append(self.placement.threads)
+        return compute(self, *arguments)
+
+    monkeypatch.setattr(Cluster, "compute", spy)
+    monkeypatch.setattr("dsim.runtime.cluster.CPU_COUNT", 64)
+    # A task has 1,024 trials of 100 draws and 100 results, twice over, and so takes 3.3 MB.
+    monkeypatch.setattr("dsim.runs.run.memory_limit", lambda: 11_000_000)
+    dsim.simulate(**walks(10, 10), trials=2048)
+    assert set(threads) == {3}

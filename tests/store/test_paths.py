@@ -100,6 +100,14 @@ def test_temporary_store_lasts_as_long_as_any_array_from_it(tmp_path, monkeypatc
         dask.get(sent, keys)
 
 
+def test_summary_of_a_temporary_store_keeps_it_too():
+    result = dsim.simulate("klein1", **QUICK)
+    summary = dsim.summary(result.store, growth="Y")
+    del result
+    gc.collect()
+    assert summary.paths.notnull().all()
+
+
 def test_analytic_result_says_that_it_has_no_trials():
     with pytest.raises(dsim.InputError, match="runs no trials"):
         dsim.decompose("klein1", periods="1941").paths  # noqa: B018
