@@ -56,6 +56,15 @@ def read_records(url: str) -> Records | None:
     return Records(whole, damage, _entry(group, "consolidated_metadata", "metadata"))
 
 
+def misreports_arrays(records: Records, files: Mapping[str, bytes]) -> bool:
+    """Whether the group repeats the arrays' metadata wrongly. We do not read that, but xarray does."""
+    is_being_changed = records.whole[0] != records.whole[-1]
+    if is_being_changed or not records.consolidated:
+        return False
+    metadata = {array_of(key): x for key, x in files.items() if key.endswith(METADATA)}
+    return any(records.consolidated.get(name) != _parsed(x) for name, x in metadata.items())
+
+
 def begin(url: str) -> None:
     group = _GROUP | {"attributes": {"dsim": _BEGUN[-1]}}
     write_file(f"{url}/{METADATA}", json.dumps(group).encode())
@@ -75,8 +84,11 @@ def write_with_record(url: str, record: Record, files: Mapping[str, bytes]) -> N
     arrays = {
         name: _parsed(files.get(key) or read_file(f"{url}/{key}")) for name, key in keys.items()
     }
+    # A record whose own name was damaged is no attribute of the user's.
+    attributes = _entry(old, "attributes")
+    others = {name: x for name, x in attributes.items() if "recipe" not in _entry(attributes, name)}
     group = _GROUP | {
-        "attributes": _entry(old, "attributes") | {"dsim": sealed},
+        "attributes": others | {"dsim": sealed},
         # xarray warns without this.
         "consolidated_metadata": {
             "kind": "inline",

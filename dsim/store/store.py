@@ -28,6 +28,7 @@ from dsim.store.record import (
     begin,
     checksum,
     fault_of,
+    misreports_arrays,
     read_records,
     write_with_record,
 )
@@ -190,6 +191,8 @@ class Store:
         phrases = {key: f"{self.url}/{key} {fault}" for key, fault in faults.items()}
         if records.damage:
             phrases[_RECORD] = records.damage
+        elif misreports_arrays(records, files):
+            phrases[_RECORD] = f"{self.url}/{METADATA} differs from the arrays' own metadata"
         return files, phrases
 
     def _remove_other_chunks(self) -> None:

@@ -105,7 +105,7 @@ def test_each_damaged_file_gives_the_right_result_or_is_named(cli, tmp_path, met
         for name, harm in HARMS.items():
             harm(path)
             named = reader.assert_right_or_named(path, name)
-            # A bit of the group's own file may be in its spaces, or in what only other readers use.
+            # A bit of the group's own file may be in its spaces, or in a word that changes no value.
             assert "status" in named or (path == store / "zarr.json" and name == "flipped")
             if FULL:
                 assert cli(*command).out == first.out, (name, path)
@@ -171,6 +171,18 @@ def test_no_bit_of_the_record_changes_it_unseen_or_frees_the_place(store):
             assert record.read_records(str(store)).whole[0] == right
         except dsim.InputError as error:
             assert "zarr.json is damaged" in str(error)
+
+
+@pytest.mark.parametrize(("old", "new"), [('"little"', '"big"'), ('"dsim": {', '"dqim": {')])
+def test_damage_to_the_group_around_the_record_is_named_and_mended(store, old, new):
+    whole = contents(store)
+    group = store / "zarr.json"
+    group.write_text(group.read_text().replace(old, new, 1))
+    with pytest.raises(dsim.ComputationError, match=r"run\.zarr/zarr\.json"):
+        dsim.status(store)
+    with pytest.warns(dsim.DsimWarning, match="has been mended"):
+        dsim.simulate("klein1", periods="1941", store=store)
+    assert contents(store) == whole
 
 
 def test_store_that_has_lost_both_records_is_left_untouched(store):
