@@ -116,7 +116,8 @@ def drain():
 
 def slurm_job_cancelled_and_resubmitted(store):
     number = submit("workers.sbatch", store)
-    wait_until((store / "status/c/1").exists)
+    # Any block, since Dask may take the first ones last.
+    wait_until(lambda: any(store.glob("status/c/*[0-9]")))
     run("scancel", number)
     drain()
     assert not dsim.status(store).finished
