@@ -39,9 +39,8 @@ def _add_command(name: str, command: Command) -> None:
         if excel is not None:
             from dsim.presentation.exports import WORKBOOK_ENDINGS
 
-            Output.named(
-                excel, "excel", WORKBOOK_ENDINGS
-            )  # so that a bad name shows before the work
+            # So that a bad name shows before the work.
+            Output.named(excel, "excel", WORKBOOK_ENDINGS)
         try:
             result = getattr(dsim, name)(**given)
         except dsim.ComputationError as error:

@@ -2,7 +2,6 @@
 
 import datetime
 import io
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -94,17 +93,13 @@ def cell_text(value: Any) -> str:
     return str(value[-1] if isinstance(value, tuple) else value).strip()
 
 
-def rows_of(values: Iterable[Iterable[Any]], first: int = 1) -> list[Row]:
-    """Those that are not empty, as text, and numbered from `first`."""
-    rows = (Row(line, list(map(cell_text, row))) for line, row in enumerate(values, start=first))
-    return [row for row in rows if any(row.cells)]
-
-
 def _as_rows(frame: pd.DataFrame) -> list[Row]:
-    """Row 0 is the header."""
+    """Those that are not empty, as text. Row 0 is the header."""
     index = frame.index
     columns = [(name, column.array) for name, column in frame.items()]
     if index.name or not (pd.api.types.is_integer_dtype(index) and index.min() < 1000):
         levels = (index.get_level_values(level) for level in range(index.nlevels))
         columns = [(level.name or "", level.array) for level in levels] + columns
-    return rows_of(zip(*([name, *values] for name, values in columns), strict=True), first=0)
+    lines = zip(*([name, *values] for name, values in columns), strict=True)
+    rows = (Row(number, list(map(cell_text, line))) for number, line in enumerate(lines))
+    return [row for row in rows if any(row.cells)]

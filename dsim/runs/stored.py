@@ -31,7 +31,8 @@ def summarise(
     store: Store, tabulate: Tabulate, options: SummaryOptions, placement: Placement
 ) -> xr.Dataset:
     """Make a method's result again from the stored trials."""
-    store.constants()  # Damage there should show before the long pass over the trials.
+    # Damage there should show before the long pass over the trials.
+    store.checked_constant_files()
     with cluster_for_reading(store, placement) as cluster:
         tallies = tally_store(store.files, cluster)
         return tabulate(store, tallies, options, cluster)

@@ -78,4 +78,4 @@ class _Reader:
             return np.full((len(rows), *field.shape[1:], len(block.trials)), field.fill, self.dtype)
         finally:
             # Afterwards, since only then is it sure that the block was this run's.
-            self.store.again()
+            self.store.records()

@@ -47,7 +47,9 @@ class NamedFormulas:
         self._links[_MARK + name] = Formula.of(inline(written, self._references))
         earlier = self._references.keys() & variables_in(written)
         self._references[name] = Variable(_MARK + name)
-        if not earlier or (self._long.isdisjoint(earlier) and _is_short(whole)):
+        if not earlier:
+            return self._links[_MARK + name]
+        if self._long.isdisjoint(earlier) and _is_short(whole):
             return Formula.of(whole)
         self._long.add(name)
         return FormulaChain.of(self._links)

@@ -4,13 +4,13 @@ What can be checked is that each is there, and that its metadata is as the group
 """
 
 import itertools
-import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dsim.store.disk import read_file
 from dsim.store.metadata import METADATA, Files, array_of, constants_in
+from dsim.store.record import json_object
 
 #: Format 1 does not say whether its run finished. If every block has this file, it as good as did.
 LAST_BEFORE_STATUS = "failed_equation"
@@ -27,7 +27,7 @@ def read_small_files(
     for name, metadata in arrays.items():
         key = f"{name}/{METADATA}"
         content = read_file(f"{url}/{key}")
-        if content is None or not _says(content, metadata):
+        if content is None or json_object(content) != metadata:
             faults[key] = "is missing" if content is None else f"differs from {url}/{METADATA}"
             continue
         files[key] = content
@@ -73,13 +73,6 @@ def _chunk_keys(name: str, metadata: Mapping[str, Any]) -> Iterator[str]:
     counts = [math.ceil(length / max(chunk, 1)) for length, chunk in lengths]
     for position in itertools.product(*map(range, counts)):
         yield "/".join([name, "c", *map(str, position)])
-
-
-def _says(content: bytes, metadata: object) -> bool:
-    try:
-        return json.loads(content) == metadata
-    except ValueError:
-        return False
 
 
 def _can_be_read(files: Files) -> bool:

@@ -38,20 +38,20 @@ def read_records(url: str) -> Records | None:
             return None
         # A command that is making the store may have begun since the first look.
         text = text if text is not None else read_file(f"{url}/{METADATA}")
-        group = _parsed(text)
+        group = json_object(text)
         own = _entry(group, "attributes", "dsim")
         if own in _BEGUN or (not text and _is_free(url, METADATA)):
             return None
         copy_text = read_file(f"{url}/{COPY}")
-    copy = _parsed(copy_text)
+    copy = json_object(copy_text)
     whole = [one for one in (own, copy) if _is_whole(one)]
-    _require_known_format(url, own, copy if _is_whole(copy) else {})
+    _require_known_format(url, own, whole)
     if not whole:
         raise _no_record(url, text)
     damage = ""
-    if not _is_whole(own):
+    if own not in whole:
         damage = f"{url}/{METADATA} {fault_of(text)}"
-    elif own["format"] > 1 and not _is_whole(copy):
+    elif own["format"] > 1 and copy not in whole:
         damage = f"{url}/{COPY} {fault_of(copy_text)}"
     return Records(whole, damage, _entry(group, "consolidated_metadata", "metadata"))
 
@@ -62,7 +62,7 @@ def misreports_arrays(records: Records, files: Mapping[str, bytes]) -> bool:
     if is_being_changed or not records.consolidated:
         return False
     metadata = {array_of(key): x for key, x in files.items() if key.endswith(METADATA)}
-    return any(records.consolidated.get(name) != _parsed(x) for name, x in metadata.items())
+    return any(records.consolidated.get(name) != json_object(x) for name, x in metadata.items())
 
 
 def begin(url: str) -> None:
@@ -78,11 +78,11 @@ def write_with_record(url: str, record: Record, files: Mapping[str, bytes]) -> N
         write_file(f"{url}/{key}", content)
 
     # What the user has added to the group stays.
-    old = _parsed(read_file(f"{url}/{METADATA}"))
+    old = json_object(read_file(f"{url}/{METADATA}"))
     names = {*map(array_of, record["files"]), *_entry(old, "consolidated_metadata", "metadata")}
     keys = {name: f"{name}/{METADATA}" for name in sorted(names)}
     arrays = {
-        name: _parsed(files.get(key) or read_file(f"{url}/{key}")) for name, key in keys.items()
+        name: json_object(files.get(key) or read_file(f"{url}/{key}")) for name, key in keys.items()
     }
     # A record whose own name was damaged is no attribute of the user's.
     attributes = _entry(old, "attributes")
@@ -121,16 +121,16 @@ def _is_whole(record: Record) -> bool:
     return record.get("checksum") == _checksum_of_record(record)
 
 
-def _require_known_format(url: str, own: Record, copy: Record) -> None:
+def _require_known_format(url: str, own: Record, whole: list[Record]) -> None:
     """A later format may have other checksums, so the record's word for it is taken without one."""
-    formats = [one["format"] for one in (own, copy) if isinstance(one.get("format"), int)]
+    formats = [one["format"] for one in (own, *whole) if isinstance(one.get("format"), int)]
     if max(formats, default=0) <= FORMAT_VERSION:
         return
     message = (
         f"{url} has store format {max(formats)}, and dsim {__version__} reads up to "
         f"{FORMAT_VERSION}. Upgrade dsim."
     )
-    if min(formats) <= FORMAT_VERSION and not _is_whole(own):
+    if min(formats) <= FORMAT_VERSION and own not in whole:
         message += (
             f" If no later dsim has written to it, {url}/{METADATA} is damaged: delete that file, "
             "and run the command that made the store again."
@@ -168,7 +168,7 @@ def _is_free(url: str, *allowed: str) -> bool:
     return all(name.startswith(f"{FOLDER}/") or is_ours(name) for name in files_under(url))
 
 
-def _parsed(text: bytes | None) -> dict[str, Any]:
+def json_object(text: bytes | None) -> dict[str, Any]:
     """Empty unless the text is a JSON object."""
     try:
         found = json.loads(text or b"")

@@ -25,6 +25,7 @@ from dsim.store.recipe import Recipe
 from dsim.store.record import (
     FORMAT_VERSION,
     Record,
+    Records,
     begin,
     checksum,
     fault_of,
@@ -87,13 +88,7 @@ class Store:
         records = read_records(url)
         if records is None:
             return None
-        try:
-            store = _from_record(url, records.whole[0])
-        except (LookupError, TypeError, ValueError, AttributeError):
-            raise InputError(
-                f"the store is damaged: {url}/{METADATA} is not a whole record of a run. "
-                "Name another store, or delete this one."
-            ) from None
+        store = _parse(url, records.whole[0])
         if store.format == 1 and store.has_every_file_of(format_one.LAST_BEFORE_STATUS):
             return replace(store, finished=store.layout.trials)
         return store
@@ -149,12 +144,24 @@ class Store:
         """The store as it is now."""
         return Store.of_run(self.url, self.identity)
 
+    def records(self) -> Records:
+        """As they are now. It is an error if the store is gone, or holds another run."""
+        records = read_records(self.url)
+        found = None if records is None else _parse(self.url, records.whole[0])
+        _require_run(self.url, self.identity, found)
+        assert records is not None
+        return records
+
     def constants(self) -> xr.Dataset:
         """The arrays that have no trial axis, checked and read into memory."""
+        return constants_in(self.checked_constant_files())
+
+    def checked_constant_files(self) -> Files:
+        """The files of those arrays. It is an error if one is damaged."""
         files, faults = self._small_files()
         if needed := [fault for key, fault in faults.items() if self._is_constant(key)]:
             raise DamageError(f"the store is damaged: {listing(needed, most=3)}. {MEND}")
-        return constants_in({key: x for key, x in files.items() if self._is_constant(key)})
+        return {key: x for key, x in files.items() if self._is_constant(key)}
 
     def damage(self) -> list[str]:
         """A phrase for each damaged file, other than the blocks."""
@@ -178,10 +185,7 @@ class Store:
         return found
 
     def _read_small_files(self) -> tuple[Files, dict[str, str]]:
-        records = read_records(self.url)
-        found = None if records is None else _from_record(self.url, records.whole[0])
-        _require_run(self.url, self.identity, found)
-        assert records is not None
+        records = self.records()
         record = records.whole[0]
         with reading(self.url):
             if record["format"] == 1:
@@ -244,6 +248,16 @@ def _as_record(store: Store) -> Record:
         "extensions": [extension._asdict() for extension in store.extensions],
         "files": store.checksums,
     }
+
+
+def _parse(url: str, record: Record) -> Store:
+    try:
+        return _from_record(url, record)
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise InputError(
+            f"the store is damaged: {url}/{METADATA} is not a whole record of a run. "
+            "Name another store, or delete this one."
+        ) from None
 
 
 def _from_record(url: str, record: Record) -> Store:

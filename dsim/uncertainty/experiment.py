@@ -46,9 +46,9 @@ class Experiment:
 
     @property
     def batch_size(self) -> int:
-        drawn = sum(source.size for source in self.uncertainties)
-        size = self.solver.batch_size(drawn)
-        return size if self.fitting >= GROUP else self.fitting
+        if self.fitting < GROUP:
+            return self.fitting
+        return self.solver.batch_size(sum(source.size for source in self.uncertainties))
 
     @property
     def values_per_trial(self) -> int:
