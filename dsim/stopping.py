@@ -28,6 +28,9 @@ def stop_if_asked() -> None:
 @contextmanager
 def working_for(run: str) -> Iterator[None]:
     thread = threading.get_ident()
+    if _busy.get(thread) == run:
+        yield
+        return
     try:
         with _changed:
             _busy[thread] = run

@@ -28,7 +28,7 @@ from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods.accuracy import method
 from dsim.methods.accuracy.adjustment import with_outcomes
-from dsim.methods.accuracy.table import accuracy_table
+from dsim.methods.accuracy.table import accuracy_table, first_pass
 from dsim.uncertainty.coefficients import CoefficientSource, CovarianceForm, SampleForm
 from dsim.uncertainty.exogenous import ExogenousForm
 
@@ -166,7 +166,7 @@ def accuracy(
 
 
 def read_accuracy(run: StoredRun) -> Accuracy:
-    found = run.table(accuracy_table)
+    found = run.table(accuracy_table, first_pass)
     tables = {found.attrs["source"]: found}
     result = Accuracy(tables, run.location, by_window=bool(run.options.by_window))
     return _judged(result, tables, run.failure_limit)

@@ -151,7 +151,7 @@ def compare(
 
 
 def read_comparison(run: StoredRun) -> Comparison:
-    table = run.table(comparison.comparison_table)
+    table = run.table(comparison.comparison_table, comparison.first_pass)
     return judge_run(Comparison(table, run.location), run.failure_limit)
 
 

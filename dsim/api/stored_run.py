@@ -11,8 +11,8 @@ from dsim.api.results import Result
 from dsim.api.table_options import TableOptions
 from dsim.errors import InputError, warn, warn_of_no_effect
 from dsim.presentation.forecasts import FAN
-from dsim.runs.description import SummaryOptions
-from dsim.runs.stored import Tabulate, summarise
+from dsim.runs.description import SummaryOptions, pass_to_describe
+from dsim.runs.stored import PlanFirstPass, Tabulate, summarise
 from dsim.runtime.cluster import Placement
 from dsim.store.store import MEND, Store
 from dsim.text import listing
@@ -31,14 +31,20 @@ class StoredRun:
     later: Placement
     failure_limit: float
 
-    def table(self, tabulate: Tabulate, *, has_paths: bool = False) -> xr.Dataset:
+    def table(
+        self,
+        tabulate: Tabulate,
+        first_pass: PlanFirstPass = pass_to_describe,
+        *,
+        has_paths: bool = False,
+    ) -> xr.Dataset:
         """Only a store that `has_paths` of one forecast takes expressions and joint statistics."""
         if not has_paths and (self.summary.formulas or self.summary.joint):
             raise InputError(
                 "expressions, events and joint statistics need a store of `simulate`, "
                 f"not `{self.store.recipe.method}`"
             )
-        return summarise(self.store, tabulate, self.summary, self.placement)
+        return summarise(self.store, tabulate, self.summary, self.placement, first_pass)
 
 
 def stored_result(

@@ -1,5 +1,6 @@
 """The `dsim` command. Results go to standard output, and all else to standard error."""
 
+import gc
 import io
 import os
 import signal
@@ -15,6 +16,7 @@ import dsim
 from dsim.api.commands import COMMANDS, Command
 from dsim.cli.config import warn_of_dropped_changes
 from dsim.cli.flags import parameters_of
+from dsim.cli.start import start_quickly
 from dsim.ledger import ledger
 from dsim.outputs import Output
 
@@ -34,7 +36,10 @@ def _dsim() -> None:
 
 def _add_command(name: str, command: Command) -> None:
     def call(format: str | None = None, excel: str | None = None, **options: Any) -> None:
-        warn_of_dropped_changes(click.get_current_context())
+        context = click.get_current_context()
+        if context.obj:
+            start_quickly(name)
+        warn_of_dropped_changes(context)
         given = {key: value for key, value in options.items() if value not in (None, ())}
         if excel is not None:
             from dsim.presentation.exports import WORKBOOK_ENDINGS
@@ -79,11 +84,15 @@ def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -
 
 def run(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 done, 1 computation failed, 2 bad input."""
+    return _run(arguments, owns_process=False)
+
+
+def _run(arguments: list[str] | None, *, owns_process: bool) -> int:
     with warnings.catch_warnings(), ledger():
         warnings.simplefilter("always", dsim.DsimWarning)
         warnings.showwarning = partial(_show_warning, set())
         try:
-            return _dsim.main(arguments, prog_name="dsim", standalone_mode=False) or 0
+            return _dsim.main(arguments, "dsim", standalone_mode=False, obj=owns_process) or 0
         except click.ClickException as error:
             error.show()
             return 2
@@ -118,4 +127,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not cost the result
-    sys.exit(run())
+    status = _run(None, owns_process=True)
+    # Or Python would search all that is left for cycles, just before the system frees it.
+    gc.freeze()
+    sys.exit(status)

@@ -1,29 +1,53 @@
-"""Compiling a kernel once, and keeping it in Numba's cache where there is a folder for one."""
+"""Machine code on disk. It is named by all that it was made from, so no entry is ever stale.
+
+A file appears whole or not at all, and starts with a checksum of its name and content. So many
+machines may share a folder without locks. Any file may be deleted at any time.
+"""
 
 import hashlib
-from collections.abc import Callable
-from functools import cache
-from importlib.resources import files
-from typing import Any
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
-import llvmlite.binding
-import numba
-
-_SHARED_SOURCES = ("compiled/tiles.py", "compiled/elementary.py")
+_CHECKSUM_BYTES = 32
 
 
-@cache
-def kernel(function: Callable[..., Any], *sources: str) -> Callable[..., Any]:
-    """The function, compiled to run without the GIL. `sources` are other files that it draws on.
+def cached(name: str) -> bytes | None:
+    """The content that was kept under this name, unless it is missing or damaged."""
+    for folder in _folders():
+        with suppress(OSError):
+            stored = (folder / name).read_bytes()
+            content = stored[_CHECKSUM_BYTES:]
+            if stored[:_CHECKSUM_BYTES] == _checksum(name, content):
+                return content
+    return None
 
-    Numba watches only the defining file and does not lock its cache. So the cache file's name
-    also tells apart the helpers' sources, and the kinds of CPU that share a home folder.
-    """
-    fingerprint = hashlib.sha256(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    for name in (*_SHARED_SOURCES, *sources):
-        fingerprint.update(files("dsim").joinpath(name).read_bytes())
-    function.__qualname__ = f"{function.__name__}_{fingerprint.hexdigest()[:16]}"
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
+
+def keep(name: str, content: bytes) -> None:
+    """Write it to the first folder that takes it. If none does, each process compiles anew."""
+    for folder in _folders():
+        partial = folder / f"{name}.{uuid.uuid4().hex}.partial"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(_checksum(name, content) + content)
+            partial.replace(folder / name)
+            return
+        except OSError:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def _folders() -> Iterator[Path]:
+    """The places that Numba's own cache has: the one named, or the package's and then the user's."""
+    if named := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(named, "dsim")
+        return
+    yield Path(__file__).with_name("__pycache__")
+    with suppress(RuntimeError):  # A user may have no home.
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dsim")
+
+
+def _checksum(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()

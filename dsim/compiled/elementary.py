@@ -7,12 +7,12 @@ trial never depends on its neighbours. The normal distribution is here too, for 
 import math
 from typing import Any
 
-from numba.extending import register_jitable
-
 from dsim.compiled.tiles import (
     absolute,
     all_of,
     fma,
+    helper,
+    inlined,
     low_bits_as_exponent,
     nearest_exponent,
     nearest_significand,
@@ -53,7 +53,7 @@ _ATANH_FIT = (
 )
 
 
-@register_jitable(forceinline=True)
+@inlined
 def exp(x: Any) -> Any:
     if all_of(absolute(x) < 708.0):
         rounded, excess = _exp_parts(x)
@@ -66,7 +66,7 @@ def exp(x: Any) -> Any:
     return (excess + 1.0) * low_bits_as_exponent(half) * low_bits_as_exponent(other)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def log(x: Any) -> Any:
     if all_of((_SMALLEST_NORMAL <= x) & (x < math.inf)):  # noqa: SIM300
         return _normal_log(x, 2.0**52 + 1023)
@@ -78,12 +78,12 @@ def log(x: Any) -> Any:
     return where(x <= 0.0, where(x == 0.0, -math.inf, math.nan), result)
 
 
-@register_jitable(_nrt=False)
+@helper
 def normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-x * _ROOT_OF_HALF)
 
 
-@register_jitable(_nrt=False)
+@helper
 def normal_quantile(p: float) -> float:
     """By Halley's method, from the rough form 26.2.22 of Abramowitz and Stegun."""
     if not 0 < p < 1:
@@ -109,7 +109,7 @@ def normal_quantile(p: float) -> float:
     return 0.0 if p == 0.5 else x if p < 0.5 else -x
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _exp_parts(x: Any) -> Any:
     """k + _ROUNDER and eʳ − 1, where eˣ = 2ᵏ eʳ and |r| ≤ (ln 2)/2."""
     rounded = fma(x, _LOG2_E, _ROUNDER)
@@ -118,7 +118,7 @@ def _exp_parts(x: Any) -> Any:
     return rounded, fma(r * r, _polynomial(r, _EXP_FIT), r)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _normal_log(x: Any, bias: Any) -> Any:
     """log x = k ln 2 + 2 atanh(s), with x = 2ᵏ (1 + f), s = f/(2 + f) and 1 + f near 1."""
     k, f = nearest_exponent(x) - bias, nearest_significand(x) - 1.0
@@ -129,7 +129,7 @@ def _normal_log(x: Any, bias: Any) -> Any:
     return fma(k, _LN2_HIGH, f + tail)
 
 
-@register_jitable(forceinline=True)
+@inlined
 def _polynomial(x: Any, c: Any) -> Any:
     """Horner's rule on pairs of terms, which halves the time that each step waits for the last."""
     square, odd = x * x, len(c) % 2

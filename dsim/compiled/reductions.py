@@ -1,25 +1,33 @@
 """The loops that read every stored value: for moments, quantiles and densities."""
 
-from typing import Any
-
 import numpy as np
 
 from dsim.arrays import Array, Integers
-from dsim.compiled.cache import kernel
-from dsim.compiled.tiles import TILE, bits_of, count_ones, fma, load, makers, total_of
+from dsim.compiled.cpu import TILE
+from dsim.compiled.kernels import Kernel
 
 #: The counts that `sift` keeps for each bracket.
 BELOW, AT_LOW, INSIDE, AT_HIGH = range(4)
-#: Sums run in this many lanes on every CPU, so that their bits are the same.
-_LANES = 16
-_load_lanes, _fill_lanes = makers(_LANES)
+
+
+def _kernel(name: str, *parameters: str) -> Kernel:
+    place = f"dsim.compiled.reduction_loops:{name}"
+    return Kernel(place, ", ".join(parameters), "compiled/reductions.py")
+
+
+_MATRIX = "float64[:, ::1]"
+_BRACKETS = "int64[:, :, ::1], float64[:, :, ::1]"
+CENTRAL_SUMS = _kernel("central_sums", _MATRIX, _MATRIX)
+SIFT = _kernel("sift", _MATRIX, "int64, int64", _MATRIX, _MATRIX, _BRACKETS, "float64[::1]")
+TIGHTEN = _kernel("tighten", _MATRIX, _MATRIX, _MATRIX, _MATRIX, _BRACKETS)
+HISTOGRAM = _kernel("histogram", _MATRIX, _MATRIX, _MATRIX)
 
 
 def central_sums(rows: Array) -> Array:
     """(4, row): each row's mean, and the sums of its deviations to the powers two to four."""
     sums = np.zeros((4, len(rows)))
     if rows.size:
-        kernel(_central_sums)(np.require(rows, float, ["C", "W"]), sums)
+        CENTRAL_SUMS(np.ascontiguousarray(rows, float), sums)
     return sums
 
 
@@ -30,111 +38,19 @@ def sift(
 
     `kept` is (row, bracket, room). Values for which it has no room are counted all the same.
     """
-    kernel(_sift)(
-        np.require(rows, float, ["C", "W"]), columns.start, columns.stop, low, high, counts, kept
-    )
+    rows = np.ascontiguousarray(rows, float)
+    SIFT(rows, columns.start, columns.stop, low, high, counts, kept, np.full(TILE, np.nan))
 
 
 def tighten(
     low: Array, high: Array, new_low: Array, new_high: Array, counts: Integers, kept: Array
 ) -> None:
     """Make the counts and the kept values of `sift` those of narrower brackets."""
-    kernel(_tighten)(low, high, new_low, new_high, counts, kept)
+    TIGHTEN(low, high, new_low, new_high, counts, kept)
 
 
 def histogram(rows: Array, edges: Array) -> Array:
     """(row, bin): counts between each row's even `edges`. The last bin includes its upper edge."""
     counts = np.zeros(edges[:, 1:].shape)
-    kernel(_histogram)(*(np.require(x, float, ["C", "W"]) for x in (rows, edges)), counts)
+    HISTOGRAM(np.ascontiguousarray(rows, float), np.ascontiguousarray(edges, float), counts)
     return counts
-
-
-def _central_sums(rows: Any, sums: Any) -> None:
-    count = rows.shape[1]
-    whole = count - count % _LANES
-    for row in range(len(rows)):
-        x = rows[row]
-        # From the first value, so that a constant has no spread at all.
-        origin, total = x[0], _fill_lanes(0.0)
-        for first in range(0, whole, _LANES):
-            total = total + (_load_lanes(x, first) - origin)
-        shift = total_of(total)
-        for i in range(whole, count):
-            shift += x[i] - origin
-        shift /= count
-
-        second = third = fourth = _fill_lanes(0.0)
-        for first in range(0, whole, _LANES):
-            deviations = (_load_lanes(x, first) - origin) - shift
-            squares = deviations * deviations
-            second, third = second + squares, fma(squares, deviations, third)
-            fourth = fma(squares, squares, fourth)
-        m2, m3, m4 = total_of(second), total_of(third), total_of(fourth)
-        for i in range(whole, count):
-            deviation = (x[i] - origin) - shift
-            square = deviation * deviation
-            m2, m3, m4 = m2 + square, m3 + square * deviation, m4 + square * square
-        sums[0, row], sums[1, row], sums[2, row], sums[3, row] = origin + shift, m2, m3, m4
-
-
-def _sift(rows: Any, start: int, stop: int, low: Any, high: Any, counts: Any, kept: Any) -> None:
-    one, room, spare = np.uint64(1), kept.shape[2], np.full(TILE, np.nan)
-    for row in range(len(rows)):
-        x = rows[row]
-        for first in range(start, stop, TILE):
-            source, at = x, first
-            if first + TILE > stop:  # NaN is in no bracket and below none
-                spare[: stop - first] = x[first:stop]
-                source, at = spare, 0
-            tile = load(source, at)
-            for k in range(low.shape[1]):
-                least, most = low[row, k], high[row, k]
-                below = bits_of(tile < least)
-                counts[row, k, BELOW] += count_ones(below)
-                within = bits_of(tile <= most) ^ below
-                while within:
-                    rest = within & (within - one)
-                    value, within = source[at + count_ones((within ^ rest) - one)], rest
-                    if value == least:
-                        counts[row, k, AT_LOW] += 1
-                    elif value == most:
-                        counts[row, k, AT_HIGH] += 1
-                    else:
-                        kept[row, k, min(counts[row, k, INSIDE], room - 1)] = value
-                        counts[row, k, INSIDE] += 1
-
-
-def _tighten(low: Any, high: Any, new_low: Any, new_high: Any, counts: Any, kept: Any) -> None:
-    for row, k in np.ndindex(low.shape):
-        own, values, least, most = counts[row, k], kept[row, k], new_low[row, k], new_high[row, k]
-        at_low, inside, at_high = own[AT_LOW], own[INSIDE], own[AT_HIGH]
-        own[AT_LOW:] = 0
-        for i in range(-2, inside):
-            value = values[i] if i >= 0 else low[row, k] if i == -2 else high[row, k]
-            times = 1 if i >= 0 else at_low if i == -2 else at_high
-            if value < least:
-                own[BELOW] += times
-            elif value == least:
-                own[AT_LOW] += times
-            elif value == most:
-                own[AT_HIGH] += times
-            elif value < most:
-                values[own[INSIDE]] = value
-                own[INSIDE] += 1
-
-
-def _histogram(rows: Any, edges: Any, counts: Any) -> None:
-    last = counts.shape[1] - 1
-    for row in range(len(rows)):
-        limits, low, high = edges[row], edges[row, 0], edges[row, -1]
-        scale = (last + 1) / (high - low)
-        for x in rows[row]:
-            if low <= x <= high:
-                place = (x - low) * scale
-                i = int(place) if place < last else last
-                # Rounding may have put it next door.
-                if x < limits[i]:
-                    i -= 1
-                elif i < last and x >= limits[i + 1]:
-                    i += 1
-                counts[row, i] += 1

@@ -8,14 +8,23 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
-#: Trials that move through an instruction together: eight of the CPU's registers. No result depends on it.
-TILE = 64 if binding.get_host_cpu_features().get("avx512f") else 32
-CACHE_LINE = 64
+from dsim.compiled.cpu import CACHE_LINE, TILE
+
+#: For the functions that kernels call. Nothing else calls them, so they need no wrappers.
+helper = register_jitable(_nrt=False, no_cfunc_wrapper=True)
+inlined = register_jitable(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
 #: The bits of √½, and the addition that carries into the exponent from √2 on.
 _ROOT_OF_HALF = 0x3FE6A09E667F3BCD
 _TO_NEAREST = (ir.IRBuilder.add, (0x3FF << 52) - _ROOT_OF_HALF)
@@ -44,22 +53,29 @@ def _splat(builder: Any, value: Any, width: int) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
+def _width_of(kinds: Any) -> int | None:
+    return next((kind.width for kind in kinds if isinstance(kind, VectorType)), None)
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, values: Any, width: int) -> list[Any]:
+    return [
+        value
+        if isinstance(kind, VectorType)
+        else _splat(builder, context.cast(builder, value, kind, types.float64), width)
+        for kind, value in zip(signature.args, values, strict=True)
+    ]
+
+
 def _operation(
     result: Callable[[int], Any], build: Callable[..., Any], arity: int, usual: int = TILE
 ) -> Any:
     """An intrinsic that hands `build` its arguments as vectors, of the `usual` width if none is one."""
 
     def typed(*given: Any) -> Any:
-        width = next((kind.width for kind in given if isinstance(kind, VectorType)), usual)
+        width = _width_of(given) or usual
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            vectors = [
-                value
-                if isinstance(kind, VectorType)
-                else _splat(builder, context.cast(builder, value, kind, types.float64), width)
-                for kind, value in zip(signature.args, values, strict=True)
-            ]
-            return build(builder, *vectors)
+            return build(builder, *_as_vectors(context, builder, signature, values, width))
 
         return result(width)(*given), generate
 
@@ -206,13 +222,19 @@ def count_ones(typing_context: Any, bits: Any) -> Any:
 def _overload(
     python_operator: Any, result: Callable[[int], Any], build: Callable[..., Any]
 ) -> None:
-    operation = _operation(result, build, 2)
+    """Numba's own `overload` would compile a function for each pair of types, which takes seconds."""
 
-    @overload(python_operator, jit_options={"forceinline": True})
-    def _(a, b):  # type: ignore[no-untyped-def]  # Numba wants the signatures equal
-        if isinstance(a, VectorType) or isinstance(b, VectorType):
-            return lambda a, b: operation(a, b)
-        return None
+    def typer(a: Any, b: Any) -> Any:
+        width = _width_of((a, b))
+        return result(width) if width else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        width = signature.return_type.width
+        return build(builder, *_as_vectors(context, builder, signature, values, width))
+
+    type_callable(python_operator)(lambda context: typer)
+    for pair in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
+        lower_builtin(python_operator, *pair)(generate)
 
 
 def _comparison(sign: str) -> Callable[..., Any]:

@@ -16,6 +16,13 @@ def times(a: Array, vector: Array) -> Array:
     return (a @ vector[..., None])[..., 0]
 
 
+def block_diagonal(*blocks: Array) -> Array:
+    # SciPy takes as long to import as most estimations take to run.
+    from scipy.linalg import block_diag
+
+    return np.asarray(block_diag(*blocks))
+
+
 def basis(a: Array) -> Array:
     """Orthonormal columns that span the same space."""
     return np.linalg.qr(finite(a)).Q

@@ -33,6 +33,8 @@ class EquationKind:
     fit: Callable[..., Any]
     instruments: bool = False
     number: NumberRange | None = None
+    #: Whether it minimises a sum of squares, of the residuals or of their fit on the instruments.
+    least_squares: bool = False
     family: Family = field(default=Family.SINGLE, init=False)
 
 

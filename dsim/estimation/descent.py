@@ -9,10 +9,11 @@ from dsim.arrays import Array, Mask
 from dsim.stopping import stop_if_asked
 
 MAX_ITERATIONS = 1000
-_HALVINGS = 30
+HALVINGS = 30
 #: Steps keep their own length at first, while the curvature still changes from one to the next.
-_PLAIN_STEPS = 4
-_SHORTEST = 0.1
+PLAIN_STEPS = 4
+SHORTEST = 0.1
+LONGEST = 4.0
 #: Two solve a linear equation in disguise, and the others serve one that is nearly so.
 _LEAP_STEPS = 4
 
@@ -27,7 +28,7 @@ class Proposal(NamedTuple):
     #: For a Gauss-Newton step, what it does to the errors. `descend` then corrects its length.
     effect: Array | None = None
     #: The most that it may be stretched.
-    longest: float = 4.0
+    longest: float = LONGEST
 
 
 def descend(
@@ -52,13 +53,13 @@ def descend(
         searching = valid & ~converged & ~stuck
         if not searching.any() or iteration == iterations - 1:
             break
-        if effect is None or before is None or iteration < _PLAIN_STEPS:
+        if effect is None or before is None or iteration < PLAIN_STEPS:
             share = np.ones_like(share)
         else:
-            share = _secant_share(before, share, effect).clip(_SHORTEST, longest)
+            share = _secant_share(before, share, effect).clip(SHORTEST, longest)
         origin = a
         first_share = share
-        for _ in range(_HALVINGS):
+        for _ in range(HALVINGS):
             stop_if_asked()
             moved = a + share[..., None] * step
             better = searching & (value(moved) <= bound)

@@ -1,7 +1,6 @@
 """The statistics that go with an equation's estimates."""
 
 import numpy as np
-from scipy import special
 
 from dsim.arrays import Array
 from dsim.estimation.algebra import basis, independent_columns
@@ -37,10 +36,12 @@ def equation_statistics(
     if z is None:
         return statistics, np.full(x.shape[1], np.nan)
     if (surplus := z.shape[1] - len(regression.freedom.free)) > 0:
+        from scipy.special import chdtrc
+
         sargan = len(e) * np.sum((z.T @ e) ** 2) / (e @ e)
         statistics["overidentification"] = sargan
         statistics["overidentification_df"] = surplus
-        statistics["overidentification_p"] = special.chdtrc(surplus, sargan)
+        statistics["overidentification_p"] = chdtrc(surplus, sargan)
     if regression.specification.estimator.name == "liml":
         statistics["kappa"] = KClass(z, None, e).kappa(x @ regression.freedom.directions, e)
     return statistics, _first_stage_f(x, z)

@@ -20,8 +20,8 @@ _ROUNDS = NumberRange("rounds", 1, 1000)
 _COMPONENTS = NumberRange("components", 1, 10_000)
 
 ESTIMATORS: dict[str, EquationKind | ModelKind] = {
-    "ols": EquationKind(ols),
-    "2sls": EquationKind(two_stage, instruments=True),
+    "ols": EquationKind(ols, least_squares=True),
+    "2sls": EquationKind(two_stage, instruments=True, least_squares=True),
     "kclass": EquationKind(k_class, instruments=True, number=_K),
     "liml": EquationKind(k_class, instruments=True),
     "lad": EquationKind(lad),

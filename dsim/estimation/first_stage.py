@@ -30,6 +30,8 @@ class TooManyTermsError(Exception):
 @dataclass(frozen=True)
 class FirstStage:
     transforms: tuple[Transform, ...]
+    #: The independent ones among the columns that those leave.
+    kept: list[int]
 
     @classmethod
     def settle(cls, steps: Sequence[Step], pool: Array, own: Array, needed: int) -> "FirstStage":
@@ -40,22 +42,18 @@ class FirstStage:
             if step.name in _SETTLERS:
                 transforms.append(_SETTLERS[step.name](step, z, own, needed))
                 z = transforms[-1](z, own)
-        return cls((*transforms, partial(_chosen, independent_columns(z))))
+        return cls(tuple(transforms), independent_columns(z))
 
     def instruments(self, pool: Array, own: Array) -> Array:
         """(..., period, instrument), of full rank on the real data."""
         for transform in self.transforms:
             pool = transform(pool, own)
-        return pool
+        return pool[..., self.kept]
 
 
 def side_by_side(*matrices: Array) -> Array:
     rows = np.broadcast_shapes(*(matrix.shape[:-1] for matrix in matrices))
     return np.concatenate([np.broadcast_to(m, (*rows, m.shape[-1])) for m in matrices], axis=-1)
-
-
-def _chosen(columns: list[int], z: Array, own: Array) -> Array:
-    return z[..., columns]
 
 
 def _varying(z: Array) -> list[int]:

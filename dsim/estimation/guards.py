@@ -1,6 +1,7 @@
 """What to do when an estimation goes wrong: stop with the reason, or count the trial and go on."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -45,11 +46,28 @@ class Counting:
         self.status[first] = status
         self.equation[first] = equation
 
+    def of(self, chosen: Mask) -> Guard:
+        """The guard for some of its trials."""
+        return _ForSome(self, chosen)
+
     def adopt(self, paths: Paths, variables: Sequence[str]) -> None:
         """Take over the failures of a solution."""
         first = paths.failed & (self.status == TrialStatus.SOLVED)
         self.status[first] = paths.status[first]
         self.equation[first] = [variables[i] for i in paths.failed_equation[first]]
+
+
+@dataclass(frozen=True)
+class _ForSome:
+    guard: Guard
+    chosen: Mask
+
+    def require(
+        self, fine: Mask, status: TrialStatus, equation: str, error: Callable[[], DsimError]
+    ) -> None:
+        of_all = np.ones_like(self.chosen)
+        of_all[self.chosen] = fine
+        self.guard.require(of_all, status, equation, error)
 
 
 def checked(fit: Fit, problem: EquationOnData, dataset: Dataset, guard: Guard) -> Fit:

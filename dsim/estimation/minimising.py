@@ -9,10 +9,39 @@ import numpy as np
 from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import times
 from dsim.estimation.criteria import Criterion, LeastSquares
+from dsim.estimation.expanded import ExpandedEquation
+from dsim.estimation.factored import FactoredRegression
 from dsim.estimation.gauss_newton import gauss_newton
 from dsim.estimation.nonlinear import finished_by_newton, nonlinear_least_squares
 from dsim.estimation.single import EquationOnData, Fit
 from dsim.estimation.squares import SumOfSquares, collinear_only_here
+
+#: One is the rule. Rounding may call for another.
+_LAST_STEPS = 5
+
+
+def least_squares(equation: EquationOnData, z: Array | None) -> Fit:
+    """`z` are the equation's own instruments, if any.
+
+    The steps for a ρ are taken in the data's small factor. The last is taken again on the data.
+    """
+    criterion = LeastSquares(z)
+    regression = equation.regression
+    if regression.linear.all():
+        return minimise(equation, criterion)
+    factored = FactoredRegression.of(regression, instrumented=z is not None)
+    if factored is None:
+        return minimise(equation, criterion)
+    equation = ExpandedEquation(regression, equation.table, equation.others)
+    start, valid, _ = factored.minimum(equation)
+    if not valid.any():
+        return minimise(equation, criterion)
+    squares = SumOfSquares(equation, z)
+    fit = finished_by_newton(gauss_newton(equation, criterion, start, _LAST_STEPS), squares)
+    if valid.all():
+        return fit
+    left = squares.of_trials(~valid)
+    return fit.with_trials(~valid, minimise(left.equation, LeastSquares(left.z)))
 
 
 def minimise(equation: EquationOnData, criterion: Criterion, start: Array | None = None) -> Fit:

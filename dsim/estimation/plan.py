@@ -121,7 +121,7 @@ class Plan:
             fit = (known or {}).get(regression.design.variable)
             if fit is None:
                 equation = EquationOnData(regression, table, values, basis)
-                fit = estimator(equation, None) if estimator else _own_fit(equation)
+                fit = estimator(equation, None) if estimator else own_fit(equation)
                 fit = checked(fit, equation, self.dataset, guard)
             fits.append(fit)
             values = regression.design.values(fit.coefficients, values)
@@ -140,7 +140,7 @@ def _require_no_gap(
         )
 
 
-def _own_fit(equation: EquationOnData) -> Fit:
+def own_fit(equation: EquationOnData) -> Fit:
     estimator = equation.regression.specification.estimator
     assert isinstance(estimator.kind, EquationKind)
     return estimator.kind.fit(equation, estimator.method.number)

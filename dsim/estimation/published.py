@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from dsim.arrays import Array
 from dsim.errors import InputError
+from dsim.estimation.algebra import block_diagonal
 from dsim.estimation.estimates import ModelEstimates, estimate
 from dsim.estimation.samples import usable_periods
 from dsim.estimation.specification import EstimationOptions
@@ -52,7 +52,7 @@ def published_estimates(dataset: Dataset) -> ModelEstimates:
         method=method,
         values=others.values,
         names=(*names, *others.names),
-        covariance=linalg.block_diag(*blocks, others.covariance),
+        covariance=block_diagonal(*blocks, others.covariance),
         samples=samples | others.samples,
         notes=others.notes,
     )

@@ -49,7 +49,7 @@ def standing_fits(
         if (
             _same_specification(specification, earlier[name][0].specification)
             and all(map(lends_the_same, lenders))
-            and changed.isdisjoint(_series_read(specification))
+            and changed.isdisjoint(specification.series_read)
         ):
             standing[name] = earlier[name]
     return standing
@@ -74,9 +74,3 @@ def _changed_series(old: Dataset, new: Dataset) -> set[str]:
         if np.array_equal(before[name], after[name], equal_nan=True)
     }
     return (before.keys() | after.keys()) - same
-
-
-def _series_read(specification: Specification) -> set[str]:
-    graph = specification.design.graph
-    roots = [specification.design.residual, *specification.instruments, *specification.own]
-    return {graph.symbols[leaf].name for leaf in graph.leaves(roots)}

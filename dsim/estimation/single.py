@@ -81,7 +81,7 @@ class EquationOnData:
 
     def of_trials(self, chosen: Mask) -> "EquationOnData":
         others = {name: x[chosen] if np.ndim(x) else x for name, x in self.others.items()}  # type: ignore[index]
-        return EquationOnData(self.regression, _of_trials(self.table, chosen), others)
+        return type(self)(self.regression, _of_trials(self.table, chosen), others)
 
 
 def _of_trials(table: Table, chosen: Mask) -> Table:

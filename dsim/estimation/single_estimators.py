@@ -1,9 +1,9 @@
 """The estimators of one equation. Each takes the number that follows its name, if there is one."""
 
 from dsim.arrays import Array
-from dsim.estimation.criteria import KClass, LeastSquares, length, project
+from dsim.estimation.criteria import KClass, length, project
 from dsim.estimation.deviations import AbsoluteDeviations
-from dsim.estimation.minimising import minimise
+from dsim.estimation.minimising import least_squares, minimise
 from dsim.estimation.single import EquationOnData, Fit
 
 #: Amemiya's weight on the actual left side, as in the Fair-Parke program.
@@ -11,18 +11,18 @@ _DEFAULT_Q = 0.5
 
 
 def ols(equation: EquationOnData, _: float | None = None) -> Fit:
-    return minimise(equation, LeastSquares(None))
+    return least_squares(equation, None)
 
 
 def two_stage(equation: EquationOnData, _: float | None = None) -> Fit:
-    return minimise(equation, LeastSquares(equation.instruments()))
+    return least_squares(equation, equation.instruments())
 
 
 def k_class(equation: EquationOnData, k: float | None = None) -> Fit:
     """Without a k, this is LIML. It starts from 2SLS."""
     z = equation.instruments()
     assert z is not None
-    start = minimise(equation, LeastSquares(z))
+    start = least_squares(equation, z)
     return minimise(equation, KClass(z, k, length(start.residuals)), start.coefficients)
 
 
@@ -35,7 +35,7 @@ def two_stage_lad(equation: EquationOnData, q: float | None = None) -> Fit:
 
 
 def _least_deviations(equation: EquationOnData, z: Array | None, q: float) -> Fit:
-    start = minimise(equation, LeastSquares(z))
+    start = least_squares(equation, z)
     y = equation.left(start.coefficients)[..., None]
     offset = q * (y - project(z, y))[..., 0]
     return minimise(equation, AbsoluteDeviations(z, offset), start.coefficients)

@@ -9,10 +9,9 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from dsim.arrays import Array
-from dsim.estimation.algebra import finite
+from dsim.estimation.algebra import block_diagonal, finite
 from dsim.estimation.covariance import shared_periods
 from dsim.estimation.plan import Plan
 from dsim.estimation.restrictions import Freedom
@@ -56,7 +55,7 @@ def _axes(plan: Plan, fits: Sequence[Fit]) -> Array:
     for regression, fit in zip(plan.regressions, fits, strict=True):
         influence = fit.influence[list(regression.freedom.free)]
         blocks.append((_size(fit) or 1.0) * np.linalg.qr(influence.T).R.T)
-    return np.asarray(block_diag(*blocks))
+    return block_diagonal(*blocks)
 
 
 def _size(fit: Fit) -> float:

@@ -1,7 +1,9 @@
 """How a model is to be estimated, once its own settings and the user's are weighed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+from dsim.estimation.bilinear import BilinearForm
 from dsim.estimation.choices import Estimator
 from dsim.estimation.design import Design
 from dsim.periods import Span
@@ -34,3 +36,13 @@ class Specification:
     def needs(self) -> list[Node]:
         """All that must have values in the sample."""
         return [self.design.residual, *self.design.regressors, *self.instruments]
+
+    @cached_property
+    def series_read(self) -> frozenset[str]:
+        graph = self.design.graph
+        roots = [self.design.residual, *self.instruments, *self.own]
+        return frozenset(graph.symbols[leaf].name for leaf in graph.leaves(roots))
+
+    @cached_property
+    def bilinear_form(self) -> BilinearForm | None:
+        return BilinearForm.of(self.design, self.instruments)

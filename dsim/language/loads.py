@@ -17,12 +17,13 @@ _COMMAND = re.compile(r"(?<![\w$'\"])(SMPL|LOAD|END)(?![\w$'\"])([^;']{0,4000});
 _START = re.compile(r"(SMPL\s+[\d.]+\s+[\d.]+\s*|LOAD\s+[\w$][^;]*);", re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*@.*", re.MULTILINE)
 #: Fortran passes over the rest of the line on which a list of numbers ends.
-_END_OF_NUMBERS = re.compile(r"['\"]END['\"].*|\bEND\b", re.IGNORECASE)
+_END_OF_NUMBERS = re.compile(r"(?=['\"E])(?:['\"]END['\"].*|\bEND\b)", re.IGNORECASE)
 #: A number may have a repeat count, and nothing but its sign between it and the one before.
 _ITEM = re.compile(
     r"(?:([0-9]{1,9})\*)?([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ED][-+]?[0-9]+)?)(?![^\s,+-])"
     r"|(,)|([^\s,]+)"
 )
+_PLAIN = re.compile(r"[-+0-9.eE \t\r\n]*")
 _NAME = re.compile(r"[\w$]+")
 
 
@@ -139,16 +140,30 @@ def _loads(names: list[str], numbers: str, sample: Span, where: str, line: int) 
     """Several variables come period by period."""
     periods = ordinals(sample)
     where = f"{where}: {' '.join(names)}"
-    items = list(_items(numbers, where))
-    found = sum(count for count, _ in items)
+    values = _plain_values(numbers)
+    items = [] if values else list(_items(numbers, where))
+    found = len(values) + sum(count for count, _ in items)
     if found != len(periods) * len(names):
         raise InputError(
             f"{where} has {counted(found, 'value')} for the {counted(len(periods), 'period')} of {sample}"
         )
-    values = [value for count, value in items for _ in range(count)]
+    values += [value for count, value in items for _ in range(count)]
     for place, name in enumerate(names):
         pairs = zip(periods, values[place :: len(names)], strict=True)
         yield Load(name, sample, {at: value for at, value in pairs if value is not None}, line)
+
+
+def _plain_values(numbers: str) -> list[float | None]:
+    """The usual list, of numbers between spaces, which `float` reads fast. For any other, nothing."""
+    if not _PLAIN.fullmatch(numbers):
+        return []
+    try:
+        values = list(map(float, numbers.split()))
+    except ValueError:
+        return []
+    if math.inf in values or -math.inf in values:
+        return []
+    return [math.nan if value == MISSING else value for value in values]
 
 
 def _items(numbers: str, where: str) -> Iterator[tuple[int, float | None]]:

@@ -21,7 +21,7 @@ from dsim.runs.description import DIMS, SummaryOptions, rows_of
 from dsim.runs.outcome import outcome
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import over_variables, run_job
+from dsim.runtime.graphs import FirstPass, over_variables, run_job
 from dsim.solver.roots import OtherSolutions
 from dsim.store.blocks import Arrays
 from dsim.store.store import Store
@@ -46,6 +46,10 @@ class ComparisonJob:
     def values_per_trial(self) -> int:
         """Only its estimates, since the samples are made a few at a time."""
         return len(self.resamplers[0].names)
+
+    @property
+    def holds_the_lock(self) -> bool:
+        return True
 
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         first = self.resamplers[0]
@@ -89,6 +93,11 @@ def compare(simulation: SimulationSpec, estimators: Sequence[Estimator], run: Ru
     with run.start(plan) as (store, cluster):
         tallies, _ = run_job(plan.job, store.files, cluster)
         return comparison_table(store, tallies, SummaryOptions(truth.names), cluster)
+
+
+def first_pass(store: Store, summary: SummaryOptions) -> FirstPass:
+    arguments = [ONE_SD] * (store.layout.windows or 1)
+    return FirstPass(quantiles_of, arguments, rows_of(store.constants(), summary.keep))
 
 
 def comparison_table(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
@@ -219,12 +218,18 @@ def _statistics(
         "naive_rmse": np.sqrt(mean((naive - actual) ** 2)),
         "intercept": intercept,
         "slope": slope,
-        "unbiased_p": special.fdtrc(2, n - 2, unbiased_f),
+        "unbiased_p": _tail_of_f(2, n - 2, unbiased_f),
         "model_weight": weights[0],
         "model_weight_se": weight_errors[0],
         "naive_weight": weights[1],
         "naive_weight_se": weight_errors[1],
     }
+
+
+def _tail_of_f(numerator: float, denominator: float, statistic: float) -> float:
+    from scipy.special import fdtrc
+
+    return float(fdtrc(numerator, denominator, statistic))
 
 
 def _regress(y: Array, *columns: Array) -> tuple[Array, Array, float]:

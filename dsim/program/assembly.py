@@ -97,12 +97,16 @@ class _Assembler:
             matrix += len(loop.unknowns) * (len(loop.unknowns) + 2)
         watched = [self._value(node) for node in checked]
         implied = self._implied([*watched, *map(self._value, residuals)])
-        for node in watched:
-            self._compute([node])
-            if node not in implied:
-                self._code.append(_Instruction(Op.CHECK, operands=(node,)))
+        unstored: dict[Node, list[int]] = {}
         for number, node in enumerate(outputs):
-            self._code.append(_Instruction(Op.STORE, None, number, (self._computed(node),)))
+            unstored.setdefault(self._value(node), []).append(number)
+        # Each is stored as soon as it is known, which frees its register.
+        checks = set(watched) - implied
+        for node in dict.fromkeys([*watched, *unstored]):
+            self._compute([node])
+            if node in checks:
+                self._code.append(_Instruction(Op.CHECK, operands=(node,)))
+            self._code += [_Instruction(Op.STORE, None, n, (node,)) for n in unstored.get(node, ())]
         for first, carry in zip(self._rings, self._carries, strict=True):
             self._place([carry.current], first)
         return self._encoded(len(outputs))

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
-from dsim.arrays import Array, Mask
+from dsim.arrays import Array, Integers
 from dsim.program.assembly import assemble
 from dsim.program.graph import Graph, Node, Symbol
 from dsim.program.program import BoundProgram, bind
@@ -16,15 +16,16 @@ from dsim.stopping import stop_if_asked
 ENGINES = {"numba": "dsim.program.numba_executor", "numpy": "dsim.program.numpy_executor"}
 
 
-def execute(run: BoundProgram, inputs: Array, engine: str) -> tuple[Array, Mask]:
-    """From inputs (row, trial) to outputs (output, period, trial), and which trials stalled."""
+def execute(run: BoundProgram, inputs: Array, engine: str) -> tuple[Array, Integers]:
+    """From inputs (row, trial) to outputs (output, period, trial).
+
+    Also says how many periods each trial came through. It has stalled if those are not all.
+    """
     stop_if_asked()
     trials = inputs.shape[1]
-    inputs = np.require(inputs, dtype=float, requirements=["C", "W"])
+    inputs = np.ascontiguousarray(inputs, dtype=float)
     outputs = np.empty((run.outputs, len(run.addresses), trials))
-    stalled = np.zeros(trials, dtype=bool)
-    import_module(ENGINES[engine]).execute(run, inputs, outputs, stalled)
-    return outputs, stalled
+    return outputs, import_module(ENGINES[engine]).execute(run, inputs, outputs)
 
 
 @dataclass(frozen=True)
@@ -42,3 +43,12 @@ class Function:
     def __call__(self, inputs: Array, engine: str) -> Array:
         """From (input, trial) to (output, trial)."""
         return execute(self.run, inputs, engine)[0][:, 0]
+
+    def for_each(self, rows: Integers, inputs: Array, engine: str) -> Array:
+        """(output, case, trial), where each case reads its own `rows` (case, input) of the inputs."""
+        run = self.run._replace(
+            addresses=np.repeat(self.run.addresses, len(rows), axis=0),
+            uniform=np.repeat(self.run.uniform, len(rows), axis=0),
+            rows=np.ascontiguousarray(rows, dtype=np.int32),
+        )
+        return execute(run, inputs, engine)[0]

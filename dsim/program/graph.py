@@ -28,6 +28,7 @@ class Kind(Enum):
     HELD_AT = auto()
     GUIDE = auto()  # a variable's value on the deterministic path
     DEVIATION = auto()  # its distance from that path
+    START = auto()  # where a loop starts, if not where it usually does
     SEED = auto()  # a component of the direction of a derivative
 
 
@@ -67,16 +68,21 @@ class Graph:
 
     def extract(self, root: Node) -> tuple["Graph", Node]:
         """A graph of one node and all that it needs, and that node's number there."""
+        other, (new_root,) = self.part([root])
+        return other, new_root
+
+    def part(self, roots: Sequence[Node]) -> tuple["Graph", list[Node]]:
+        """The same for several nodes."""
         other = Graph()
         new: dict[Node, Node] = {}
-        for node in self.below([root]):
+        for node in self.below(roots):
             if node in self.constants:
                 new[node] = other.constant(self.constants[node])
             elif node in self.symbols:
                 new[node] = other.symbol(self.symbols[node])
             else:
                 new[node] = other.verbatim(self.ops[node], *(new[a] for a in self.operands[node]))
-        return other, new[root]
+        return other, [new[root] for root in roots]
 
     def constant(self, value: float) -> Node:
         value = float(value) + 0.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsim.arrays import Array, Mask
+from dsim.arrays import Array, Integers
 from dsim.program.operations import MEANINGS, Op
 from dsim.program.program import MAX_SWEEPS, BoundProgram
 from dsim.stopping import stop_if_asked
@@ -16,9 +16,9 @@ _UFUNCS: dict[int, Callable[..., Any]] = {
 }
 
 
-def execute(run: BoundProgram, inputs: Array, outputs: Array, stalled: Mask) -> None:
+def execute(run: BoundProgram, inputs: Array, outputs: Array) -> Integers:
     with np.errstate(all="ignore"):
-        _Machine(run, inputs, outputs, stalled).run()
+        return _Machine(run, inputs, outputs).run()
 
 
 def _scale_add(factor: float, b: Array, c: Array | float, out: Array, scratch: Array) -> None:
@@ -29,18 +29,22 @@ def _scale_add(factor: float, b: Array, c: Array | float, out: Array, scratch: A
 
 
 class _Machine:
-    def __init__(self, run: BoundProgram, inputs: Array, outputs: Array, stalled: Mask) -> None:
+    def __init__(self, run: BoundProgram, inputs: Array, outputs: Array) -> None:
+        stalled = np.zeros(inputs.shape[1], dtype=bool)
         self._run, self._inputs, self._outputs, self._stalled = run, inputs, outputs, stalled
         self._registers = np.empty((run.addresses.shape[1], len(stalled)))
         self._registers[: len(run.initial)] = run.initial[:, None]
         self._active = ~stalled
         self._steps: list[tuple[Array, Array]] = []  # each s[j], and W s[j] / (s[j]·s[j])
 
-    def run(self) -> None:
+    def run(self) -> Integers:
+        reached = np.zeros(len(self._stalled), dtype=int)
         code, registers = self._run.code.tolist(), list(self._registers)
         for period, addresses in enumerate(self._run.addresses.tolist()):
             stop_if_asked()
             self._period(period, code, [registers[address] for address in addresses])
+            reached += ~self._stalled
+        return reached
 
     def _period(self, period: int, code: list[list[int]], r: list[Array]) -> None:
         u = self._run.uniform[period].tolist()

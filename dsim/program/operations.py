@@ -9,7 +9,6 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 
 class Op(IntEnum):
@@ -75,6 +74,18 @@ def _missing(a: Any) -> Any:
     return np.where(np.isfinite(a), 0.0, 1.0)
 
 
+def _normal_cdf(a: Any) -> Any:
+    from scipy.special import ndtr
+
+    return ndtr(a)
+
+
+def _normal_quantile(a: Any) -> Any:
+    from scipy.special import ndtri
+
+    return ndtri(a)
+
+
 MEANINGS: dict[Op, Callable[..., Any]] = {
     Op.ADD: np.add,
     Op.SUBTRACT: np.subtract,
@@ -96,6 +107,6 @@ MEANINGS: dict[Op, Callable[..., Any]] = {
     Op.SIN: np.sin,
     Op.COS: np.cos,
     Op.ATAN: np.arctan,
-    Op.NORMAL_CDF: special.ndtr,
-    Op.NORMAL_QUANTILE: special.ndtri,
+    Op.NORMAL_CDF: _normal_cdf,
+    Op.NORMAL_QUANTILE: _normal_quantile,
 }

@@ -15,6 +15,7 @@ that unknown's least step. The first of the two tests the residuals. A frozen tr
 affect its bits. It stalls if a step is not finite, or after MAX_SWEEPS.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ import numpy as np
 
 from dsim.arrays import Array, Integers
 from dsim.program.graph import Node
+from dsim.program.operations import Op
 
 MAX_SWEEPS = 30
 
@@ -59,6 +61,19 @@ class BoundProgram(NamedTuple):
     outputs: int
     widest_loop: int
     tolerance: float
+
+    def storing(self, outputs: Sequence[int]) -> "BoundProgram":
+        """With only these of its outputs, in this order."""
+        places: dict[int, list[int]] = {}
+        for place, output in enumerate(outputs):
+            places.setdefault(output, []).append(place)
+        stores = self.code[:, 0] == Op.STORE
+        targets = [places.get(output, []) for output in self.code[stores, 1].tolist()]
+        repeats = np.ones(len(stores), dtype=int)
+        repeats[stores] = list(map(len, targets))
+        code = np.repeat(self.code, repeats, axis=0)
+        code[code[:, 0] == Op.STORE, 1] = [place for own in targets for place in own]
+        return self._replace(code=code, outputs=len(outputs))
 
 
 def bind(

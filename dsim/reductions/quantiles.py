@@ -31,37 +31,41 @@ def exact_quantiles(
     """(cell, probability), interpolated between order statistics as `numpy.quantile` does."""
     if not count:
         return np.full((cells, len(probabilities)), np.nan)
+    if count <= _FEW_TRIALS and cells * count <= capacity:
+        values = np.concatenate([block.copy() for block in blocks()], axis=1)
+        values.sort(axis=1)
+        return quantiles_of_sorted(values, probabilities)
+    ranks, shares = _ranks(count, probabilities)
+    # Each cell needs room of its own, so very many take turns.
+    turns = [range(cells)[first : first + _MOST_CELLS] for first in range(0, cells, _MOST_CELLS)]
+    found = [
+        _find_in_passes(partial(_only, blocks, own), len(own), count, ranks, capacity)
+        for own in turns
+    ]
+    return _interpolated(np.concatenate(found), shares)
+
+
+def quantiles_of_sorted(values: Array, probabilities: Sequence[float]) -> Array:
+    """The same, from all the trials of each cell in rising order."""
+    ranks, shares = _ranks(values.shape[1], probabilities)
+    return _interpolated(values[:, ranks], shares)
+
+
+def _ranks(count: int, probabilities: Sequence[float]) -> tuple[Integers, Array]:
+    """The order statistics on either side of each quantile, and how far it lies from one to the other."""
     positions = (count - 1) * np.asarray(probabilities)
     below = np.floor(positions).astype(int)
-    above = np.ceil(positions).astype(int)
-    ranks = np.stack([below, above], axis=1)
-    if count <= _FEW_TRIALS and cells * count <= capacity:
-        found = _find_by_sorting(blocks, ranks)
-    else:
-        # Each cell needs room of its own, so very many take turns.
-        turns = [
-            range(cells)[first : first + _MOST_CELLS] for first in range(0, cells, _MOST_CELLS)
-        ]
-        found = np.concatenate(
-            [
-                _find_in_passes(partial(_only, blocks, own), len(own), count, ranks, capacity)
-                for own in turns
-            ]
-        )
+    return np.stack([below, np.ceil(positions).astype(int)], axis=1), positions - below
+
+
+def _interpolated(found: Array, shares: Array) -> Array:
     low = found[..., 0]
     high = found[..., 1]
-    return low + (high - low) * (positions - below)
+    return low + (high - low) * shares
 
 
 def _only(blocks: Blocks, cells: range) -> Iterable[Array]:
     return (block[cells.start : cells.stop] for block in blocks())
-
-
-def _find_by_sorting(blocks: Blocks, ranks: Integers) -> Array:
-    """The values at `ranks` (probability, 2), as (cell, probability, 2)."""
-    values = np.concatenate([block.copy() for block in blocks()], axis=1)
-    values.sort(axis=1)
-    return values[:, ranks]
 
 
 def _find_in_passes(

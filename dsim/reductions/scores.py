@@ -1,12 +1,13 @@
 """Scores of a forecast's trials against the outcome, their robust spread, and how many exploded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
 from dsim.arrays import Array
-from dsim.reductions.quantiles import exact_quantiles
+from dsim.reductions.quantiles import CAPACITY, exact_quantiles, quantiles_of_sorted
 from dsim.reductions.tally import Tally, stream_paths
 from dsim.store.blocks import BlockFiles
 
@@ -15,6 +16,7 @@ SCORES = ("robust_sd", "exploded", "below", "at_most", "crps")
 ONE_SD = (0.15865, 0.5, 0.84135)
 #: A trial has exploded if it lies this many robust standard deviations from the median.
 EXPLODED = 20
+_CACHED_VALUES = 1 << 15
 
 
 def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) -> Array:
@@ -26,29 +28,30 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     periods = actual.shape[1]
     outcome = actual[variables.start : variables.stop].reshape(-1, 1)
     cells = len(outcome)
-
-    def blocks() -> Iterator[Array]:
-        return stream_paths(files, tally.done, variables, periods)
-
-    low, median, high = exact_quantiles(blocks, cells, tally.succeeded, ONE_SD).T
+    parts: Iterable[Array] = _sorted_by_task(files, tally, variables, periods)
+    if tally.succeeded and cells * tally.succeeded <= CAPACITY:
+        # They fit in memory, and so are read once.
+        parts = list(parts)
+        quantiles = quantiles_of_sorted(
+            parts[0] if len(parts) == 1 else np.sort(np.hstack(parts)), ONE_SD
+        )
+    else:
+        blocks = partial(stream_paths, files, tally.done, variables, periods)
+        quantiles = exact_quantiles(blocks, cells, tally.succeeded, ONE_SD)
+    low, median, high = quantiles.T
     robust_sd = (high - low) / 2
     # A variable that sits on a bound has no spread, and leaving the bound is no explosion.
     limit = np.where(robust_sd > 1e-9 * np.abs(median), EXPLODED * robust_sd, np.inf)
 
-    exploded, below, at_most, to_outcome, between_pairs = np.zeros((5, cells))
+    sums = np.zeros((5, cells))
     pairs = 0
-    for x in _by_task(files, tally, variables, periods):
-        x.sort(axis=1)
+    for x in parts:
         count = x.shape[1]
-        deviations = x - median[:, None]
-        # For sorted values, this weighted sum is the sum of |x − x'| over all pairs.
-        between_pairs += deviations @ (2.0 * np.arange(count) - count + 1)
         pairs += count * (count - 1) // 2
-        exploded += (np.abs(deviations) > limit[:, None]).sum(axis=1)
-        x -= outcome
-        below += (x < 0).sum(axis=1)
-        at_most += (x <= 0).sum(axis=1)
-        to_outcome += np.abs(x).sum(axis=1)
+        step = max(_CACHED_VALUES // max(count, 1), 1)
+        for own in (slice(first, first + step) for first in range(0, cells * bool(count), step)):
+            sums[:, own] += _sums(x[own], median[own], limit[own], outcome[own])
+    exploded, below, at_most, to_outcome, between_pairs = sums
 
     with np.errstate(all="ignore"):
         # A trial's weight is 1/n, or NaN where the outcome is not known.
@@ -58,11 +61,28 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     return scores.reshape(len(variables), periods, len(SCORES))
 
 
-def _by_task(files: BlockFiles, tally: Tally, variables: range, periods: int) -> Iterator[Array]:
+def _sums(x: Array, median: Array, limit: Array, outcome: Array) -> list[Array]:
+    """Over the sorted trials (cell, trial): in the order of the `sums` of `scores_of`."""
+    count = x.shape[1]
+    deviations = x - median[:, None]
+    # For sorted values, this weighted sum is the sum of |x − x'| over all pairs.
+    between_pairs = np.einsum("ct,t->c", deviations, 2.0 * np.arange(count) - count + 1)
+    exploded = np.zeros(len(x))
+    far = np.maximum(-deviations[:, 0], deviations[:, -1]) > limit
+    exploded[far] = (np.abs(deviations[far]) > limit[far, None]).sum(axis=1)
+    below = np.where(x[:, -1] < outcome[:, 0], count, (x < outcome).argmin(axis=1))
+    at_most = np.where(x[:, -1] <= outcome[:, 0], count, (x <= outcome).argmin(axis=1))
+    distances = np.abs(np.subtract(x, outcome, out=deviations), out=deviations)
+    return [exploded, below, at_most, distances.sum(axis=1), between_pairs]
+
+
+def _sorted_by_task(
+    files: BlockFiles, tally: Tally, variables: range, periods: int
+) -> Iterator[Array]:
     """So the pairs do not depend on how a task's trials were cut into blocks."""
     size = files.layout.task_blocks
-    if size == 1:
-        yield from stream_paths(files, tally.done, variables, periods)
-        return
     for _, own in groupby(tally.done, lambda block: block.number // size):
-        yield np.hstack([x.copy() for x in stream_paths(files, list(own), variables, periods)])
+        blocks = [x.copy() for x in stream_paths(files, list(own), variables, periods)]
+        x = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        x.sort(axis=1)
+        yield x

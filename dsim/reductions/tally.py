@@ -1,9 +1,10 @@
 """The small summary of a block that a task returns, and how summaries combine."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,20 @@ from dsim.store.layout import SUCCEEDED, Block
 _CACHED_BYTES = 1 << 19
 #: Each quantile takes one bracket, and this many are usually asked for.
 _USUAL_BRACKETS = 5
+
+
+#: A statistic of some variables, as (variable, ...), over the blocks of a tally, given an argument.
+ByVariable = Callable[[BlockFiles, "Tally", range, Any], Array]
+
+
+class Found(NamedTuple):
+    """A statistic that was computed along with a tally's moments."""
+
+    statistic: ByVariable
+    argument: Any
+    #: In rising order, as the values have them.
+    variables: list[int]
+    values: Array
 
 
 @dataclass(frozen=True)
@@ -34,6 +49,7 @@ class Tally:
     left: int = 0
     #: In a dry run, what the whole run would take on one core.
     seconds: float = 0.0
+    found: Found | None = None
 
     @classmethod
     def of(cls, block: Block, arrays: Arrays) -> "Tally":
@@ -42,12 +58,18 @@ class Tally:
         return cls(Moments.of(paths), _count_failures(arrays), (block,))
 
     @classmethod
-    def read(cls, files: BlockFiles, block: Block) -> "Tally":
-        """The tally of a stored block, which is empty if the block is not done. Every array is checked."""
+    def read(cls, files: BlockFiles, block: Block, *, with_paths: bool = True) -> "Tally":
+        """The tally of a stored block, which is empty if the block is not done. Every array is checked.
+
+        Unless `with_paths`, those are left alone, and the moments have only their count.
+        """
         if not files.is_done(block):
             return cls()
         arrays = {name: files.read(name, block) for name in files.layout.fields if name != "paths"}
-        moments = _read_moments(files, block, arrays["status"])
+        if with_paths:
+            moments = _read_moments(files, block, arrays["status"])
+        else:
+            moments = _count_alone(int((arrays["status"] == SUCCEEDED).sum()))
         return cls(moments, _count_failures(arrays), (block,))
 
     @property
@@ -56,8 +78,18 @@ class Tally:
 
     def without_moments(self) -> "Tally":
         """With their count alone, for a task that only needs to know which blocks to read."""
-        nothing = np.empty((0, 0))
-        return replace(self, moments=Moments(self.succeeded, nothing, nothing, nothing, nothing))
+        return replace(self, moments=_count_alone(self.succeeded), found=None)
+
+    def known(self, statistic: ByVariable, argument: Any, variables: Sequence[int]) -> Array | None:
+        """The statistic for these variables in rising order, if just that came with the moments."""
+        found = self.found
+        if (
+            found is None
+            or found.statistic is not statistic
+            or found.variables != sorted(variables)
+        ):
+            return None
+        return found.values if np.array_equal(found.argument, argument, equal_nan=True) else None
 
     @property
     def failed(self) -> int:
@@ -72,7 +104,6 @@ def combine(*tallies: Tally) -> Tally:
         failures=sum((tally.failures for tally in tallies), Counter()),
         done=tuple(block for tally in tallies for block in tally.done),
         damage=tuple(message for tally in tallies for message in tally.damage),
-        left=sum(tally.left for tally in tallies),
         seconds=sum(tally.seconds for tally in tallies),
     )
 
@@ -106,13 +137,14 @@ def stream_paths(
     """
     buffer = files.buffer("paths", len(variables))
     for block in blocks:
-        paths = files.read("paths", block, variables, buffer)[:, :periods]
-        cells = paths.shape[0] * paths.shape[1]
-        # A failed trial is NaN throughout, which saves reading its status.
-        failed = np.isnan(paths[0, 0])
-        if failed.any():
-            paths = paths.compress(~failed, axis=-1)
-        yield paths.reshape(cells, paths.shape[-1])
+        paths = succeeded_only(files.read("paths", block, variables, buffer)[:, :periods])
+        yield paths.reshape(paths.shape[0] * paths.shape[1], paths.shape[-1])
+
+
+def succeeded_only(paths: Array) -> Array:
+    """A failed trial is NaN throughout, which saves reading its status."""
+    failed = np.isnan(paths[0, 0])
+    return paths.compress(~failed, axis=-1) if failed.any() else paths
 
 
 def quantiles_of(
@@ -141,6 +173,11 @@ def _read_moments(files: BlockFiles, block: Block, status: np.ndarray) -> Moment
         paths = files.read("paths", block, variables[first : first + step], buffer)
         parts.append(Moments.of(_without_failures(paths, status)))
     return Moments.stacked(parts)
+
+
+def _count_alone(count: int) -> Moments:
+    nothing = np.empty((0, 0))
+    return Moments(count, nothing, nothing, nothing, nothing)
 
 
 def _count_failures(arrays: Arrays) -> Counter[tuple[int, int, int]]:

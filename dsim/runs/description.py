@@ -13,8 +13,9 @@ from dsim.reductions.tails import running_sd, trimmed_moments
 from dsim.reductions.tally import Tally, quantiles_of
 from dsim.runs.quantities import Formulas
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import over_variables
+from dsim.runtime.graphs import FirstPass, over_variables
 from dsim.store.blocks import BlockFiles
+from dsim.store.store import Store
 
 DIMS = ("variable", "period")
 #: A few trials dominate a variance if it rests on fewer than this share of them, and than this
@@ -41,13 +42,23 @@ def rows_of(constants: xr.Dataset, names: Sequence[str]) -> list[int]:
     return constants.get_index("variable").get_indexer(list(names)).tolist()
 
 
+def pass_to_describe(store: Store, options: SummaryOptions) -> FirstPass:
+    """What `describe` reads of each window."""
+    arguments = [_probabilities(options)] * (store.layout.windows or 1)
+    return FirstPass(quantiles_of, arguments, rows_of(store.constants(), options.keep))
+
+
+def _probabilities(options: SummaryOptions) -> list[float]:
+    return [*options.probabilities, ONE_SD[0], ONE_SD[-1]]
+
+
 def describe(
     files: BlockFiles, tally: Tally, rows: list[int], options: SummaryOptions, cluster: Cluster
 ) -> xr.Dataset:
     """Plain moments, quantiles and robust spreads of some variables, without their names."""
     moments = tally.moments or Moments.of(np.empty((*files.layout.fields["paths"].shape, 0)))
     found = {name: values[rows] for name, values in moments.finish().items()}
-    work = [(tally, [*options.probabilities, ONE_SD[0], ONE_SD[-1]])]
+    work = [(tally, _probabilities(options))]
     (quantiles,) = over_variables("quantiles", quantiles_of, files, work, rows, cluster)
     found["robust_sd"] = (quantiles[..., -1] - quantiles[..., -2]) / 2
     with np.errstate(all="ignore"):

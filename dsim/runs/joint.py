@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from dsim.arrays import Array, Integers
 from dsim.coordinates import coordinate
@@ -29,6 +28,8 @@ def joint_statistics(
     (y − m)'S⁻¹(y − m) ≤ χ², and `joint_low` to `joint_high` is its projection on each axis. The test
     takes the actual values for y. Both assume normal errors.
     """
+    from scipy import special
+
     rows = rows_of(stored, names)
     mean = stored["mean"].to_numpy()[rows].T
     actual = stored["actual"].to_numpy()[rows].T

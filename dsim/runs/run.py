@@ -22,8 +22,9 @@ from dsim.runs.records import (
     names_for_people,
     solution_options,
 )
-from dsim.runtime.cluster import Cluster, Placement, open_cluster
+from dsim.runtime.cluster import Cluster, Placement, open_cluster, start_run
 from dsim.runtime.graphs import Job
+from dsim.runtime.sides import PROCESS_BYTES
 from dsim.sampling.streams import GROUP, new_seed
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import CAUSES
@@ -51,6 +52,10 @@ class TrialJob(Job, Protocol):
     @property
     def values_per_trial(self) -> int:
         """How many numbers `run` holds for each trial: its draws and its results."""
+
+    @property
+    def holds_the_lock(self) -> bool:
+        """Whether much of its time goes to Python itself, so that it would gain little from threads."""
 
     def other_solutions(self, trials: int) -> Iterable[OtherSolutions]:
         """Check some of a run's first trials for other solutions than the baseline's."""
@@ -122,6 +127,22 @@ class Run:
             plan.fields, self.trials, GROUP, plan.windows, plan.trial_seconds, fitting
         )
         placement = replace(self.placement, most_threads=_tasks_that_fit(plan, layout))
+        seconds = plan.trial_seconds + plan.window_seconds + layout.bytes * _STORED_BYTE_SECONDS
+        if self.placement.dry_run:
+            seconds = 0.0
+        module = type(plan.job).__module__ if plan.job.holds_the_lock else None
+        with ExitStack() as stack:
+            name = stack.enter_context(start_run(placement, seconds, self.url, module))
+            contents = self._contents(plan, layout)
+            if self.placement.dry_run:
+                store = Store.create(self.url, **vars(contents))
+            else:
+                merged = partial(_brought_up_to_date, contents, plan.late)
+                shared = self.placement.part is not None
+                store = stack.enter_context(admitted(self.url, contents, merged, shared=shared))
+            yield store, stack.enter_context(open_cluster(placement, seconds, self.url, name))
+
+    def _contents(self, plan: StorePlan, layout: Layout) -> Contents:
         dataset = plan.simulation.scenario.dataset
         constants = plan.constants.assign(data=data_array(dataset))
         recipe = Recipe(
@@ -135,18 +156,7 @@ class Run:
         if self.existing is not None:
             recipe = with_stored_digits(recipe, self.existing.recipe, plan.simulation.scenario)
             recipe = recipe_to_go_on_with(self.existing, recipe, plan.simulation, plan.job)
-        contents = Contents(layout, recipe, self._details(plan), constants)
-        with ExitStack() as stack:
-            if self.placement.dry_run:
-                store = Store.create(self.url, **vars(contents))
-                seconds = 0.0
-            else:
-                merged = partial(_brought_up_to_date, contents, plan.late)
-                shared = self.placement.part is not None
-                store = stack.enter_context(admitted(self.url, contents, merged, shared=shared))
-                seconds = plan.trial_seconds + plan.window_seconds
-                seconds += layout.bytes * _STORED_BYTE_SECONDS
-            yield store, stack.enter_context(open_cluster(placement, seconds, self.url))
+        return Contents(layout, recipe, self._details(plan), constants)
 
     def _details(self, plan: StorePlan) -> dict[str, Any]:
         scenario = plan.simulation.scenario
@@ -180,7 +190,8 @@ def _tasks_that_fit(plan: StorePlan, layout: Layout) -> int:
         f"a run with {cells:,} results for each trial",
         "Choose some variables with `keep`, or solve fewer `periods`.",
     )
-    return max((memory_limit() - cells * TABLE_BYTES) // task_bytes, 1)
+    each = task_bytes + PROCESS_BYTES * plan.job.holds_the_lock
+    return max((memory_limit() - cells * TABLE_BYTES) // each, 1)
 
 
 def _brought_up_to_date(new: Contents, late: Sequence[str], store: Store) -> Contents:

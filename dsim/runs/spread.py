@@ -83,6 +83,10 @@ class SpreadJob:
             parts.append(arrays | {"coefficients": coefficients_of(drawn)})
         return joined(parts)
 
+    @property
+    def holds_the_lock(self) -> bool:
+        return True
+
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         for source in self.sources:
             checked = trials_to_check([source], trials, self.statistic.levers.values_per_trial)

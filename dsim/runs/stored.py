@@ -11,12 +11,18 @@ from dsim.errors import ComputationError
 from dsim.reductions.densities import bin_counts, bin_edges
 from dsim.reductions.tails import running_sd
 from dsim.reductions.tally import Tally
-from dsim.runs.description import SummaryOptions, rows_of
+from dsim.runs.description import SummaryOptions, pass_to_describe, rows_of
 from dsim.runs.outcome import outcome
 from dsim.runs.records import stored_dataset
 from dsim.runs.run import cluster_for_reading
 from dsim.runtime.cluster import Cluster, Placement
-from dsim.runtime.graphs import over_variables, sum_over_blocks, tally_store
+from dsim.runtime.graphs import (
+    FirstPass,
+    over_variables,
+    sum_over_blocks,
+    survey_store,
+    tally_store,
+)
 from dsim.runtime.lazy import lazy_array
 from dsim.store.store import Store
 from dsim.store.versions import Extension
@@ -25,16 +31,22 @@ from dsim.text import listing
 _CONVERGENCE_STEPS = 60
 #: Makes a method's result from its store, and from the tally of each window.
 Tabulate = Callable[[Store, Sequence[Tally], SummaryOptions, Cluster], xr.Dataset]
+#: Says what that will first read of the paths, so that the moments can come from the same pass.
+PlanFirstPass = Callable[[Store, SummaryOptions], FirstPass]
 
 
 def summarise(
-    store: Store, tabulate: Tabulate, options: SummaryOptions, placement: Placement
+    store: Store,
+    tabulate: Tabulate,
+    options: SummaryOptions,
+    placement: Placement,
+    first_pass: PlanFirstPass = pass_to_describe,
 ) -> xr.Dataset:
     """Make a method's result again from the stored trials."""
     # Damage there should show before the long pass over the trials.
     store.checked_constant_files()
     with cluster_for_reading(store, placement) as cluster:
-        tallies = tally_store(store.files, cluster)
+        tallies = survey_store(store.files, first_pass(store, options), cluster)
         return tabulate(store, tallies, options, cluster)
 
 
@@ -115,8 +127,11 @@ def densities(store: Store, keep: Sequence[str], bins: int, placement: Placement
 
 
 def _checked_tally(store: Store, cluster: Cluster) -> Tally:
-    """The tally of a store with one window, which must be undamaged and have solved trials."""
-    (tally,) = tally_store(store.files, cluster)
+    """The tally of a store with one window, which must be undamaged and have solved trials.
+
+    Its paths are checked as they are read.
+    """
+    (tally,) = tally_store(store.files, cluster, with_paths=False)
     if tally.damage or not tally.succeeded:
         raise ComputationError(listing(tally.damage, most=3) or f"{store.url} has no solved trials")
     return tally

@@ -1,31 +1,36 @@
 """Where a graph runs: on the user's cluster, on one that we start, or on plain threads."""
 
+import os
 import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import dask
-from dask.delayed import Delayed
-from dask.system import CPU_COUNT
-
 from dsim.errors import ComputationError, ignoring_warnings
+from dsim.memory import power_of_two
 from dsim.runtime.internals import after_each_task, start_gathering, still_watched
 from dsim.runtime.progress import progress_bar
 from dsim.runtime.schedulers import given_client, local_client, patience
+from dsim.runtime.settings import cores
 from dsim.runtime.shared import one_blas_thread
+from dsim.runtime.sides import side_processes, sides_of
 from dsim.runtime.workers import no_workers, require_fit
 from dsim.stopping import stop
 from dsim.store.layout import Block, Layout
 
-#: Seconds of work on one core below which a cluster does not repay its start.
-WORTH_A_CLUSTER = 2.0
+#: Seconds of work on one core that repay the start of a cluster with a dashboard, and of a side process.
+WORTH_A_CLUSTER = 60.0
+WORTH_A_PROCESS = 1.5
+#: What a task costs a cluster's scheduler and client, as measured. It is doubled, to leave them room.
+_TASK_SECONDS = 2 * 0.004
 _POLL_SECONDS = 0.005
 
+#: A task of a graph, as `dask.delayed` makes it.
+Delayed = Any
 #: Tasks that count as progress, each with its amount of work.
 Milestones = Sequence[tuple[Delayed, int]]
 
@@ -43,11 +48,11 @@ class Placement:
     #: Whether to time one task of each window, and run no more.
     dry_run: bool = False
     #: How many tasks this machine's memory holds at once. A number of `workers` overrides it.
-    most_threads: int = CPU_COUNT
+    most_threads: int = sys.maxsize
 
     @property
     def threads(self) -> int:
-        return self.workers or min(self.most_threads, CPU_COUNT)
+        return self.workers or min(self.most_threads, cores())
 
     @property
     def local(self) -> "Placement":
@@ -68,8 +73,23 @@ class Cluster:
     placement: Placement
     #: None for Dask's threaded scheduler.
     client: Any
+    #: A rough guess at the work, on one core.
+    seconds: float = 0.0
     #: Tells this run's tasks from those of others in the process.
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def leaves_each(self, leaves: int) -> int:
+        """How many of so many equal pieces of the work go to one task: a power of two.
+
+        A scheduler must hand out a task to every core in the time that one task takes.
+        """
+        if self.client is None:
+            return 1
+        # A queue's workers may still be to come.
+        expected = self.placement.workers or int(os.environ.get("SLURM_NTASKS") or 0)
+        cores = max(sum(self.client.nthreads().values()), expected, 1)
+        needed = cores * _TASK_SECONDS * leaves / max(self.seconds, _TASK_SECONDS)
+        return power_of_two(min(int(2 * needed), leaves // cores))
 
     def compute(self, outputs: Sequence[Delayed], milestones: Milestones, label: str) -> list[Any]:
         total = sum(amount for _, amount in milestones)
@@ -80,6 +100,8 @@ class Cluster:
     def _on_threads(
         self, outputs: Sequence[Delayed], milestones: Milestones, advance: Callable[[int], None]
     ) -> list[Any]:
+        import dask
+
         amounts = {task.key: amount for task, amount in milestones}
         watcher = after_each_task(lambda key: advance(amounts.get(key, 0)))
         options = {"num_workers": self.placement.threads, "callbacks": [watcher]}
@@ -132,8 +154,31 @@ class Cluster:
 
 
 @contextmanager
-def open_cluster(placement: Placement, seconds: float, url: str) -> Iterator[Cluster]:
-    """For work on a store. `seconds` is a rough guess at it, on one core."""
+def start_run(
+    placement: Placement, seconds: float, url: str | None, module: str | None
+) -> Iterator[str]:
+    """A new run's name for `open_cluster`. Any side processes start now, to be ready by then.
+
+    Where the work would mostly hold Python's lock, `module` names the code that does it.
+    """
+    run = uuid.uuid4().hex
+    count = min(placement.threads, int(seconds / WORTH_A_PROCESS)) - 1
+    with ExitStack() as stack:
+        is_here = (
+            placement.scheduler is None and given_client(None, placement.workers, stack) is None
+        )
+        # Another process would not see a file system in memory, nor what this one knows of a remote one.
+        if module and count > 0 and is_here and "://" not in (url or "").removeprefix("file://"):
+            stack.enter_context(side_processes(run, count, module))
+        yield run
+
+
+@contextmanager
+def open_cluster(
+    placement: Placement, seconds: float, url: str | None, run: str | None = None
+) -> Iterator[Cluster]:
+    """`seconds` is a rough guess at the work on one core, and `url` its store, if it has one."""
+    run = run or uuid.uuid4().hex
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         client = given = given_client(placement.scheduler, placement.workers, stack)
@@ -143,9 +188,18 @@ def open_cluster(placement: Placement, seconds: float, url: str) -> Iterator[Clu
             print(f"Dashboard: {client.dashboard_link}", file=sys.stderr, flush=True)
         if given is not None:
             require_fit(given, url)
-        cluster = Cluster(placement, client)
         try:
-            yield cluster
+            yield Cluster(placement, client, seconds, run)
         except BaseException:
-            stop(cluster.run)
+            if sides := sides_of(run):
+                sides.ask_to_end()
+            stop(run)
             raise
+
+
+@contextmanager
+def connected(placement: Placement) -> Iterator[Placement]:
+    """For several pieces of work in turn, so that a queue's workers are started only once."""
+    with ExitStack() as stack:
+        client = given_client(placement.scheduler, placement.workers, stack)
+        yield placement if client is None else replace(placement, scheduler=client)

@@ -1,31 +1,31 @@
 """Jobs and reductions as Dask graphs. Workers write and read the store, and return only tallies."""
 
-import math
 import time
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from operator import itemgetter
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from dask.delayed import Delayed, delayed
 
 from dsim._version import __version__
 from dsim.arrays import Array
-from dsim.reductions.tally import Tally, combine, variable_groups
-from dsim.runtime.cluster import Cluster, Milestones, Placement
-from dsim.runtime.shared import one_blas_thread
+from dsim.reductions.moments import Moments
+from dsim.reductions.survey import with_moments
+from dsim.reductions.tally import ByVariable, Found, Tally, combine, variable_groups
+from dsim.reductions.trees import fan_in_of
+from dsim.runtime.cluster import Cluster, Delayed
+from dsim.runtime.sides import sides_of
+from dsim.runtime.tasks import Tasks, span_of_subtrees, subtrees
 from dsim.runtime.workers import require_version
-from dsim.stopping import working_for
 from dsim.store.blocks import Arrays, BlockFiles
 from dsim.store.disk import DamageError
-from dsim.store.layout import Block, Layout
+from dsim.store.layout import Block
 
-_FAN_IN = 8
-#: Tallies of more values than this wait in pairs, not in eights.
-_LARGE_TALLY = 50_000
+#: With so many windows for each process, they share out the work well enough whole.
+_WINDOWS_EACH = 3
+_BLOCKS_OF_STATUS = 64
 
 
 class Job(Protocol):
@@ -38,79 +38,126 @@ class Job(Protocol):
         """Each array of the store for these trials, with the trial axis last."""
 
 
-class _Tasks:
-    """Makes tasks with readable names, which no other graph on the cluster has."""
+class FirstPass(NamedTuple):
+    """What a method will ask of `over_variables`, with the argument for each window."""
 
-    def __init__(self, cluster: Cluster) -> None:
-        self._run = cluster.run
-        self._token = uuid.uuid4().hex
-        self._count = 0
-
-    def share(self, name: str, value: Any) -> Delayed:
-        return delayed(value, name=f"{name}-{self._token}", traverse=False)
-
-    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
-        self._count += 1
-        key = (f"{name}-{self._token}", self._count)
-        return delayed(partial(_as_task, self._run, function))(*arguments, dask_key_name=key)
-
-    def tree(self, tallies: list[Delayed], merge: Callable[..., Any], layout: Layout) -> Delayed:
-        """Merge in block order, so that the bits do not depend on who finishes first."""
-        fan_in = 2 if math.prod(layout.fields["paths"].shape) > _LARGE_TALLY else _FAN_IN
-        while len(tallies) > 1:
-            starts = range(0, len(tallies), fan_in)
-            tallies = [self.call("merge", merge, *tallies[i : i + fan_in]) for i in starts]
-        return tallies[0]
+    statistic: ByVariable
+    arguments: Sequence[Any]
+    variables: Sequence[int]
 
 
 def run_job(job: Job, files: BlockFiles, cluster: Cluster) -> tuple[list[Tally], list[Any]]:
     """Run each block that is not yet whole. Returns each window's tally, and what it told us."""
-    tasks = _Tasks(cluster)
-    shared = tasks.share("model", job)
-    windows = [tasks.call("prepare", _prepare, shared, w) for w in range(files.layout.windows or 1)]
+    layout = files.layout
     placement = cluster.placement
-    arguments = [(shared, w, __version__) for w in windows]
+    tasks = Tasks(cluster)
+    shared = (tasks.share("store", files), tasks.share_model(job))
     fill = _time_blocks if placement.dry_run else _fill_blocks
-    roots, milestones = _over_blocks(tasks, "trials", fill, files, arguments, placement)
-    messages = [tasks.call("describe", itemgetter(1), window) for window in windows]
-    results = cluster.compute(roots + messages, milestones, "Trials")
-    return results[: len(roots)], results[len(roots) :]
+    windows = range(layout.windows or 1)
+    size = cluster.leaves_each(layout.tasks_each * len(windows))
+    # A prepared window takes nearly as long to pass between processes as to prepare.
+    has_many = len(windows) >= _WINDOWS_EACH * placement.threads
+    stay_whole = has_many and sides_of(cluster.run) is not None
+    outputs = []
+    milestones: list[tuple[Delayed, int]] = []
+    left = []
+    for window in windows:
+        taken = [blocks for blocks in layout.tasks(window) if placement.takes(blocks[0], layout)]
+        left.append(layout.trials - _trials_in(taken))
+        if stay_whole or len(taken) <= size:
+            whole = partial(_whole_window, fill, window, _firsts(taken), __version__)
+            outputs.append(tasks.solve("trials", whole, *shared))
+            milestones.append((outputs[-1], _trials_in(taken)))
+            continue
+        prepared = tasks.solve("prepare", _prepare, shared[1], window)
+        leaves = _Leaves("trials", fill, combine, taken, (*shared, prepared, __version__))
+        root = leaves.tree(tasks, tasks.solve, files, size, milestones)
+        message = tasks.call("describe", itemgetter(1), prepared)
+        outputs.append(tasks.call("window", _with_message, root, message))
+    results = cluster.compute(outputs, milestones, "Trials")
+    tallies = [replace(tally, left=count) for (tally, _), count in zip(results, left, strict=True)]
+    return tallies, [message for _, message in results]
 
 
-def tally_store(files: BlockFiles, cluster: Cluster) -> list[Tally]:
-    """The tally of each window, over the blocks that are whole."""
-    nothing = [()] * (files.layout.windows or 1)
-    return cluster.compute(
-        *_over_blocks(_Tasks(cluster), "moments", _tally_blocks, files, nothing, Placement()),
-        "Moments",
-    )
+def run_each(
+    name: str,
+    function: Callable[[Any, Any], Any],
+    shared: Any,
+    items: Sequence[Any],
+    cluster: Cluster,
+) -> list[Any]:
+    """The function's result for the shared value and each item, for trials that go to no store."""
+    tasks = Tasks(cluster)
+    model = tasks.share_model(shared)
+    size = cluster.leaves_each(len(items))
+    groups = [items[first : first + size] for first in range(0, len(items), size)]
+    parts = [
+        tasks.solve(name, partial(_for_each, function, own, __version__), model) for own in groups
+    ]
+    milestones = list(zip(parts, map(len, groups), strict=True))
+    return [one for part in cluster.compute(parts, milestones, name.capitalize()) for one in part]
+
+
+def tally_store(files: BlockFiles, cluster: Cluster, *, with_paths: bool = True) -> list[Tally]:
+    """The tally of each window, over the blocks that are whole.
+
+    Unless `with_paths`, those are neither read nor checked, and the tallies have no moments.
+    """
+    layout = files.layout
+    tasks = Tasks(cluster)
+    arguments = (tasks.share("store", files), with_paths)
+    windows = range(layout.windows or 1)
+    # Without the paths a block takes less time than a task.
+    least = 1 if with_paths else _BLOCKS_OF_STATUS
+    size = max(cluster.leaves_each(layout.tasks_each * len(windows)), least)
+    milestones: list[tuple[Delayed, int]] = []
+    roots = []
+    for window in windows:
+        leaves = _Leaves("moments", _tally_blocks, combine, list(layout.tasks(window)), arguments)
+        roots.append(leaves.tree(tasks, tasks.call, files, size, milestones))
+    return [tally for (tally,) in cluster.compute(roots, milestones, "Moments")]
+
+
+def survey_store(files: BlockFiles, first_pass: FirstPass, cluster: Cluster) -> list[Tally]:
+    """The same tallies, from one pass over the paths that finds the method's statistic too."""
+    tallies = tally_store(files, cluster, with_paths=False)
+    statistic, arguments, variables = first_pass
+    wanted = variable_groups(files, variables)
+    others = set(range(files.layout.fields["paths"].chunks)).difference(variables)
+    groups = sorted([*wanted, *variable_groups(files, list(others))], key=itemgetter(0))
+    functions = [partial(with_moments, statistic if rows in wanted else None) for rows in groups]
+    begun = [window for window, tally in enumerate(tallies) if tally.done]
+    work = [(tallies[window], arguments[window]) for window in begun]
+    parts = _by_group("summary", list(map(_sparing, functions)), groups, files, work, cluster)
+    if any(part is None for own in parts for part in own):
+        # A damaged block must be left out for all variables.
+        return tally_store(files, cluster)
+    for window, own in zip(begun, parts, strict=True):
+        values = np.concatenate([found for found, _ in own if found is not None])
+        found = Found(statistic, arguments[window], sorted(variables), values)
+        moments = Moments.stacked([moments for _, moments in own])
+        tallies[window] = replace(tallies[window], moments=moments, found=found)
+    return tallies
 
 
 def over_variables(
     name: str,
-    function: Callable[[BlockFiles, Tally, range, Any], Array],
+    function: ByVariable,
     files: BlockFiles,
     windows: Sequence[tuple[Tally, Any]],
     variables: Sequence[int],
     cluster: Cluster,
 ) -> list[Array]:
     """For each tally and its argument, the function's results for the variables, joined in order."""
-    tasks = _Tasks(cluster)
+    results = [tally.known(function, argument, variables) for tally, argument in windows]
+    unknown = [window for window, result in enumerate(results) if result is None]
     groups = variable_groups(files, variables)
-    shared_files = tasks.share("store", files)
-    milestones = []
-    for number, (tally, argument) in enumerate(windows):
-        blocks = tasks.share(f"tally-{number}", tally.without_moments())
-        extra = tasks.share(f"argument-{number}", argument)
-        milestones += [
-            (tasks.call(name, function, shared_files, blocks, rows, extra), len(rows))
-            for rows in groups
-        ]
-    parts = cluster.compute([task for task, _ in milestones], milestones, name.capitalize())
+    work = [windows[window] for window in unknown]
+    parts = _by_group(name, [function] * len(groups), groups, files, work, cluster)
+    for window, own in zip(unknown, parts, strict=True):
+        results[window] = np.concatenate(own)
     order = np.searchsorted(sorted(variables), variables)
-    return [
-        np.concatenate(parts[i : i + len(groups)])[order] for i in range(0, len(parts), len(groups))
-    ]
+    return [np.asarray(result)[order] for result in results]
 
 
 def sum_over_blocks(
@@ -122,66 +169,141 @@ def sum_over_blocks(
     cluster: Cluster,
 ) -> Array:
     """The sum of the function's results over the blocks that the tally counted."""
-    tasks = _Tasks(cluster)
+    tasks = Tasks(cluster)
+    arguments = (function, tasks.share("store", files), tasks.share("argument", argument))
+    leaves = _Leaves(name, _of_block, _sum, [[block] for block in tally.done], arguments)
+    milestones: list[tuple[Delayed, int]] = []
+    total = leaves.tree(tasks, tasks.call, files, cluster.leaves_each(len(tally.done)), milestones)
+    return cluster.compute([total], milestones, name.capitalize())[0][0]
+
+
+class _Leaves(NamedTuple):
+    """A function to call for each list of blocks, with the first of them and the arguments."""
+
+    name: str
+    function: Callable[..., Any]
+    merge: Callable[..., Any]
+    blocks: Sequence[Sequence[Block]]
+    arguments: tuple[Any, ...]
+
+    def tree(
+        self,
+        tasks: Tasks,
+        call: Callable[..., Delayed],
+        files: BlockFiles,
+        size: int,
+        milestones: list[tuple[Delayed, int]],
+    ) -> Delayed:
+        """A list of the merged result, from tasks of `size` leaves, which join the milestones."""
+        fan_in = fan_in_of(files.layout)
+        span = span_of_subtrees(size, fan_in)
+        parts = []
+        for first in range(0, len(self.blocks), size):
+            own = self.blocks[first : first + size]
+            function = partial(subtrees, self.function, self.merge, fan_in, span, _firsts(own))
+            parts.append(call(self.name, function, *self.arguments))
+            milestones.append((parts[-1], _trials_in(own)))
+        return tasks.tree(parts, size // span, self.merge, fan_in)
+
+
+def _by_group(
+    name: str,
+    functions: Sequence[Callable[..., Any]],
+    groups: Sequence[range],
+    files: BlockFiles,
+    windows: Sequence[tuple[Tally, Any]],
+    cluster: Cluster,
+) -> list[list[Any]]:
+    """By window, the result of each group of variables' own function."""
+    if not windows:
+        return []
+    tasks = Tasks(cluster)
     shared_files = tasks.share("store", files)
-    extra = tasks.share("argument", argument)
-    leaves = [tasks.call(name, function, shared_files, block, extra) for block in tally.done]
-    milestones = [(leaf, len(block.trials)) for leaf, block in zip(leaves, tally.done, strict=True)]
-    total = tasks.tree(leaves, _sum, files.layout)
-    return cluster.compute([total], milestones, name.capitalize())[0]
+    milestones = []
+    for number, (tally, argument) in enumerate(windows):
+        blocks = tasks.share(f"tally-{number}", tally.without_moments())
+        extra = tasks.share(f"argument-{number}", argument)
+        milestones += [
+            (tasks.call(name, function, shared_files, blocks, rows, extra), len(rows))
+            for function, rows in zip(functions, groups, strict=True)
+        ]
+    parts = cluster.compute([task for task, _ in milestones], milestones, name.capitalize())
+    return [parts[first : first + len(groups)] for first in range(0, len(parts), len(groups))]
 
 
-def _as_task(run: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    with working_for(run), one_blas_thread():
+def _sparing(function: Callable[..., Any]) -> Callable[..., Any]:
+    return partial(_none_if_damaged, function)
+
+
+def _none_if_damaged(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
         return function(*arguments)
+    except DamageError:
+        return None
+
+
+def _firsts(blocks: Sequence[Sequence[Block]]) -> list[Block]:
+    return [own[0] for own in blocks]
+
+
+def _trials_in(blocks: Sequence[Sequence[Block]]) -> int:
+    return sum(len(block.trials) for own in blocks for block in own)
 
 
 def _sum(*parts: Array) -> Array:
     return np.sum(parts, axis=0)
 
 
-def _over_blocks(
-    tasks: _Tasks,
-    name: str,
-    function: Callable[..., Tally],
-    files: BlockFiles,
-    arguments: Sequence[tuple[Any, ...]],
-    placement: Placement,
-) -> tuple[list[Delayed], Milestones]:
-    """Tasks for all the blocks, each with its window's arguments, and a tree for each window."""
-    layout = files.layout
-    shared_files = tasks.share("store", files)
-    roots = []
-    milestones: list[tuple[Delayed, int]] = []
-    for window, extra in enumerate(arguments):
-        taken = [blocks for blocks in layout.tasks(window) if placement.takes(blocks[0], layout)]
-        leaves = [tasks.call(name, function, shared_files, blocks[0], *extra) for blocks in taken]
-        amounts = [sum(len(block.trials) for block in blocks) for blocks in taken]
-        milestones += zip(leaves, amounts, strict=True)
-        if left := layout.trials - sum(amounts):
-            leaves.append(tasks.share(f"left-{window}", Tally(left=left)))
-        roots.append(tasks.tree(leaves, combine, layout))
-    return roots, milestones
+def _of_block(
+    block: Block, function: Callable[..., Array], files: BlockFiles, argument: Any
+) -> Array:
+    return function(files, block, argument)
+
+
+def _for_each(function: Callable[..., Any], items: Sequence[Any], version: str, shared: Any) -> Any:
+    require_version(__version__, version, "a worker")
+    return [function(shared, item) for item in items]
 
 
 def _prepare(job: Job, window: int) -> tuple[Any, Any]:
     return job.prepare(window)
 
 
-def _tally_block(files: BlockFiles, block: Block) -> Tally:
+def _with_message(root: list[Tally], message: Any) -> tuple[Tally, Any]:
+    return root[0], message
+
+
+def _whole_window(
+    fill: Callable[..., Tally],
+    window: int,
+    firsts: list[Block],
+    version: str,
+    files: BlockFiles,
+    job: Job,
+) -> tuple[Tally, Any]:
+    prepared = job.prepare(window)
+    fan_in = fan_in_of(files.layout)
+    totals = subtrees(
+        fill, combine, fan_in, max(len(firsts), 1), firsts, files, job, prepared, version
+    )
+    return combine(*totals), prepared[1]
+
+
+def _tally_block(files: BlockFiles, block: Block, with_paths: bool = True) -> Tally:
     try:
-        return Tally.read(files, block)
+        return Tally.read(files, block, with_paths=with_paths)
     except DamageError as error:
         return Tally(damage=(str(error),))
 
 
-def _tally_blocks(files: BlockFiles, first: Block) -> Tally:
+def _tally_blocks(first: Block, files: BlockFiles, with_paths: bool) -> Tally:
     """Of the task that starts with this block."""
-    return reduce(combine, (_tally_block(files, block) for block in files.layout.task_of(first)))
+    blocks = files.layout.task_of(first)
+    return reduce(combine, (_tally_block(files, block, with_paths) for block in blocks))
 
 
 def _fill_blocks(
-    files: BlockFiles, first: Block, job: Job, window: tuple[Any, Any], version: str
+    first: Block, files: BlockFiles, job: Job, window: tuple[Any, Any], version: str
 ) -> Tally:
     # A worker may have joined since the cluster was checked.
     require_version(__version__, version, "a worker")
@@ -206,10 +328,10 @@ def _filled(files: BlockFiles, blocks: Sequence[Block], job: Job, prepared: Any)
 
 
 def _time_blocks(
-    files: BlockFiles, first: Block, job: Job, window: tuple[Any, Any], version: str
+    first: Block, files: BlockFiles, job: Job, window: tuple[Any, Any], version: str
 ) -> Tally:
     job.run(window[0], first.trials[:2])  # loads the compiled code
     start = time.thread_time()
-    tally = _fill_blocks(files, first, job, window, version)
+    tally = _fill_blocks(first, files, job, window, version)
     share = (tally.succeeded + tally.failed) / files.layout.trials
     return replace(tally, seconds=(time.thread_time() - start) / share)

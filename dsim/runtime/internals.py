@@ -9,8 +9,6 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
-from dask.callbacks import Callback
-
 _RETIRE_SECONDS = 10
 
 
@@ -19,6 +17,8 @@ def after_each_task(notify: Callable[[Hashable], None]) -> Any:
 
     The documented way, a `with` block, would also report the tasks of other threads.
     """
+    from dask.callbacks import Callback
+
     return Callback(posttask=lambda key, *_: notify(key))._callback
 
 

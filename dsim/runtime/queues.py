@@ -16,11 +16,9 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-import dask
-from dask.utils import parse_timedelta
-
 from dsim.errors import InputError, warn
 from dsim.runtime.internals import JobScripts, WorkerReport, report_workers, retire, watch_losses
+from dsim.runtime.settings import seconds_of, setting
 
 _COMMAND_SECONDS = 120
 #: The time that a job's other workers get to connect, once its first has.
@@ -80,9 +78,9 @@ class _Supply:
         #: The numbers of the jobs that are still to be cancelled.
         self._unwanted: set[str] = set()
         self._names = (f"job{i}" for i in count(1))
-        self._interval = _seconds("distributed.adaptive.interval")
-        self._grace = _seconds("distributed.deploy.lost-worker-timeout")
-        self._rounds_to_wait = dask.config.get("distributed.adaptive.wait-count")
+        self._interval = seconds_of("distributed.adaptive.interval")
+        self._grace = seconds_of("distributed.deploy.lost-worker-timeout")
+        self._rounds_to_wait = setting("distributed.adaptive.wait-count")
         self._asked_queue = time.monotonic()
         self._rounds_with_surplus = 0
         #: Seconds between submissions. It is 0 unless jobs have failed since one last connected.
@@ -214,10 +212,6 @@ class _Supply:
 
 def _size(jobs: list[_QueueJob]) -> int:
     return sum(job.size for job in jobs)
-
-
-def _seconds(setting: str) -> float:
-    return float(parse_timedelta(dask.config.get(setting)))
 
 
 def _live_jobs(queue: str) -> set[str]:

@@ -13,12 +13,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import dask
-from dask.utils import parse_timedelta
-
 from dsim.errors import InputError, ignoring_warnings
 from dsim.runtime.internals import silence_loop, silenced_logs
 from dsim.runtime.queues import supply_workers
+from dsim.runtime.settings import seconds_of, setting
 from dsim.runtime.shared import SharedSetting
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
@@ -35,7 +33,7 @@ _quiet_logs = SharedSetting(silenced_logs)
 
 def patience() -> float:
     """Seconds to go without any worker."""
-    return float(parse_timedelta(str(dask.config.get("dsim.wait", "10 minutes"))))
+    return seconds_of("dsim.wait", "10 minutes")
 
 
 def given_client(scheduler: Any, workers: int | None, stack: ExitStack) -> Any:
@@ -67,6 +65,7 @@ def given_client(scheduler: Any, workers: int | None, stack: ExitStack) -> Any:
 
 def local_client(threads: int, stack: ExitStack) -> Any:
     """Workers are threads. The kernel frees the GIL, and a script needs no `__main__` guard."""
+    import dask
     from distributed import Client, LocalCluster
 
     stack.enter_context(_quiet_logs())
@@ -102,7 +101,7 @@ def join_mpi() -> Any:
     if ranks < 3:
         raise InputError("scheduler: mpi needs 3 ranks or more, as in `mpirun -n 8 dsim ...`")
     logging.getLogger("distributed").setLevel(logging.ERROR)
-    initialize(interface=dask.config.get("dsim.interface", None), dashboard_address=_DASHBOARD)
+    initialize(interface=setting("dsim.interface"), dashboard_address=_DASHBOARD)
     client = Client()
     # Before dask-mpi's own hook stops the scheduler, whose loss the client would report.
     atexit.register(client.close)
@@ -115,9 +114,9 @@ def _queue_cluster(queue: str, workers: int | None, stack: ExitStack) -> Any:
         raise InputError(f"scheduler: {queue} needs the most `workers` that it may start")
     make = getattr(_optional("dask_jobqueue", queue), QUEUES[queue])
     settings = f"jobqueue.{queue}"
-    defaults = {"cores": 1, "memory": "2GB", "interface": dask.config.get("dsim.interface", None)}
-    options = {key: dask.config.get(f"{settings}.{key}", None) or x for key, x in defaults.items()}
-    scheduler = {"dashboard_address": _DASHBOARD} | dask.config.get(f"{settings}.scheduler-options")
+    defaults = {"cores": 1, "memory": "2GB", "interface": setting("dsim.interface")}
+    options = {key: setting(f"{settings}.{key}") or x for key, x in defaults.items()}
+    scheduler = {"dashboard_address": _DASHBOARD} | setting(f"{settings}.scheduler-options")
     cluster = make(**options, scheduler_options=scheduler, silence_logs="critical")
     stack.enter_context(cluster)
     supply_workers(cluster, queue, workers, stack)

@@ -15,7 +15,7 @@ def no_workers() -> ComputationError:
     )
 
 
-def require_fit(client: Any, url: str) -> None:
+def require_fit(client: Any, url: str | None) -> None:
     """That there are workers, with this version of dsim, and that they see the store as we do."""
     try:
         client.wait_for_workers(1, timeout=patience())
@@ -46,13 +46,13 @@ def require_version(theirs: str, ours: str, who: str) -> None:
         raise InputError(f"{who} has dsim {theirs}, and the command has {ours}")
 
 
-def _report(url: str) -> tuple[str, bytes | None]:
+def _report(url: str | None) -> tuple[str, bytes | None]:
     return __version__, _metadata(url)
 
 
-def _metadata(url: str) -> bytes | None:
+def _metadata(url: str | None) -> bytes | None:
     """It tells which run the store holds, and it stays the same while that goes on."""
     try:
-        return read_file(f"{url}/status/zarr.json")
+        return None if url is None else read_file(f"{url}/status/zarr.json")
     except OSError:
         return None

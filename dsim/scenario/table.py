@@ -62,8 +62,13 @@ class Table:
         columns = {}
         for name, values in other.columns.items():
             own = self.series(name, self.index)
-            columns[name] = np.array(np.broadcast_to(own, (*values.shape[:-1], own.shape[-1])))
-            columns[name][..., start : start + values.shape[-1]] = values
+            stop = start + values.shape[-1]
+            # Laid out in memory as the values are, which spares transposing them.
+            column = np.empty_like(values, float, shape=(*values.shape[:-1], own.shape[-1]))
+            column[..., :start] = own[..., :start]
+            column[..., start:stop] = values
+            column[..., stop:] = own[..., stop:]
+            columns[name] = column
         return self.with_columns(columns)
 
     def on(self, index: pd.PeriodIndex) -> "Table":

@@ -1,6 +1,6 @@
 """A scenario's system, compiled once for all the scenarios and threads that share its structure."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from dsim.memo import Memo
@@ -25,9 +25,10 @@ class CompiledSystem:
     careful: CarefulSolver
     memo: Memo = field(default_factory=Memo)
 
-    def fast(self, varying: Inputs, keep: Sequence[str]) -> FastSolver:
-        key = ("fast", frozenset(varying), tuple(keep))
-        return self.memo.get(key, lambda: FastSolver(self.careful, varying, keep))
+    def fast(self, varying: Inputs) -> FastSolver:
+        return self.memo.get(
+            ("fast", frozenset(varying)), lambda: FastSolver(self.careful, varying)
+        )
 
     def linearisation(self, moved: Inputs) -> Linearisation:
         key = ("linearisation", frozenset(moved))

@@ -116,9 +116,7 @@ def _guide(
     solved = {(Kind.VARIABLE, name) for name in system.variables}
     inputs = {symbol[:2] for symbol in system.symbols if symbol.kind is not Kind.COEFFICIENT}
     tolerance = min(careful.tolerance, _NEAR_ROUNDING)
-    fast = compiled.memo.get(
-        "any inputs", lambda: FastSolver(careful, inputs - solved, system.variables, tolerance)
-    )
+    fast = compiled.memo.get("any inputs", lambda: FastSolver(careful, inputs - solved, tolerance))
     guide = fast.guide(shared, path)
     return _Guided(fast, guide, _orientations(careful, guide.state, path))
 

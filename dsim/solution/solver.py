@@ -103,10 +103,10 @@ class Solver:
     def for_trials(self, drawn: Inputs, keep: Sequence[str], moved: Inputs = ()) -> "TrialSolver":
         """`moved` are the inputs to which each trial's response will be asked for."""
         derived = self._derived
-        names = [self.variables[row] for row in self._scenario.rows(keep)]
-        fast = self._compiled.fast(derived.with_inputs(drawn), names)
+        fast = self._compiled.fast(derived.with_inputs(drawn))
         linearisation = self._compiled.linearisation(derived.with_inputs(moved)) if moved else None
-        return TrialSolver(fast, fast.guide(self._shared, self._path), derived, linearisation)
+        guide = fast.guide(self._shared, self._path)
+        return TrialSolver(fast, guide, self._scenario.rows(keep), derived, linearisation)
 
     def _state(self) -> Array:
         return self._compiled.careful.along(self._shared, self._path)[..., None]
@@ -119,17 +119,20 @@ class TrialSolver:
         self,
         fast: FastSolver,
         guide: Guide,
+        keep: Sequence[int],
         derived: DerivedShocks,
         linearisation: Linearisation | None,
     ) -> None:
         self._fast = fast
         self._guide = guide
+        self._keep = list(keep)
         self._derived = derived
         self._linearisation = linearisation
         #: The deterministic path, as (kept variable, period).
-        self.baseline = guide.state[fast.keep]
+        self.baseline = guide.state[self._keep]
         #: How many values one trial reads in one period.
         self.inputs = len(guide.state)
+        self.engine = fast.careful.engine
 
     @property
     def linear(self) -> bool:
@@ -138,7 +141,8 @@ class TrialSolver:
 
     def paths(self, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
         """Unless `patient`, trials that need slower methods are left with the status NOT_RUN."""
-        paths = self._fast.solve(self._guide, self._derived.with_draws(draws), patient=patient)
+        every = self._derived.with_draws(draws)
+        paths = self._fast.solve(self._guide, every, self._keep, patient=patient)
         # An invalid derived series reaches the equations as a missing value.
         missing = paths.status == TrialStatus.MISSING
         if missing.any() and (causes := self._derived.causes(draws)) is not None:
@@ -147,7 +151,7 @@ class TrialSolver:
 
     def other_solutions(self, draws: Sequence[Draws]) -> OtherSolutions:
         """Which of these trials land on another solution than the one that continues the baseline."""
-        return other_solutions(self._fast, self._guide, self._derived.with_draws(draws))
+        return other_solutions(self._fast, self._guide, self._derived.with_draws(draws), self._keep)
 
     def response(
         self, draws: Sequence[Draws], paths: Paths, directions: Sequence[Draws], rows: Sequence[int]
@@ -168,14 +172,16 @@ class TrialSolver:
 
     def seconds(self, trials: int) -> float:
         """A rough guess at the work on one core, for choosing where to run."""
-        instructions = len(self._fast.program.code) * self.baseline.shape[1] * trials
-        return instructions * _INSTRUCTION_SECONDS[self._fast.careful.engine]
+        instructions = (
+            len(self._guide.storing(tuple(self._keep)).code) * self.baseline.shape[1] * trials
+        )
+        return instructions * _INSTRUCTION_SECONDS[self.engine]
 
     def batch_size(self, drawn_values: int) -> int:
         """How many trials to solve at once, if each has so many drawn values."""
         rows = drawn_values + self.baseline.size
         groups = _BATCH_BYTES // (8 * GROUP * rows)
-        if self._fast.careful.engine == "numpy":
+        if self.engine == "numpy":
             fitting = _NUMPY_BYTES // (8 * GROUP * (rows + self._fast.program.registers))
             groups = max(groups, min(_NUMPY_GROUPS, fitting))
         return max(groups, 1) * GROUP

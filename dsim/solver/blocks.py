@@ -1,5 +1,6 @@
 """One block of equations as functions of its inputs, for one period."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from dsim.solver.system import System
 #: A Jacobian is singular when a residual would move its own variable by more than this multiple.
 _LARGEST_MULTIPLIER = 1e12
 _MOST_LANES = 4096
+#: So many fill the lanes of a program by themselves.
+_MANY_TRIALS = {"numba": 40, "numpy": _MOST_LANES}
 #: The most that rounding adds to a value, as a share of the terms that it is made of.
 ROUNDING = 16 * np.finfo(float).eps
 
@@ -56,7 +59,6 @@ class BlockFunctions:
             slopes = tangents(graph, residuals, dict(zip(unknowns, seeds, strict=True)))
             self._residuals = Function.of(graph, self.inputs, residuals)
             self._slopes = Function.of(graph, seeds + self.inputs, slopes)
-            self._sweep = Function.of(graph, self.inputs, self._gauss_seidel())
             # On a copy, to keep the system's graph small for those who copy that.
             own = graph.copy()
             self._magnitudes = Function.of(own, self.inputs, magnitudes(own, residuals))
@@ -120,19 +122,29 @@ class BlockFunctions:
         return status, culprit
 
     def _jacobians(self, x: Array) -> Array:
-        """(trial, residual, unknown). Each direction of each trial takes one lane of the program."""
+        """(trial, residual, unknown)."""
         trials = x.shape[1]
+        if trials >= _MANY_TRIALS[self._engine]:
+            # The program runs once for each direction, on the same inputs.
+            inputs = np.vstack([np.zeros(trials), np.ones(trials), x])
+            own = np.broadcast_to(np.arange(len(x)) + 2, (self.size, len(x)))
+            rows = np.hstack([np.eye(self.size, dtype=int), own])
+            return self._slopes.for_each(rows, inputs, self._engine).transpose(2, 0, 1).copy()
+        # Each direction of each trial takes one lane of the program.
         slopes = np.empty((self.size, trials * self.size))
         for first in range(0, trials * self.size, _MOST_LANES):
             lanes = np.arange(first, min(first + _MOST_LANES, trials * self.size))
-            seeds = np.arange(self.size)[:, None] == lanes % self.size
-            inputs = np.vstack([seeds, x[:, lanes // self.size]])
+            inputs = np.empty((self.size + len(x), len(lanes)))
+            inputs[: self.size] = np.arange(self.size)[:, None] == lanes % self.size
+            x.take(lanes // self.size, axis=1, out=inputs[self.size :], mode="clip")
             slopes[:, lanes] = self._slopes(inputs, self._engine)
         return slopes.reshape(self.size, trials, self.size).transpose(1, 0, 2).copy()
 
-    def _gauss_seidel(self) -> list[Node]:
+    @cached_property
+    def _sweep(self) -> Function:
         """Each equation in turn updates its variable; an implicit one by a step of Newton's."""
-        system, graph = self._system, self._system.graph
+        system = self._system
+        graph = system.graph.copy()
         known: dict[Node, Node] = {}
         for equation in self.block.equations:
             leaf, update = system.leaves[equation], system.formulas[equation]
@@ -141,7 +153,8 @@ class BlockFunctions:
                 step = graph.apply(Op.DIVIDE, update, slope)
                 update = graph.apply(Op.SUBTRACT, leaf, step)
             known[leaf] = graph.substitute(update, known)
-        return [known[system.leaves[i]] for i in self.block.feedback]
+        updates = [known[system.leaves[i]] for i in self.block.feedback]
+        return Function.of(graph, self.inputs, updates)
 
 
 def _given_parts(graph: Graph, roots: list[Node], unknowns: list[Node]) -> list[Node]:

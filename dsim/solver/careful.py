@@ -59,14 +59,25 @@ class CarefulSolver:
             state[list(varying)] = inputs[np.ix_(rows[period], live)]
             positions, equations, earlier = self.solved_lags(period)
             state[positions] = paths.values[equations, earlier][:, live]
-            with np.errstate(all="ignore"):
-                status, culprit = self._period(state, shared, period, origin)
+            before = shared[:, period - 1, None] if period else None
+            status, culprit = self.solve_period(
+                state, before, None if origin is None else origin[:, period, None]
+            )
             paths.values[:, period, live] = state[:variables]
             failed = status != TrialStatus.SOLVED
             paths.status[live], paths.failed_equation[live[failed]] = status, culprit[failed]
             paths.failed_period[live[failed]] = period
         paths.values[..., paths.failed] = np.nan
         return paths
+
+    def fill_lags(self, state: Array, paths: Array, periods: Integers, trials: Integers) -> None:
+        """Each column of `state` is for one period and trial of `paths` (variable, period, trial)."""
+        if self.static:
+            return
+        positions, equations, lags = self._lagged.T
+        earlier = periods - lags[:, None]
+        solved = paths[equations[:, None], earlier.clip(min=0), trials]
+        state[positions] = np.where(earlier >= 0, solved, state[positions])
 
     def along(self, shared: Array, path: Array) -> Array:
         """`shared` with a solved path (variable, period) in place of the data that it replaces."""
@@ -93,21 +104,27 @@ class CarefulSolver:
         solved = (lags <= period) & (not self.static)
         return positions[solved], equations[solved], period - lags[solved]
 
-    def _period(
-        self, state: Array, shared: Array, period: int, origin: Array | None
+    @np.errstate(all="ignore")
+    def solve_period(
+        self, state: Array, before: Array | None, origin: Array | None
     ) -> tuple[Integers, Integers]:
-        """Fill in the current variables of `state` (symbol, trial)."""
+        """Fill in the current variables of `state` (symbol, trial).
+
+        `before` has the shared inputs of the period before, and `origin` this period's solved state.
+        Each has a column for each trial, or one for all.
+        """
         status = np.full(state.shape[1], TrialStatus.SOLVED, dtype=np.uint8)
         culprit = np.full(state.shape[1], -1)
         live = np.arange(state.shape[1])
         for block in self.blocks:
             x = state[np.ix_(block.rows, live)]
             if block.size:
-                guesses = self._guesses(block, state, live, shared, period)
+                guesses = self._guesses(block, state, live, before)
                 if origin is None:
                     status[live], culprit[live] = solve_block(block, x, guesses, self.tolerance)
                 else:
-                    status[live] = self._continued(block, x, origin[block.rows, period], guesses)
+                    start = np.broadcast_to(origin, state.shape)[np.ix_(block.rows, live)]
+                    status[live] = self._continued(block, x, start, guesses)
                     culprit[live] = block.block.feedback[0]
             values = block.values(x)
             state[np.ix_(np.array(block.block.equations), live)] = values
@@ -138,12 +155,12 @@ class CarefulSolver:
         return status
 
     def _guesses(
-        self, block: BlockFunctions, state: Array, live: Integers, shared: Array, period: int
+        self, block: BlockFunctions, state: Array, live: Integers, before: Array | None
     ) -> Iterator[Array]:
         feedback = np.array(block.block.feedback)
         given = state[np.ix_(feedback, live)]
         last = state[np.ix_(np.array([self._last_value[i] for i in feedback]), live)]
-        if period and not self.static:
-            yield given + last - shared[feedback, period - 1, None]
+        if before is not None and not self.static:
+            yield given + last - np.broadcast_to(before, state.shape)[np.ix_(feedback, live)]
         yield given
         yield last

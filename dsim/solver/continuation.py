@@ -30,10 +30,10 @@ _ROUGH = 1e-3
 def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> Mask:
     """Move the feedback variables of `x` (input, trial) in place, and say which trials arrived.
 
-    `origin` (input,) is a solution.
+    `origin` (input, trial) is a solution.
     """
     size = block.size
-    start = np.where(np.isfinite(origin)[:, None], origin[:, None], x)
+    start = np.where(np.isfinite(origin), origin, x)
     here = start.copy()
     slope, floor = _first_slope(block, start, x)
     done = np.zeros(x.shape[1])

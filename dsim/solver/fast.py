@@ -5,11 +5,13 @@ go on to the careful solver.
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from dsim.arrays import Array, Integers
+from dsim.memo import Memo
 from dsim.program.assembly import Carry, Loop, assemble
 from dsim.program.executors import execute
 from dsim.program.graph import Kind, Node, Symbol
@@ -19,9 +21,12 @@ from dsim.solver.blocks import ROUNDING, BlockFunctions
 from dsim.solver.careful import CarefulSolver
 from dsim.solver.inputs import Draws, stack_draws
 from dsim.solver.status import Paths, TrialStatus
+from dsim.solver.stepping import SteppingTrials
 
 #: Bounds on what the careful solver holds at once.
 _CAREFUL_BYTES = 32 << 20
+#: From so many periods on, restarts repay a second program. On NumPy they never do.
+_LONG = 32
 #: In Broyden's updates, a variable near zero weighs as if it were this share of its terms.
 _SHARE_OF_TERMS = 1e-3
 
@@ -31,32 +36,36 @@ class Guide:
     """What the trials of one run share."""
 
     state: Array  # (symbol, period), along the deterministic path
+    #: It gives every variable.
     program: BoundProgram
+    _by_outputs: Memo = field(default_factory=Memo)
+
+    def storing(self, outputs: tuple[int, ...]) -> BoundProgram:
+        return self._by_outputs.get(outputs, lambda: self.program.storing(outputs))
 
 
 class FastSolver:
-    """`varying` holds the kind and name of all that is drawn, and `keep` the variables to return."""
+    """`varying` holds the kind and name of all that is drawn."""
 
     def __init__(
         self,
         careful: CarefulSolver,
         varying: Collection[tuple[Kind, str]],
-        keep: Sequence[str],
         tolerance: float | None = None,
+        *,
+        reads_starts: bool = False,
     ) -> None:
         self.careful = careful
         self._tolerance = tolerance or careful.tolerance
         self.system = system = careful.system.on_own_graph()
-        numbers = {name: number for number, name in enumerate(system.variables)}
-        self.keep = [numbers[name] for name in keep]
-        solved = set(range(len(numbers)))
+        solved = set(range(len(system.variables)))
         solved.update(() if careful.static else (position for position, _, _ in system.lagged()))
         wanted, symbols = set(varying), system.symbols
         self.varying = [
             i for i, symbol in enumerate(symbols) if symbol[:2] in wanted and i not in solved
         ]
         self.symbols = [symbols[i] for i in self.varying]
-        self.program = self._compile()
+        self.program = self._compile(reads_starts)
 
     def guide(self, shared: Array, path: Array) -> Guide:
         """From the shared inputs (symbol, period) and their solution (variable, period)."""
@@ -81,49 +90,74 @@ class FastSolver:
         run = bind(self.program, np.hstack(columns), initial, no_rows, self._tolerance)
         return Guide(state, run)
 
-    def solve(self, guide: Guide, draws: Sequence[Draws], *, patient: bool = True) -> Paths:
-        """Unless `patient`, trials that stall are left with the status NOT_RUN."""
+    def solve(
+        self, guide: Guide, draws: Sequence[Draws], keep: Sequence[int], *, patient: bool = True
+    ) -> Paths:
+        """For the variables with these numbers. Unless `patient`, trials that stall are left NOT_RUN."""
         state = guide.state
         inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
-        run = guide.program._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
-        values, stalled = execute(run, inputs, self.careful.engine)
+        run = guide.storing(tuple(keep))._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
+        values, reached = execute(run, inputs, self.careful.engine)
+        stalled = reached < state.shape[1]
         paths = Paths.solved(values)
         paths.status[stalled] = TrialStatus.NOT_RUN
-        again = np.flatnonzero(stalled & patient)
-        for trials, found in self._carefully(state, inputs, rows, again, None):
-            paths.put(trials, found)
-        if not self.careful.linear:
-            lost = again[paths.failed[again]]
-            for trials, found in self._carefully(state, inputs, rows, lost, state):
-                paths.put(trials[~found.failed], found.of_trials(~found.failed))
+        if patient and stalled.any():
+            retry = self._stepping if self._restarts(state) else self._carefully
+            for trials, found in retry(state, inputs, rows, np.flatnonzero(stalled)):
+                paths.put(trials, replace(found, values=found.values[list(keep)]))
         return paths
 
-    def continued(self, guide: Guide, draws: Sequence[Draws]) -> Paths:
-        """The same trials, each by continuation from the guide."""
-        state = guide.state
-        inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
-        paths = Paths.solved(np.empty((len(self.keep), state.shape[1], inputs.shape[1])))
-        every = np.arange(inputs.shape[1])
-        for trials, found in self._carefully(state, inputs, rows, every, state):
-            paths.put(trials, found)
-        return paths
+    def both_ways(self, guide: Guide, draws: Sequence[Draws]) -> tuple[Paths, Paths]:
+        """Every variable of the trials that `solve` solves: that way, and by continuation."""
+        usual = self.solve(guide, draws, range(len(self.system.variables)))
+        solved = ~usual.failed
+        usual = usual.of_trials(solved)
+        inputs, rows = stack_draws(draws, self.symbols, guide.state.shape[1])
+        trials = self._stepping_trials(guide.state, inputs[:, solved], rows)
+        return usual, trials.continued(usual.values)
 
     def solve_one(self, guide: Guide, shared: Array) -> Array | None:
         """The path (variable, period) for other inputs (symbol, period), or None if it stalls."""
         inputs = shared[self.varying]
         rows = np.arange(inputs.size, dtype=np.int32).reshape(inputs.shape).T
         run = guide.program._replace(rows=np.ascontiguousarray(rows))
-        values, stalled = execute(run, inputs.reshape(-1, 1), self.careful.engine)
-        return None if stalled[0] else values[..., 0].copy()
+        values, reached = execute(run, inputs.reshape(-1, 1), self.careful.engine)
+        return None if reached[0] < shared.shape[1] else values[..., 0].copy()
+
+    @cached_property
+    def _restartable(self) -> "FastSolver":
+        varying = [symbol[:2] for symbol in self.symbols]
+        return FastSolver(self.careful, varying, self._tolerance, reads_starts=True)
+
+    def _stepping(
+        self, state: Array, inputs: Array, rows: Integers, trials: Integers
+    ) -> Iterator[tuple[Integers, Paths]]:
+        for some in _in_turns(trials, state[: len(self.system.variables)].nbytes):
+            yield some, self._stepping_trials(state, inputs[:, some], rows).solve()
+
+    def _restarts(self, state: Array) -> bool:
+        return state.shape[1] >= _LONG and self.careful.engine == "numba"
+
+    def _stepping_trials(self, state: Array, inputs: Array, rows: Integers) -> SteppingTrials:
+        @cache
+        def program() -> BoundProgram:
+            return self._restartable.guide(state, state[: len(self.system.variables)]).program
+
+        restartable = program if self._restarts(state) else None
+        return SteppingTrials(self.careful, state, self.varying, inputs, rows, restartable)
 
     def _carefully(
-        self, state: Array, inputs: Array, rows: Integers, trials: Integers, origin: Array | None
+        self, state: Array, inputs: Array, rows: Integers, trials: Integers
     ) -> Iterator[tuple[Integers, Paths]]:
-        at_once = max(1, _CAREFUL_BYTES // state.nbytes)
-        for first in range(0, len(trials), at_once):
-            some = trials[first : first + at_once]
-            found = self.careful.solve_trials(state, self.varying, inputs[:, some], rows, origin)
-            yield some, replace(found, values=found.values[self.keep])
+        """From the first period. A trial that fails is tried by continuation."""
+        lost = np.empty(0, dtype=int)
+        for some in _in_turns(trials, state.nbytes):
+            found = self.careful.solve_trials(state, self.varying, inputs[:, some], rows)
+            lost = np.append(lost, some[found.failed])
+            yield some, found
+        for some in () if self.careful.linear else _in_turns(lost, state.nbytes):
+            found = self.careful.solve_trials(state, self.varying, inputs[:, some], rows, state)
+            yield some[~found.failed], found.of_trials(~found.failed)
 
     def _loop_columns(self, block: BlockFunctions, state: Array) -> list[Array]:
         """A loop's H, W and least steps, as `program.py` has them, with a row for each period."""
@@ -139,10 +173,11 @@ class FastSolver:
         weights = np.where(scales > 1e-100, scales, 1.0) ** -2.0
         return [inverse.matrices.reshape(x.shape[1], -1), weights.T, least.T]
 
-    def _compile(self) -> Program:
+    def _compile(self, reads_starts: bool) -> Program:
         system, graph = self.system, self.system.graph
         known: dict[Node, Node] = {}
         loops, carries = [], []
+        inputs = [system.leaves[i] for i in self.varying]
         for block in system.blocks:
             residuals = system.close(block, known)
             unknowns, starts = [system.leaves[i] for i in block.feedback], []
@@ -152,6 +187,10 @@ class FastSolver:
                     last = graph.symbol(Symbol(Kind.DEVIATION, system.variables[equation], 1))
                     carries.append(Carry(graph.apply(Op.SUBTRACT, unknown, start), [last]))
                     start = graph.apply(Op.ADD, start, last)
+                if reads_starts:
+                    given = graph.symbol(Symbol(Kind.START, system.variables[equation]))
+                    start = graph.apply(Op.SELECT, graph.apply(Op.MISSING, given), start, given)
+                    inputs.append(given)
                 starts.append(start)
             if unknowns:
                 loops.append(Loop(unknowns, starts, residuals))
@@ -160,8 +199,7 @@ class FastSolver:
             residuals = [node for loop in loops for node in loop.residuals]
             carries += self._lags(values, graph.below(values + residuals))
         in_order = [values[i] for block in system.blocks for i in block.equations]
-        inputs = [system.leaves[i] for i in self.varying]
-        return assemble(graph, inputs, [values[i] for i in self.keep], loops, carries, in_order)
+        return assemble(graph, inputs, values, loops, carries, in_order)
 
     def _lags(self, values: Sequence[Node], nodes: Sequence[Node]) -> list[Carry]:
         """Carry each variable that is read with a lag. Carrying its log saves taking that again."""
@@ -182,6 +220,11 @@ class FastSolver:
             current = graph.apply(Op.LOG, values[equation]) if is_log else values[equation]
             carries.append(Carry(current, [by_lag.get(lag + 1) for lag in range(max(by_lag))]))
         return carries
+
+
+def _in_turns(trials: Integers, bytes_each: int) -> Iterator[Integers]:
+    at_once = max(1, _CAREFUL_BYTES // bytes_each)
+    return (trials[first : first + at_once] for first in range(0, len(trials), at_once))
 
 
 def _typical_sizes(path: Array) -> Array:

@@ -23,35 +23,29 @@ class OtherSolutions(NamedTuple):
     variable: str = ""
 
 
-def other_solutions(fast: FastSolver, guide: Guide, draws: Sequence[Draws]) -> OtherSolutions:
+def other_solutions(
+    fast: FastSolver, guide: Guide, draws: Sequence[Draws], keep: Sequence[int]
+) -> OtherSolutions:
     """Solve the trials as a run does, and again by continuation."""
     if fast.careful.linear:
         return OtherSolutions(0)
-    differs, checked = _differences(fast, guide, draws)
-    if not differs.any():
-        return OtherSolutions(checked)
-    # A kept variable may be a difference of large terms, and so all noise. The feedback ones decide.
-    careful = fast.careful
-    system = careful.system
-    names = [system.variables[i] for block in system.blocks for i in block.feedback]
-    whole = FastSolver(careful, [symbol[:2] for symbol in fast.symbols], names)
-    path = guide.state[: len(system.variables)]
-    differs, checked = _differences(whole, whole.guide(guide.state, path), draws)
-    if not differs.any():
-        return OtherSolutions(checked)
-    period, variable = np.argwhere(differs.any(axis=2).T)[0].tolist()
-    return OtherSolutions(checked, int(differs.any(axis=(0, 1)).sum()), period, names[variable])
+    usual, continued = fast.both_ways(guide, draws)
+    both = ~continued.failed
+    checked = int(both.sum())
 
-
-def _differences(fast: FastSolver, guide: Guide, draws: Sequence[Draws]) -> tuple[Mask, int]:
-    """As (kept variable, period, trial), over the trials that both ways solve; and their number."""
-    usual = fast.solve(guide, draws)
-    continued = fast.continued(guide, draws)
-    both = ~usual.failed & ~continued.failed
-    one = usual.values[..., both]
-    other = continued.values[..., both]
-    sizes = np.maximum(np.abs(one), np.abs(other))
-    if both.any():
+    def differences(rows: Sequence[int]) -> Mask:
+        one = usual.values[list(rows)][..., both]
+        other = continued.values[list(rows)][..., both]
+        sizes = np.maximum(np.abs(one), np.abs(other))
         sizes = np.maximum(sizes, np.median(sizes, axis=2, keepdims=True))
-    share = max(_APART, _TOLERANCES * fast.careful.tolerance)
-    return np.abs(one - other) > share * sizes, int(both.sum())
+        return np.abs(one - other) > max(_APART, _TOLERANCES * fast.careful.tolerance) * sizes
+
+    # A kept variable may be a difference of large terms, and so all noise. The feedback ones decide.
+    system = fast.system
+    if not (
+        checked and (differs := differences(system.feedback)).any() and differences(keep).any()
+    ):
+        return OtherSolutions(checked)
+    period, place = np.argwhere(differs.any(axis=2).T)[0].tolist()
+    found = int(differs.any(axis=(0, 1)).sum())
+    return OtherSolutions(checked, found, period, system.variables[system.feedback[place]])

@@ -78,7 +78,7 @@ class Paths:
     def failed(self) -> Mask:
         return self.status != TrialStatus.SOLVED
 
-    def of_trials(self, trials: Mask) -> "Paths":
+    def of_trials(self, trials: Mask | Integers) -> "Paths":
         return Paths(*(array[..., trials] for array in vars(self).values()))
 
     def put(self, trials: Integers, others: "Paths") -> None:

@@ -61,6 +61,11 @@ class System:
         rows, numbers, lags = np.array(plain).T
         return SeriesRows(rows, list(names), numbers, lags, others)
 
+    @property
+    def feedback(self) -> list[int]:
+        """The equations whose variables are iterated on, block after block."""
+        return [equation for block in self.blocks for equation in block.feedback]
+
     def on_own_graph(self) -> "System":
         """The same, on a graph that may grow. Shared graphs must not, or bits would vary with use."""
         return replace(self, graph=self.graph.copy())

@@ -1,15 +1,13 @@
 """The small files of a store: each array's Zarr metadata, and the arrays that have no trial axis.
 
 They are made in memory, so that they can be checksummed, and written only where they differ.
+zarr is imported on first use, since workers and the commands with no store never need it.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
-import zarr
-from zarr.codecs import Crc32cCodec
-from zarr.core.buffer import Buffer, default_buffer_prototype
-from zarr.storage import MemoryStore
 
 from dsim.store.layout import Field, Layout
 
@@ -21,7 +19,9 @@ _EMPTY_GROUP = b'{"zarr_format": 3, "node_type": "group"}'
 
 def trial_metadata(layout: Layout, identity: str) -> Files:
     """That of each array with a trial axis. Workers find the run's identity in that of `status`."""
-    contents: dict[str, Buffer] = {}
+    from zarr.storage import MemoryStore
+
+    contents: dict[str, Any] = {}
     for name, field in layout.fields.items():
         attributes = {"run": identity} if name == "status" else {}
         _create_array(MemoryStore(contents), name, field, layout, attributes)
@@ -30,7 +30,10 @@ def trial_metadata(layout: Layout, identity: str) -> Files:
 
 def constant_files(constants: xr.Dataset) -> Files:
     """The metadata and the one chunk of each array. It is written even if it holds only NaN."""
-    contents: dict[str, Buffer] = {}
+    from zarr.codecs import Crc32cCodec
+    from zarr.storage import MemoryStore
+
+    contents: dict[str, Any] = {}
     encoding = {
         name: {"chunks": tuple(max(n, 1) for n in array.shape), "compressors": [Crc32cCodec()]}
         for name, array in constants.variables.items()
@@ -47,6 +50,9 @@ def constant_files(constants: xr.Dataset) -> Files:
 
 def constants_in(files: Mapping[str, bytes]) -> xr.Dataset:
     """The arrays that these files hold."""
+    from zarr.core.buffer import default_buffer_prototype
+    from zarr.storage import MemoryStore
+
     buffer = default_buffer_prototype().buffer
     contents = {key: buffer.from_bytes(x) for key, x in {**files, METADATA: _EMPTY_GROUP}.items()}
     dataset = xr.open_zarr(MemoryStore(contents), consolidated=False, chunks=None, zarr_format=3)
@@ -58,14 +64,17 @@ def array_of(key: str) -> str:
     return key.partition("/")[0]
 
 
-def _as_files(contents: Mapping[str, Buffer]) -> Files:
+def _as_files(contents: Mapping[str, Any]) -> Files:
     return {key: contents[key].to_bytes() for key in sorted(contents) if key != METADATA}
 
 
 def _create_array(
-    store: MemoryStore, name: str, field: Field, layout: Layout, attributes: dict[str, str]
+    store: Any, name: str, field: Field, layout: Layout, attributes: dict[str, str]
 ) -> None:
     """Create an array with a shard for each block, and in it a chunk for each row of the field."""
+    import zarr
+    from zarr.codecs import Crc32cCodec
+
     windows = () if layout.windows is None else (layout.windows,)
     window_dims = ("window",) * len(windows)
     one_window = (1,) * len(windows)

@@ -62,6 +62,11 @@ class Experiment:
     def fitting(self) -> int:
         return trials_that_fit(self.values_per_trial)
 
+    @property
+    def holds_the_lock(self) -> bool:
+        reestimates = any(source.reestimator for source in self._every_source)
+        return reestimates or self.solver.engine == "numpy"
+
     def seconds(self, trials: int) -> float:
         """A rough guess at the work on one core, without storing."""
         return self.solver.seconds(trials) + sum(one.seconds(trials) for one in self._every_source)

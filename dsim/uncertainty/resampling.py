@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.errors import ComputationError
 from dsim.estimation.choices import Family
-from dsim.estimation.estimates import ModelEstimates, fitter
+from dsim.estimation.estimates import ModelEstimates
 from dsim.estimation.guards import Counting
-from dsim.estimation.plan import Fitter, Plan
+from dsim.estimation.plan import Plan
+from dsim.estimation.repeating import RepeatedEstimation
 from dsim.estimation.specification import EstimationOptions
 from dsim.estimation.specifying import specify
 from dsim.memory import power_of_two, trials_that_fit
@@ -39,6 +40,9 @@ from dsim.uncertainty.sources import Uncertainty
 _BATCH_BYTES = 64 << 20
 #: A rough guess at the time to estimate one coefficient from one observation.
 _SECONDS = 2e-7
+_FACTORED_SECONDS = 2.5e-8
+#: The compiled executor takes as long for fewer trials as for this many.
+_TILE = 64
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,7 @@ class SampleMaker:
             errors=errors,
             periods=scenario.periods,
             static=self.static,
-            plan=plan,
-            estimator=fitter(plan, self.numerics.engine),
+            estimation=RepeatedEstimation.of(plan, self.numerics.engine),
             names=truth.names,
             true=truth.values,
         )
@@ -99,20 +102,20 @@ class Resampler:
     errors: Uncertainty
     periods: pd.PeriodIndex
     static: bool
-    plan: Plan
-    estimator: Fitter
+    estimation: RepeatedEstimation
     #: The estimated coefficients, and the values of all coefficients that generate the samples.
     names: tuple[str, ...]
     true: dict[str, float]
     measurement: Measurement | None = None
 
     def seconds(self, trials: int) -> float:
-        return _SECONDS * trials * len(self.periods) * len(self.names)
+        general = sum(len(regression.design.names) for regression in self.estimation.general)
+        each = _SECONDS * general + _FACTORED_SECONDS * (len(self.names) - general)
+        return each * trials * len(self.periods)
 
     @property
     def values_per_sample(self) -> int:
-        noise = self.measurement.errors.size if self.measurement else 0
-        return self.errors.size + noise + self.solver.baseline.size
+        return self._draws_per_sample + self.solver.baseline.size
 
     def estimates(self, seed: int, window: int, trials: range) -> Paths:
         # Whole batches, so that a trial's bits do not depend on how many there are.
@@ -120,34 +123,59 @@ class Resampler:
         start = trials.start // size * size
         stop = -(-trials.stop // size) * size
         parts = []
-        at_once = max(min(trials_that_fit(2 * self.values_per_sample), GROUP), size)
+        at_once = max(min(trials_that_fit(2 * self._draws_per_sample), GROUP), size)
         for first in range(start, stop, at_once):
             group = range(first, min(first + at_once, stop))
-            errors = self.errors.draws(seed, window, group).draws
-            noise = None
-            if self.measurement is not None:
-                noise = self.measurement.errors.draws(seed, window, group).draws.values
-            for part in (slice(i, i + size) for i in range(0, len(group), size)):
-                samples = self.solver.paths([replace(errors, values=errors.values[..., part])])
-                found = self._estimate(samples, None if noise is None else noise[..., part])
-                parts.append(as_arrays(found))
+            parts.append(as_arrays(self._of_group(seed, window, group, size)))
         own = slice(trials.start - start, trials.stop - start)
         return as_paths({name: values[..., own] for name, values in joined(parts).items()})
 
+    @property
+    def _draws_per_sample(self) -> int:
+        return self.errors.size + (self.measurement.errors.size if self.measurement else 0)
+
+    def _of_group(self, seed: int, window: int, trials: range, size: int) -> Paths:
+        """Samples that stall wait for each other, as the trials of a forecast do."""
+        errors = self.errors.draws(seed, window, trials).draws
+        noise = None
+        if self.measurement is not None:
+            noise = self.measurement.errors.draws(seed, window, trials).draws.values
+
+        def solved(chosen: slice | Integers, *, patient: bool) -> Paths:
+            own = replace(errors, values=errors.values[..., chosen])
+            return self.solver.paths([own], patient=patient)
+
+        def estimated(samples: Paths, chosen: slice | Integers) -> Paths:
+            return self._estimate(samples, None if noise is None else noise[..., chosen])
+
+        batches = [slice(first, first + size) for first in range(0, len(trials), size)]
+        parts = [as_arrays(estimated(solved(one, patient=False), one)) for one in batches]
+        found = as_paths(joined(parts))
+        stalled = np.flatnonzero(found.status == TrialStatus.NOT_RUN)
+        for first in range(0, len(stalled), size):
+            some = stalled[first : first + size]
+            whole_batch = np.arange(size) % len(some)
+            again = estimated(solved(some, patient=True).of_trials(whole_batch), some[whole_batch])
+            found.put(some, again.of_trials(np.arange(len(some))))
+        return found
+
     def _estimate(self, samples: Paths, noise: Array | None) -> Paths:
-        dataset = self.plan.dataset
+        dataset = self.estimation.plan.dataset
         variables = dataset.model.endogenous
         guard = Counting(len(samples.status))
         guard.adopt(samples, variables)
         # The deterministic path stands in for a failed sample, whose estimates are then discarded.
-        paths = np.where(samples.failed, self.solver.baseline[..., None], samples.values)
-        by_trial = np.ascontiguousarray(paths.transpose(0, 2, 1))
-        drawn = Table(self.periods, dict(zip(variables, by_trial, strict=True)))
+        samples.values[..., samples.failed] = self.solver.baseline[..., None]
+        read = None if self.measurement else self.estimation.series_read()
+        pairs = zip(variables, samples.values, strict=True)
+        drawn = Table(
+            self.periods, {name: x.T for name, x in pairs if read is None or name in read}
+        )
         table = with_solution(dataset.history, drawn, static=self.static)
         with np.errstate(all="ignore"):
             if self.measurement is not None and noise is not None:
                 table = self.measurement.measured(table, noise, self.true, guard)
-            values = self.plan.values(self.estimator.fit(table, guard).fits)
+            values = self.estimation.values(table, guard)
 
         trials = len(guard.status)
         estimates = np.array([np.broadcast_to(values[name], trials) for name in self.names])
@@ -160,14 +188,18 @@ class Resampler:
 
     def _batch_size(self) -> int:
         """A power of two, so that it divides a group."""
-        estimator = self.plan.estimator
+        plan = self.estimation.plan
+        estimator = plan.estimator
         variables = len(self.solver.baseline)
-        columns = 3 * variables + 2 * len(self.names)
+        columns = 2 * variables + 2 * len(self.names)
         if estimator.kind.family is not Family.SINGLE or self.measurement:
-            columns += 3 * self.solver.inputs
+            columns += variables + 3 * self.solver.inputs
         if estimator.kind.family is Family.SYSTEM:
-            columns += 3 * len(self.names) * len(self.plan.regressions)
+            columns += 3 * len(self.names) * len(plan.regressions)
         if estimator.name == "fiml":
             columns += 2 * variables**2
-        fitting = _BATCH_BYTES // (8 * len(self.plan.dataset.history.index) * columns)
-        return min(power_of_two(fitting), GROUP)
+        values = len(plan.dataset.history.index) * columns
+        fitting = max(
+            power_of_two(_BATCH_BYTES // (8 * values)), min(_TILE, trials_that_fit(values))
+        )
+        return min(fitting, GROUP)

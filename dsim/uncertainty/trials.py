@@ -34,6 +34,10 @@ class SimulationJob:
     def values_per_trial(self) -> int:
         return max(experiment.values_per_trial for experiment in self.experiments)
 
+    @property
+    def holds_the_lock(self) -> bool:
+        return any(experiment.holds_the_lock for experiment in self.experiments)
+
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         for experiment in self.experiments:
             yield from experiment.other_solutions(trials)

@@ -479,6 +479,8 @@ def test_estimator_that_cannot_work_is_told_why(text, estimator, message):
 @pytest.mark.parametrize("estimator", ["2sls", "3sols", "fiml", "iiv"])
 def test_unconverged_estimates_are_never_returned(monkeypatch, shared, estimator):
     monkeypatch.setattr("dsim.estimation.descent.MAX_ITERATIONS", 2)
+    monkeypatch.setattr("dsim.estimation.factored.MAX_ITERATIONS", 2)
+    monkeypatch.setattr("dsim.estimation.minimising._LAST_STEPS", 1)
     monkeypatch.setattr("dsim.estimation.nonlinear._TURNS", 0)
     monkeypatch.setattr("dsim.estimation.reduced_form._MOST_ROUNDS", 2)
     model, data = (

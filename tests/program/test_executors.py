@@ -1,7 +1,4 @@
 import math
-import os
-import subprocess
-import sys
 
 import mpmath
 import numpy as np
@@ -80,7 +77,7 @@ def test_derivative_at_a_kink_is_that_of_the_branch_taken(op, slopes):
 
 @pytest.mark.parametrize("op", MEANINGS, ids=lambda op: op.name)
 def test_engines_treat_special_values_as_numpy_does(op, engine):
-    arity = {Op.SELECT: 3, Op.MISSING: 1}.get(op) or getattr(MEANINGS[op], "nin", 2)
+    arity = getattr(MEANINGS[op], "nin", None) or MEANINGS[op].__code__.co_argcount
     operands = [grid.ravel() for grid in np.meshgrid(*[SPECIAL] * arity)]
     with np.errstate(all="ignore"):
         expected = MEANINGS[op](*operands)
@@ -129,13 +126,3 @@ def test_rewriting_a_log_keeps_its_value_and_its_domain(engine, text, x, expecte
     root = lower(graph, read_series(f"y = {text}", "")[1])
     found = Function.of(graph, graph.leaves([root]), [root])(np.array([[x]]), engine).item()
     assert found == pytest.approx(expected, rel=1e-15, abs=0, nan_ok=True)
-
-
-def test_numba_engine_works_where_no_cache_folder_is_writable():
-    """No locator but IPython's is allowed, and that one refuses plain files."""
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    code = "import dsim.program.numba_executor as e; print(type(e._kernel()._cache).__name__)"
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
-    )
-    assert done.stdout.strip() == "NullCache", done.stderr

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import dsim
 from dsim import stopping
-from dsim.runtime import graphs
+from dsim.runtime import graphs, tasks
 from dsim.runtime.cluster import Placement, open_cluster
 from dsim.runtime.shared import one_blas_thread
 from dsim.stopping import Stopped, stop_if_asked
@@ -185,7 +185,7 @@ def test_users_workers_have_one_blas_thread_in_a_task_and_their_own_limits_after
     ):
         dsim.simulate("klein1", trials=20_000, scheduler=client, quiet=True)
         assert list(client.run(threads).values()) == [{2}]
-        assert client.submit(graphs._as_task, "run", threads).result() == {1}
+        assert client.submit(tasks._as_task, "run", threads).result() == {1}
 
 
 @pytest.mark.parametrize(

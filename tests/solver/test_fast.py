@@ -31,14 +31,15 @@ def solve_both_ways(text, errors, engine, static=False):
         tolerance=1e-11,
     )
     shared = scenario.inputs(careful.system, {})
-    fast = FastSolver(careful, [(Kind.ERROR, name) for name in names], names)
+    fast = FastSolver(careful, [(Kind.ERROR, name) for name in names])
     baseline = fast.guide(shared, careful.solve(shared).values[..., 0])
     rows = [careful.system.symbols.index((Kind.ERROR, name, 0, None)) for name in names]
     one_by_one = []
     for trial in range(errors.shape[-1]):
         shared[rows] = errors[..., trial]
         one_by_one.append(careful.solve(shared).values[..., 0])
-    return fast.solve(baseline, [Draws(Kind.ERROR, names, errors)]), np.stack(one_by_one, axis=-1)
+    paths = fast.solve(baseline, [Draws(Kind.ERROR, names, errors)], range(len(names)))
+    return paths, np.stack(one_by_one, axis=-1)
 
 
 @st.composite

@@ -158,7 +158,7 @@ def test_no_more_tasks_run_at_once_than_memory_holds(monkeypatch):
         return compute(self, *arguments)
 
     monkeypatch.setattr(Cluster, "compute", spy)
-    monkeypatch.setattr("dsim.runtime.cluster.CPU_COUNT", 64)
+    monkeypatch.setattr("dask.system.CPU_COUNT", 64)
     # A task has 1,024 trials of 100 draws and 100 results, twice over, and so takes 3.3 MB.
     monkeypatch.setattr("dsim.runs.run.memory_limit", lambda: 11_000_000)
     dsim.simulate(**walks(10, 10), trials=2048)

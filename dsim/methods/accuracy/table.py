@@ -17,7 +17,7 @@ from dsim.reductions.tally import Tally
 from dsim.runs.description import SummaryOptions, rows_of
 from dsim.runs.outcome import outcome
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import over_variables
+from dsim.runtime.graphs import FirstPass, over_variables
 from dsim.store.store import Store
 
 ROWS = ("a", "b", "c")
@@ -45,7 +45,7 @@ def accuracy_table(
 ) -> xr.Dataset:
     """Fair's table, by variable and horizon. Arrays whose names start with `window_` are by window too."""
     row_d = RowDOptions(**store.details["reading"])
-    statistics = _statistics(store, tallies, summary.keep, cluster)
+    statistics = _statistics(store, tallies, summary, cluster)
     # The store's first windows are the rows a to c.
     rows = statistics.isel(window=slice(len(ROWS)))
     windows = statistics.isel(window=slice(len(ROWS), None))
@@ -172,8 +172,16 @@ def _root_mean_square(errors: xr.DataArray) -> xr.DataArray:
     return (errors**2).mean("window") ** 0.5
 
 
+def first_pass(store: Store, summary: SummaryOptions) -> FirstPass:
+    """The trials are scored against each window's outcomes."""
+    stored = store.constants()
+    pairs = zip(stored["actual"].to_numpy(), stored["periods"].to_numpy(), strict=True)
+    outcomes = [actual[:, :length] for actual, length in pairs]
+    return FirstPass(scores_of, outcomes, rows_of(stored, summary.keep))
+
+
 def _statistics(
-    store: Store, tallies: Sequence[Tally], keep: Sequence[str], cluster: Cluster
+    store: Store, tallies: Sequence[Tally], summary: SummaryOptions, cluster: Cluster
 ) -> xr.Dataset:
     """Moments and scores by window, variable and horizon."""
     stored = store.constants().drop_dims(["series", "data_period"]).rename(period="horizon")
@@ -182,10 +190,9 @@ def _statistics(
             "the store is unfinished, and lacks the deterministic paths and the notes on its windows. "
             "Run the command that made it again to complete it."
         )
-    variables = rows_of(stored, keep)
+    _, outcomes, variables = first_pass(store, summary)
     lengths = stored["periods"].to_numpy()
-    actual = stored["actual"].to_numpy()
-    work = [(tally, actual[window, :, : lengths[window]]) for window, tally in enumerate(tallies)]
+    work = list(zip(tallies, outcomes, strict=True))
     scores = over_variables("scores", scores_of, store.files, work, variables, cluster)
 
     stored = stored.isel(variable=variables)

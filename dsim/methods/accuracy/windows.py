@@ -156,6 +156,10 @@ class AccuracyJob:
         longest = row.values_per_trial * self.horizon // row.solver.baseline.shape[1]
         return longest + len(self.simulation.keep) * self.horizon
 
+    @property
+    def holds_the_lock(self) -> bool:
+        return True
+
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
         """Among the trials of the rows."""
         for row in self.rows:

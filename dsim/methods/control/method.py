@@ -1,6 +1,8 @@
 """The optimal policy at the estimates, and how it varies with the coefficients."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from dsim.program.graph import Kind
 from dsim.runs.records import checksum
 from dsim.runs.run import Run
 from dsim.runs.spread import Approach, standard_errors
+from dsim.runtime.cluster import connected
 from dsim.solution.levers import Instrument, Levers
 from dsim.solution.optimiser import Loss, Objective
 from dsim.solution.optimum import Optimum, require_unique
@@ -59,8 +62,6 @@ def control(
     constants["desired"] = value.copy(data=np.where(loss.weights > 0, loss.desired, np.nan))
     constants["loss"] = np.sum(objective.misses(x, solved) ** 2)
     constants["is_instrument"] = ("variable", np.arange(len(names)) >= len(targets))
-    if expected_over:
-        constants = constants.assign(expected_optimum(objective, x, drawn, run, value))
     numbers = [loss.desired, loss.weights, loss.lower, loss.upper, objective.free]
     options: dict[str, Any] = {
         "problem": checksum(np.concatenate(numbers)),
@@ -68,15 +69,19 @@ def control(
     }
     if expected_over and expected_over.errors:
         options |= expected_over.errors.record(scenario.dataset, simulation.estimates)
-    return standard_errors(
-        Optimum(objective, x[0]),
-        method="control",
-        simulation=simulation,
-        approaches=approaches,
-        run=run,
-        constants=constants,
-        options=options,
-    )
+    with ExitStack() as stack:
+        if expected_over:
+            run = replace(run, placement=stack.enter_context(connected(run.placement)))
+            constants = constants.assign(expected_optimum(objective, x, drawn, run, value))
+        return standard_errors(
+            Optimum(objective, x[0]),
+            method="control",
+            simulation=simulation,
+            approaches=approaches,
+            run=run,
+            constants=constants,
+            options=options,
+        )
 
 
 def _loss(problem: ControlProblem, levers: Levers, targets: Sequence[int]) -> Loss:

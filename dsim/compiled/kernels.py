@@ -1,0 +1,180 @@
+"""Kernels: loops that Numba compiles once, and that run without the GIL.
+
+Importing Numba and opening its cache takes longer than most commands' work. So on Linux a kernel's
+machine code is kept in our own cache, and later processes load it with llvmlite alone.
+"""
+
+import ctypes
+import hashlib
+import os
+import re
+import sys
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import llvmlite
+import numpy as np
+from llvmlite import binding
+
+from dsim.compiled import cache, cpu
+
+_PACKAGE = Path(__file__).parents[1]
+_SHARED_SOURCES = ("compiled/kernels.py", "compiled/tiles.py", "compiled/elementary.py")
+_PARAMETER = re.compile(r"(\w+)(\[[^]]*\])?")
+_SCALARS = {"float64": ctypes.c_double, "int64": ctypes.c_int64}
+#: A kernel neither allocates nor raises, so its code needs nothing from Numba's runtime.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_HAS_OWN_CACHE = sys.platform == "linux"
+#: LLVM's context serves one thread at a time.
+_loading = threading.RLock()
+
+
+class _Parameter(NamedTuple):
+    dtype: np.dtype
+    #: 0 for a number.
+    axes: int
+
+
+class Kernel:
+    """A function of numbers and C-contiguous arrays, which writes its results into some of those.
+
+    `place` is its module and name, as in `dsim.program.interpreter:interpret`, and `parameters` are
+    its types as Numba spells them. `sources` are other files of the package that it draws on.
+    """
+
+    def __init__(self, place: str, parameters: str, *sources: str) -> None:
+        self._module, _, self._name = place.partition(":")
+        self._signature = f"void({parameters})"
+        self._sources = (f"{self._module.partition('.')[2].replace('.', '/')}.py", *sources)
+        self._parameters = [
+            _Parameter(np.dtype(dtype), axes.count(",") + 1 if axes else 0)
+            for dtype, axes in _PARAMETER.findall(parameters)
+        ]
+        self._function: Callable[..., None] | None = None
+
+    def __call__(self, *arguments: Any) -> None:
+        (self._function or self.load())(*arguments)
+
+    def load(self) -> Callable[..., None]:
+        """From the cache, or by compiling."""
+        with _loading:
+            if self._function is None:
+                self._function = self._from_machine_code() if _HAS_OWN_CACHE else self._by_numba()
+            return self._function
+
+    def _from_machine_code(self) -> Callable[..., None]:
+        name = f"{self._name}-{self._fingerprint()}.kernel"
+        code = cache.cached(name)
+        if code is None:
+            code = self._compile()
+            if code is None:
+                return self._by_numba()
+            cache.keep(name, code)
+        return _MachineCode(code, self._parameters)
+
+    def _compile(self) -> bytes | None:
+        """The function's symbol, a line break and its object file; or None if that cannot stand alone."""
+        import numba
+
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError("dsim's kernels do not run under NUMBA_DISABLE_JIT")
+        bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        dispatcher = numba.njit(self._signature, **_OPTIONS, **bare)(self._source_function())
+        (compiled,) = dispatcher.overloads.values()
+        symbol = compiled.fndesc.llvm_func_name
+        if not _stands_alone(compiled.library, symbol, len(_c_types(self._parameters))):
+            return None
+        _, _, (machine_code, _) = compiled.library.serialize_using_object_code()
+        return bytes(symbol.encode() + b"\n" + machine_code)
+
+    def _by_numba(self) -> Callable[..., None]:
+        """Numba watches only the defining file and does not lock its cache, hence the fingerprint."""
+        import numba
+
+        function = self._source_function()
+        function.__qualname__ = f"{self._name}_{self._fingerprint()}"
+        try:
+            dispatcher = numba.njit(self._signature, cache=True, **_OPTIONS)(function)
+        except RuntimeError:  # no folder is writable
+            dispatcher = numba.njit(self._signature, **_OPTIONS)(function)
+        # Arrays reach a worker read-only, which Numba would take for another type.
+        return lambda *arguments: dispatcher(*map(_writable, arguments))
+
+    def _source_function(self) -> Any:
+        return getattr(import_module(self._module), self._name)
+
+    def _fingerprint(self) -> str:
+        """Each release of llvmlite goes with one of Numba."""
+        settings = sorted(pair for pair in os.environ.items() if _is_numba_setting(pair[0]))
+        made_for = (self._signature, cpu.KIND, cpu.TILE, llvmlite.__version__, settings)
+        fingerprint = hashlib.sha256(repr(made_for).encode())
+        for name in (*_SHARED_SOURCES, *self._sources):
+            fingerprint.update((_PACKAGE / name).read_bytes())
+        return fingerprint.hexdigest()[:24]
+
+
+class _MachineCode:
+    """A loaded function, which is called by Numba's own convention."""
+
+    def __init__(self, code: bytes, parameters: list[_Parameter]) -> None:
+        symbol, _, machine_code = code.partition(b"\n")
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine()
+        # The code lives as long as its engine.
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+        self._engine.add_object_file(binding.ObjectFileRef.from_data(machine_code))
+        self._engine.finalize_object()
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *_c_types(parameters))
+        self._function = prototype(self._engine.get_function_address(symbol.decode()))
+        self._parameters = parameters
+        self._ignored = (ctypes.c_int64 * 2)()
+
+    def __call__(self, *arguments: Any) -> None:
+        words: list[Any] = [self._ignored, self._ignored]
+        for (dtype, axes), x in zip(self._parameters, arguments, strict=True):
+            if not axes:
+                words.append(x)
+            elif x.dtype == dtype and x.ndim == axes and x.flags.c_contiguous:
+                words += (0, 0, x.size, x.itemsize, x.ctypes.data, *x.shape, *x.strides)
+            else:
+                raise TypeError(f"a kernel needs a contiguous array of {dtype} with {axes} axes")
+        if self._function(*words):
+            raise RuntimeError("a kernel failed")
+
+
+def _c_types(parameters: list[_Parameter]) -> list[Any]:
+    """Places for the result and an exception come first.
+
+    An array is its owner, its parent, its size, its item's size, its data, its shape and its strides.
+    """
+    pointer = ctypes.c_void_p
+    whole = ctypes.c_ssize_t
+    types: list[Any] = [pointer, pointer]
+    for dtype, axes in parameters:
+        array = [pointer, pointer, whole, whole, pointer, *[whole] * (2 * axes)]
+        types += array if axes else [_SCALARS[dtype.name]]
+    return types
+
+
+def _stands_alone(library: Any, symbol: str, arguments: int) -> bool:
+    """Whether the code has the convention that we expect, and needs only the C library."""
+    if len(list(library.get_function(symbol).arguments)) != arguments:
+        return False
+    declared = r'^(?:declare [^@]*@"?([\w.]+)|@"?([\w.]+)"? = external )'
+    names = map("".join, re.findall(declared, library.get_llvm_str(), re.MULTILINE))
+    process = ctypes.CDLL(None)
+    return all(name.startswith("llvm.") or hasattr(process, name) for name in names)
+
+
+def _is_numba_setting(name: str) -> bool:
+    """Those that cannot change the code are left out, since they differ between workers."""
+    return name.startswith("NUMBA_") and not name.endswith(("_DIR", "_THREADS"))
+
+
+def _writable(argument: Any) -> Any:
+    is_array = isinstance(argument, np.ndarray)
+    return np.require(argument, requirements="W") if is_array else argument
