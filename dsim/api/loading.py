@@ -13,7 +13,6 @@ from dsim.data.hints import split_name
 from dsim.data.sources import Source, read_data
 from dsim.errors import InputError, warn
 from dsim.estimation.held import HeldModel, ModelWithData, NamedFrames
-from dsim.language.eviews import read_stored_model
 from dsim.language.formats import read_model
 from dsim.language.unread import read_model_text
 from dsim.model.model import ModelSpec
@@ -85,6 +84,8 @@ def _read_from(path: Path, hint: str, source: str) -> ModelSpec:
     """`hint` names one of a workfile's models."""
     # Anything but a plain file, such as a pipe, can be read only once.
     if path.is_file() and names_a_workfile(path):
+        from dsim.language.eviews import read_stored_model
+
         return read_stored_model(read_workfile(read_bytes(path), path), path, hint)
     if hint:
         raise InputError(f"{source}: only an EViews workfile has several models to choose from")

@@ -6,6 +6,7 @@ from dsim.arrays import Array, Mask
 
 #: A column is dependent if less than this share of its length is its own.
 DEPENDENT = 1e-11
+_CLEARLY = 100
 
 
 def transposed(a: Array) -> Array:
@@ -83,6 +84,12 @@ def shortest_solution(a: Array, y: Array) -> Array:
 def independent_columns(a: Array, lengths: Array | None = None) -> list[int]:
     """The columns of one matrix that do not depend on those before them."""
     lengths = np.linalg.norm(a, axis=0) if lengths is None else lengths
+    # The usual case is that only columns of zeros fail, which one factorisation shows.
+    nonzero = np.flatnonzero(a.any(axis=0))
+    if 0 < len(nonzero) <= len(a) and np.isfinite(a).all():
+        pivots = np.abs(np.diagonal(np.linalg.qr(a[:, nonzero], mode="r")))
+        if (pivots > _CLEARLY * DEPENDENT * lengths[nonzero]).all():
+            return nonzero.tolist()
     kept: list[int] = []
     spanned = np.empty((len(a), 0))
     for position, column in enumerate(a.T):

@@ -13,12 +13,18 @@ from dsim.model.model import ModelSpec
 
 
 def shared_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
-    return reduce(lambda one, other: one[one.isin(other)], samples)
+    return reduce(_both, samples)
+
+
+def _both(one: pd.PeriodIndex, other: pd.PeriodIndex) -> pd.PeriodIndex:
+    return one if np.array_equal(one.asi8, other.asi8) else one[one.isin(other)]
 
 
 def spanned_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
     """From the first period of any sample to the last."""
-    return pd.period_range(min(s[0] for s in samples), max(s[-1] for s in samples))
+    first = min(samples, key=lambda periods: periods.asi8[0])
+    last = max(samples, key=lambda periods: periods.asi8[-1])
+    return pd.period_range(first[0], last[-1])
 
 
 def error_covariance(residuals: Sequence[pd.Series], model: ModelSpec) -> Array:

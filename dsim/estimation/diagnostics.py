@@ -1,5 +1,7 @@
 """The statistics that go with an equation's estimates."""
 
+import math
+
 import numpy as np
 
 from dsim.arrays import Array
@@ -36,12 +38,10 @@ def equation_statistics(
     if z is None:
         return statistics, np.full(x.shape[1], np.nan)
     if (surplus := z.shape[1] - len(regression.freedom.free)) > 0:
-        from scipy.special import chdtrc
-
         sargan = len(e) * np.sum((z.T @ e) ** 2) / (e @ e)
         statistics["overidentification"] = sargan
         statistics["overidentification_df"] = surplus
-        statistics["overidentification_p"] = chdtrc(surplus, sargan)
+        statistics["overidentification_p"] = chi_squared_tail(surplus, sargan)
     if regression.specification.estimator.name == "liml":
         statistics["kappa"] = KClass(z, None, e).kappa(x @ regression.freedom.directions, e)
     return statistics, _first_stage_f(x, z)
@@ -66,3 +66,17 @@ def _first_stage_f(x: Array, z: Array) -> Array:
     return np.where(
         exogenous, np.nan, (restricted - unrestricted) / excluded / (unrestricted / freedom)
     )
+
+
+def chi_squared_tail(degrees: int, statistic: float) -> float:
+    """P(χ² > statistic), by the finite sums of Abramowitz and Stegun, 26.4.4 and 26.4.5.
+
+    SciPy takes longer to import than a large model takes to estimate.
+    """
+    half = statistic / 2
+    if not 0 < half < math.inf:
+        return 1.0 if half <= 0 else 0.0 if half > 0 else math.nan
+    is_odd = degrees % 2
+    powers = (step + is_odd / 2 for step in range(degrees // 2))
+    terms = [math.exp(k * math.log(half) - half - math.lgamma(k + 1)) for k in powers]
+    return min(math.fsum(terms) + is_odd * math.erfc(math.sqrt(half)), 1.0)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import networkx as nx
-
 from dsim.errors import InputError
 from dsim.estimation.regression import Regression
 from dsim.model.expressions import current_variables
@@ -63,11 +61,10 @@ def endogenous_instruments(model: ModelSpec, regressions: Iterable[Regression]) 
         suspects = [name for name in current if name in model.by_variable]
         if not suspects:
             continue
-        needs = _current_needs(model)
         regressors = set(current_variables(equation.right))
         invalid = []
         for name in suspects:
-            causes = {name, *nx.descendants(needs, name)}
+            causes = {name, *model.current_causes(name)}
             has_errors = any(model.by_variable[cause].stochastic for cause in causes)
             if equation.variable in causes or (name in regressors and has_errors):
                 invalid.append(name)
@@ -77,15 +74,3 @@ def endogenous_instruments(model: ModelSpec, regressions: Iterable[Regression]) 
                 f"value of {listing(invalid)} as an instrument. That is endogenous, so the estimates "
                 f"may be as biased as those of OLS. Use a lag, as in {invalid[0]}(-1)."
             )
-
-
-def _current_needs(model: ModelSpec) -> nx.DiGraph:
-    """From each endogenous variable to those whose current values its equation reads."""
-    needs = nx.DiGraph()
-    for equation in model.equations:
-        needs.add_node(equation.variable)
-        read = (*current_variables(equation.left), *current_variables(equation.right))
-        needs.add_edges_from(
-            (equation.variable, name) for name in read if name in model.by_variable
-        )
-    return needs

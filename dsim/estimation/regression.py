@@ -78,9 +78,8 @@ class Regression:
     def candidates(self, table: Table) -> tuple[Array, Array]:
         """What the first stage starts from, and the equation's own predetermined variables."""
         specification = self.specification
-        return self.columns(specification.instruments, table, {}), self.columns(
-            specification.own, table, {}
-        )
+        pool = self.columns(specification.instruments, table, {})
+        return pool, self.columns(specification.own, table, {})
 
 
 def columns(
@@ -120,7 +119,7 @@ def set_up(
         with np.errstate(all="ignore"):
             first_stage = FirstStage.settle(steps, *regression.candidates(table), needed)
         regression = replace(regression, first_stage=first_stage)
-        usable = regression.instruments(table).shape[1] < len(periods)
+        usable = len(first_stage.kept) < len(periods)
     except TooManyTermsError:
         usable = False
     if not usable:
@@ -218,6 +217,4 @@ def _without_zeros(regression: Regression, table: Table, others: Coefficients) -
     zero &= ~nonzero
     freedom = regression.freedom
     dropped = [position for position, is_zero in zip(freedom.free, zero, strict=True) if is_zero]
-    for position in dropped:
-        freedom = freedom.restricted(np.eye(len(freedom.offset))[position], 0.0) or freedom
-    return replace(regression, freedom=freedom, dropped=tuple(dropped))
+    return replace(regression, freedom=freedom.without(zero), dropped=tuple(dropped))

@@ -65,6 +65,11 @@ class Freedom:
             self.offset + along * gap, directions, self.free[:pivot] + self.free[pivot + 1 :]
         )
 
+    def without(self, chosen: Mask) -> "Freedom":
+        """With the chosen ones of the free coefficients fixed at zero."""
+        free = tuple(np.array(self.free, dtype=int)[~chosen].tolist())
+        return Freedom(self.offset, np.ascontiguousarray(self.directions[:, ~chosen]), free)
+
     def nearest(self, values: Array) -> Array:
         """Keep the free coefficients' values, and let the others follow."""
         return self.offset + times(self.directions, values[..., list(self.free)])

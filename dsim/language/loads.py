@@ -13,11 +13,13 @@ MISSING = -99.0
 #: A repeat count lets a few bytes stand for any number of values.
 MOST_VALUES = 20_000_000
 
-_COMMAND = re.compile(r"(?<![\w$'\"])(SMPL|LOAD|END)(?![\w$'\"])([^;']{0,4000});", re.IGNORECASE)
+_COMMAND = re.compile(
+    r"(?=[SLE][MON])(?<![\w$'\"])(SMPL|LOAD|END)(?![\w$'\"])([^;']{0,4000});", re.IGNORECASE
+)
 _START = re.compile(r"(SMPL\s+[\d.]+\s+[\d.]+\s*|LOAD\s+[\w$][^;]*);", re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*@.*", re.MULTILINE)
 #: Fortran passes over the rest of the line on which a list of numbers ends.
-_END_OF_NUMBERS = re.compile(r"(?=['\"E])(?:['\"]END['\"].*|\bEND\b)", re.IGNORECASE)
+_END_OF_NUMBERS = re.compile(r"(?=['\"E][EN])(?:['\"]END['\"].*|\bEND\b)", re.IGNORECASE)
 #: A number may have a repeat count, and nothing but its sign between it and the one before.
 _ITEM = re.compile(
     r"(?:([0-9]{1,9})\*)?([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ED][-+]?[0-9]+)?)(?![^\s,+-])"

@@ -18,6 +18,8 @@ from dsim.model.expressions import (
 from dsim.model.model import ModelSpec
 from dsim.periods import ADJECTIVES, make_period, per_year
 
+_WAITING = frozenset({"trend", "peryear", "yearago", *DUMMIES, *OVER_THE_DATA})
+
 
 def model_on_calendar(model: ModelSpec, data: pd.PeriodIndex) -> ModelSpec:
     """`data` are the periods of the data."""
@@ -61,7 +63,13 @@ def on_calendar(expression: Expression, data: pd.PeriodIndex, where: str) -> Exp
             )
         return Date(part.period)
 
+    if not any(map(_waits, walk(expression))):
+        return expression
     return plain(fold(expression, settled))
+
+
+def _waits(part: Expression) -> bool:
+    return part.function in _WAITING if isinstance(part, Call) else isinstance(part, Date)
 
 
 def dates_in(model: ModelSpec) -> list[pd.Period]:

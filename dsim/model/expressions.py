@@ -91,15 +91,16 @@ def signed_number(value: float) -> Expression:
     return Call("neg", (size,)) if value < 0 else size
 
 
+_BRANCHES = (Lag, Call, Chain)
+
+
 def children(expression: Expression) -> tuple[Expression, ...]:
-    match expression:
-        case Lag(operand):
-            return (operand,)
-        case Call(_, arguments):
-            return arguments
-        case Chain(operands):
-            return operands
-    return ()
+    # The leaves are most, and this is quicker than `match`.
+    if not isinstance(expression, _BRANCHES):
+        return ()
+    if isinstance(expression, Chain):
+        return expression.operands
+    return expression.arguments if isinstance(expression, Call) else (expression.operand,)
 
 
 def with_children(expression: Expression, parts: Sequence[Expression]) -> Expression:
@@ -121,13 +122,15 @@ def walk(*expressions: Expression) -> Iterator[Expression]:
     while stack:
         part = stack.pop()
         yield part
-        if isinstance(part, Lag | Call | Chain) and id(part) not in entered:
+        if isinstance(part, _BRANCHES) and id(part) not in entered:
             entered.add(id(part))
             stack.extend(reversed(children(part)))
 
 
 def fold(expression: Expression, combine: Callable[[Expression, list[Result]], Result]) -> Result:
     """Work up from the leaves, in reading order. `combine` takes a part and its children's results."""
+    if not isinstance(expression, _BRANCHES):
+        return combine(expression, [])
     results: dict[int, Result] = {}
     # Each part on the way down, with the children that it has yet to visit.
     stack = [(expression, iter(children(expression)))]
@@ -136,7 +139,7 @@ def fold(expression: Expression, combine: Callable[[Expression, list[Result]], R
         for child in unvisited:
             if id(child) in results:
                 continue
-            if isinstance(child, Lag | Call | Chain):
+            if isinstance(child, _BRANCHES):
                 stack.append((child, iter(children(child))))
                 break
             results[id(child)] = combine(child, [])
@@ -150,7 +153,7 @@ def rewrite(expression: Expression, change: Callable[[Expression], Expression]) 
     """A copy with `change` applied to each leaf. What was shared stays so."""
 
     def rewritten(part: Expression, below: list[Expression]) -> Expression:
-        return with_children(part, below) if isinstance(part, Lag | Call | Chain) else change(part)
+        return with_children(part, below) if isinstance(part, _BRANCHES) else change(part)
 
     return fold(expression, rewritten)
 
@@ -164,6 +167,8 @@ def setting(argument: Expression) -> int:
 def lags_of_children(expression: Expression) -> tuple[float, float]:
     """The shortest and the longest lag at which an expression reads its parts."""
     match expression:
+        case Chain():
+            return 0, 0
         case Lag(_, periods):
             return periods, periods
         case Call("d" | "dlog", (_, lag)) | Call("pdl", (_, _, lag, _)):

@@ -15,6 +15,7 @@ from dsim.model.expressions import (
     Number,
     Variable,
     binary,
+    current_variables,
     rewrite,
     setting,
     variables_in,
@@ -217,6 +218,21 @@ class ModelSpec:
             )
         groups = enumerate(nx.connected_components(ties))
         return {name: number for number, names in groups for name in names}
+
+    def current_causes(self, variable: str) -> set[str]:
+        """The endogenous variables whose current values its equation reads, directly or not."""
+        return set(nx.descendants(self._current_needs, variable))
+
+    @cached_property
+    def _current_needs(self) -> nx.DiGraph:
+        needs = nx.DiGraph()
+        for equation in self.equations:
+            needs.add_node(equation.variable)
+            read = (*current_variables(equation.left), *current_variables(equation.right))
+            needs.add_edges_from(
+                (equation.variable, name) for name in read if name in self.by_variable
+            )
+        return needs
 
     def expressions(self) -> Iterator[tuple[Expression, int]]:
         """Every expression over variables, with its line."""

@@ -1,6 +1,6 @@
 """Fair's table for people and for programs, for one model or several side by side."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from dsim.text import counted, listing
 Models = Mapping[str, xr.Dataset]
 #: The rows of one variable and model: each with its name, and its cells by horizon.
 Lines = Iterator[tuple[str, list[str]]]
+_Columns = Mapping[str, np.ndarray]
 _BY_WINDOW = "window_"
 _NOTES_SHOWN = 6
 
@@ -88,55 +89,63 @@ def _heading(name: str, result: xr.Dataset) -> Section:
 
 
 def _rows(
-    models: Models, lines_of: Callable[[pd.DataFrame], Lines]
+    models: Models, lines_of: Callable[[_Columns], Lines]
 ) -> tuple[dict[str, Sequence[str]], int]:
     """The columns of a table with the horizons across, and how many of them are labels."""
     table = accuracy_table(models)
     horizons = sorted(set(table["horizon"]))
     labels = ["variable", *(["model"] if "model" in table else []), "row"]
+    # Plain arrays, since pandas would take seconds over some hundreds of variables.
+    columns = {name: table[name].to_numpy() for name in table}
     rows = []
-    for variable, of_variable in table.groupby("variable", sort=False):
-        shown = (
-            f"{variable} %"
-            if of_variable["trending"].any() and lines_of is _standard_errors
-            else variable
-        )
-        for name, part in (
-            of_variable.groupby("model", sort=False) if "model" in table else [("", of_variable)]
-        ):
-            for row, cells in lines_of(part):
+    for variable, own in _places(columns["variable"], range(len(table))).items():
+        in_percent = columns["trending"][own].any() and lines_of is _standard_errors
+        shown = f"{variable} %" if in_percent else variable
+        by_model = _places(columns["model"], own) if "model" in table else {"": own}
+        for name, places in by_model.items():
+            part = {column: values[places] for column, values in columns.items()}
+            with np.errstate(all="ignore"):
+                lines = list(lines_of(part))
+            for row, cells in lines:
                 padded = [cell or "-" for cell in cells] + ["-"] * (len(horizons) - len(cells))
                 rows.append([shown, *([name] if "model" in table else []), row, *padded])
                 shown = name = ""
-    return dict(zip([*labels, *map(str, horizons)], zip(*rows, strict=True), strict=True)), len(
-        labels
-    )
+    headings = [*labels, *map(str, horizons)]
+    return dict(zip(headings, zip(*rows, strict=True), strict=True)), len(labels)
 
 
-def _standard_errors(part: pd.DataFrame) -> Lines:
+def _places(labels: np.ndarray, among: Iterable[int]) -> dict[str, list[int]]:
+    places: dict[str, list[int]] = {}
+    for place in among:
+        places.setdefault(labels[place], []).append(place)
+    return places
+
+
+def _standard_errors(part: _Columns) -> Lines:
     trending = part["trending"].any()
-    scale = 100 / part["mean"].abs() if trending else 1.0
-    decimals = decimals_for(part["robust_c"].where(part["robust_c"] > 0, part["c"]) * scale, 3)
+    scale = 100 / np.abs(part["mean"]) if trending else 1.0
+    decimals = decimals_for(np.where(part["robust_c"] > 0, part["robust_c"], part["c"]) * scale, 3)
     for row in ("a", "b", "c", "d", "d_adjusted"):
         if row in part:
             yield row.replace("_", ", "), fixed(part[row] * scale, decimals)
-        if row in "abc" and part[f"exploded_{row}"].any():
+        if row in "abc" and (part[f"exploded_{row}"] > 0).any():
             yield f"{row}, robust", fixed(part[f"robust_{row}"] * scale, decimals)
             yield f"{row}, exploded", fixed(part[f"exploded_{row}"], 0)
     yield "rmse", fixed(100 * part["rmse_share"] if trending else part["rmse"], decimals)
 
 
-def _record(part: pd.DataFrame) -> Lines:
+def _record(part: _Columns) -> Lines:
     d = "d_share" if part["trending"].any() else "d_mean"
     if (part["steps_ahead"] != part["horizon"]).any():
         yield "steps ahead", fixed(part["steps_ahead"], 0)
     yield "windows", fixed(part["windows"], 0)
-    yield "t of d", fixed((part[d] / part[f"{d}_se"]).replace([np.inf, -np.inf], np.nan), 1)
+    t = part[d] / part[f"{d}_se"]
+    yield "t of d", fixed(np.where(np.isfinite(t), t, np.nan), 1)
     yield "in 50%", fixed(100 * part["cover50"], 0)
     yield "in 90%", fixed(100 * part["cover90"], 0)
     yield "pit", fixed(part["pit"], 2)
     yield "crps", fixed(part["crps"], decimals_for(part["crps"], 3))
-    if part["exploded_windows"].any():
+    if (part["exploded_windows"] > 0).any():
         yield "exploded", fixed(part["exploded_windows"], 0)
 
 

@@ -42,7 +42,8 @@ class Symbol(NamedTuple):
     anchor: int | None = None
 
 
-_COMMUTATIVE = (Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.EQUAL)
+_COMMUTATIVE = frozenset({Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.EQUAL})
+_ARITHMETIC = frozenset({Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE})
 _HIGHEST_UNROLLED_POWER = 8
 _DEEPEST_FACTOR = 3
 
@@ -97,16 +98,16 @@ class Graph:
 
     def apply(self, op: Op, *operands: Node) -> Node:
         """The node for an operation, or a simpler one with the same value."""
-        if all(operand in self.constants for operand in operands):
+        if all(map(self.constants.__contains__, operands)):
             with np.errstate(all="ignore"):
                 value = MEANINGS[op](*(self.constants[operand] for operand in operands))
             # An invalid result stays an operation, so that a failure can name its cause.
             if np.isfinite(value):
                 return self.constant(value)
-        if op in _COMMUTATIVE:
-            operands = tuple(sorted(operands))
+        if op in _COMMUTATIVE and operands[0] > operands[1]:
+            operands = operands[::-1]
         simpler = self._simplified(op, operands)
-        return self.verbatim(op, *operands) if simpler is None else simpler
+        return self._intern(op, operands, operands) if simpler is None else simpler
 
     def verbatim(self, op: Op, *operands: Node) -> Node:
         return self._intern(op, operands, operands)
@@ -174,13 +175,12 @@ class Graph:
         values: dict[Node, Any] = {}
         with np.errstate(all="ignore"):
             for node in self.below(roots):
-                if node in self.constants:
-                    values[node] = np.float64(self.constants[node])
+                if operands := self.operands[node]:
+                    values[node] = MEANINGS[self.ops[node]](*map(values.__getitem__, operands))
                 elif node in self.symbols:
                     values[node] = read(self.symbols[node])
                 else:
-                    operands = [values[operand] for operand in self.operands[node]]
-                    values[node] = MEANINGS[self.ops[node]](*operands)
+                    values[node] = np.float64(self.constants[node])
         return values
 
     def evaluate(
@@ -202,6 +202,8 @@ class Graph:
         return node
 
     def _simplified(self, op: Op, operands: tuple[Node, ...]) -> Node | None:
+        if op in _ARITHMETIC and min(operands) > self.one:
+            return None
         # Zero and one are the lowest nodes, so they come first among commuting operands.
         match op, operands:
             case (

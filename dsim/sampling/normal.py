@@ -15,11 +15,16 @@ def factor(covariance: Array) -> Array:
     root is unique, and unlike Cholesky's factor, it exists at any rank.
     """
     deviations = np.sqrt(np.diagonal(covariance))
-    scale = np.where(deviations > 0, deviations, 1.0)
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    # Many may be zero, as those of the dummies that a short sample drops.
+    varies = np.flatnonzero(deviations != 0)
+    among = np.ix_(varies, varies)
+    scale = deviations[varies]
+    values, vectors = np.linalg.eigh(covariance[among] / np.outer(scale, scale))
     # Rounding leaves tiny eigenvalues in place of zeros, whose roots would break restrictions.
-    values[values < 8 * len(values) * np.finfo(float).eps * values.max(initial=0.0)] = 0.0
-    return deviations[:, None] * (vectors * np.sqrt(values)) @ vectors.T
+    values[values < 8 * len(covariance) * np.finfo(float).eps * values.max(initial=0.0)] = 0.0
+    root = np.zeros(covariance.shape)
+    root[among] = scale[:, None] * (vectors * np.sqrt(values)) @ vectors.T
+    return root
 
 
 @dataclass(frozen=True)

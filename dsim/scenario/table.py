@@ -13,6 +13,7 @@ from dsim.program.graph import Kind, Symbol
 from dsim.program.lowering import period_number
 
 Reader = Callable[[Symbol], Array]
+_NO_DATA = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ class Table:
         return read
 
     def _window(self, name: str, ordinal: int, count: int) -> Array:
-        column = self.columns.get(name, np.empty(0))
+        column = self.columns.get(name, _NO_DATA)
         start = ordinal - self.origin
         if start >= 0 and start + count <= column.shape[-1]:
             return column[..., start : start + count]

@@ -140,9 +140,12 @@ class Disturbances:
         if self._resamples_rows or all(len(own) == len(shared) for own in samples.values()):
             return self._rows(dataset, estimates, shared)
         residuals = []
-        for name, periods in samples.items():
+        equations = dataset.compiled.get(
+            ("each residual", *samples),
+            lambda: [Residuals(dataset.model, [name]) for name in samples],
+        )
+        for equation, (name, periods) in zip(equations, samples.items(), strict=True):
             _require_two(periods, f"in the sample of {name}")
-            equation = Residuals(dataset.model, [name])
             values = equation.complete(dataset.history, periods, estimates.values, _PURPOSE)
             residuals.append(pd.Series(values[:, 0], periods, name=name))
         root = factor(error_covariance(residuals, dataset.model))
@@ -154,7 +157,9 @@ class Disturbances:
         _require_two(periods, "that the equations share")
         model = dataset.model
         history = dataset.history
-        rows = Residuals(model, self.from_residuals).available(history, periods, estimates.values)
+        names = self.from_residuals
+        equations = dataset.compiled.get(("residuals", *names), lambda: Residuals(model, names))
+        rows = equations.available(history, periods, estimates.values)
         gaps = np.isnan(rows.sum(axis=0))
         lacking = [name for name, gap in zip(self.from_residuals, gaps, strict=True) if gap]
         if needed := [name for name in lacking if name not in self.held]:

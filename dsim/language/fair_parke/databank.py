@@ -63,11 +63,17 @@ def lags_in(*expressions: Expression) -> dict[tuple[str, int], None]:
 
 
 def cells_read(reads: Iterable[tuple[str, int]], periods: Iterable[int]) -> Cells:
-    periods = list(periods)
+    periods = periods if isinstance(periods, range) else list(periods)
     cells: Cells = defaultdict(set)
     for name, lag in reads:
-        cells[name].update(period - lag for period in periods)
+        cells[name].update(_shifted(periods, -lag))
     return cells
+
+
+def _shifted(periods: Sequence[int], shift: int) -> Iterable[int]:
+    if isinstance(periods, range):
+        return range(periods.start + shift, periods.stop + shift, periods.step)
+    return [period + shift for period in periods] if shift else periods
 
 
 def spans_of(periods: Iterable[int], like: Span) -> Iterator[Span]:
@@ -149,10 +155,12 @@ class Databank:
 
     def complete(self, reads: Iterable[tuple[str, int]], periods: Iterable[int]) -> set[int]:
         """The periods that lack none of these. A variable that is not known may come with `--data`."""
+        periods = periods if isinstance(periods, range) else list(periods)
         found = set(periods)
         for name, lag in reads:
-            if name in self.present:
-                found = {period for period in found if period - lag in self.present[name]}
+            present = self.present.get(name)
+            if present is not None and not present.issuperset(_shifted(periods, -lag)):
+                found = {period for period in found if period - lag in present}
         return found
 
     def note_read(self, cells: Cells) -> None:
@@ -198,6 +206,8 @@ class Databank:
 
     def _can_come_first(self, load: Load) -> bool:
         given = self._in_files[load.name]
+        if not (given or self.steps_of[load.name]):
+            return True
         replaced = {at for at, value in load.values.items() if given.get(at, value) != value}
         replaced &= given.keys()
         # Among data files, a missing value leaves the earlier one standing.
