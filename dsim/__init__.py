@@ -12,7 +12,8 @@ from dsim.errors import ComputationError, DsimError, DsimWarning, InputError
 if TYPE_CHECKING:
     from dsim.api.accuracy import accuracy
     from dsim.api.decomposition import decompose
-    from dsim.api.estimators import compare, estimate, validate
+    from dsim.api.estimating import estimate
+    from dsim.api.estimators import compare, validate
     from dsim.api.models import check, convert
     from dsim.api.objects import Model, Scenario, load
     from dsim.api.policy import control, multipliers

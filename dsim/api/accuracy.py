@@ -16,8 +16,9 @@ from dsim.api.layering import ModelLike, top_layer
 from dsim.api.loading import DataLike
 from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, TextsLike
 from dsim.api.rivals import Comparable, WindowOptions, rival_of
-from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.solver_options import SolverOptions
 from dsim.api.stored_run import StoredRun
 from dsim.api.trial_results import (
     Accuracy,

@@ -42,7 +42,7 @@ COMMANDS = {
     ),
     "convert": Command("models", "Print a model in the .dsim language.", o.DATA, has_table=False),
     "estimate": Command(
-        "estimators",
+        "estimating",
         "Estimate the equations. Several estimators, as in ols,2sls, stand side by side.",
         o.DATA + o.ESTIMATORS + o.SAMPLE + o.ESTIMATES_OUT,
     ),

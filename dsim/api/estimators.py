@@ -1,87 +1,31 @@
-"""Estimating a model, comparing estimators on it, and validating it."""
+"""Comparing estimators on a model, and validating it."""
 
-import os
-from pathlib import Path
 from typing import Any
-
-import xarray as xr
 
 from dsim.api import idle_options, parsing
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.draw_options import DrawOptions
 from dsim.api.layering import ModelLike, open_model, top_layer
-from dsim.api.loading import DataLike, is_text
+from dsim.api.loading import DataLike
 from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike
-from dsim.api.results import Estimates, Validation
-from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.results import Validation
+from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.solver_options import SolverOptions
 from dsim.api.stored_run import StoredRun
 from dsim.api.table_options import kept_endogenous
 from dsim.api.trial_results import Comparison
 from dsim.api.verdicts import judge_run
-from dsim.errors import InputError, warn
-from dsim.estimation.description import describe_estimates
-from dsim.estimation.estimates_file import (
-    estimates_output,
-    format_estimates,
-    is_estimates_file,
-    load_estimates,
-)
+from dsim.errors import InputError
 from dsim.estimation.estimators import parse_estimator
-from dsim.estimation.held import HeldModel
-from dsim.estimation.published import note_on_new_estimates
 from dsim.methods import comparison, validation
 from dsim.periods import span_of
-from dsim.runs.records import labels_of, names_for_people
+from dsim.scenario.labels import names_for_people
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.settled import SettledScenario
 from dsim.solution.settling import settle
-from dsim.text import listing
 from dsim.uncertainty.exogenous import whole_sample
-from dsim.workfiles.opening import names_a_workfile
-
-#: Longer text is no file's name.
-_LONGEST_PATH = 1000
-
-
-@command
-def estimate(
-    model: ModelLike,
-    *,
-    data: DataLike = None,
-    estimator: NamesLike = None,
-    sample: PeriodsLike = None,
-    out: PathLike | None = None,
-) -> Estimates:
-    """Estimate the stochastic equations, or show the saved estimates that `model` names.
-
-    `estimator` overrides the model's choices, and several stand side by side. `sample` replaces
-    the model's default sample, and cuts an equation's own. `out` saves the estimates.
-    """
-    names = list(dict.fromkeys(parsing.words(estimator)))
-    if out is not None and len(names) > 1:
-        raise InputError("out: a file holds the estimates of one estimator")
-    output = None if out is None else estimates_output(out)
-    labels = {}
-    if (saved := _estimates_file(model)) is not None:
-        if names or sample is not None or data is not None:
-            raise InputError(f"{model} holds saved estimates. To estimate again, name the model.")
-        tables = {"": load_estimates(saved)}
-    else:
-        held = open_model(model, ModelOptions(data=data, sample=sample))._model
-        tables = {
-            name: _table_of(ModelOptions(estimator=name or None).applied_to(held))
-            for name in names or [""]
-        }
-        labels = labels_of(held.dataset.model)
-        if held.by_hand:
-            warn(
-                f"these are the estimates, and not the values given to {listing(list(held.by_hand))}"
-            )
-    if output is not None:
-        output.write(format_estimates(next(iter(tables.values()))))
-    return Estimates(tables, labels)
 
 
 @command
@@ -195,28 +139,3 @@ def validate(
     return Validation(
         result.assign_attrs(names_for_people(spec), title=title, by_horizon=steps is not None)
     )
-
-
-def _estimates_file(model: ModelLike) -> Path | None:
-    if (
-        not isinstance(model, str | os.PathLike)
-        or is_text(model)
-        or len(str(model)) > _LONGEST_PATH
-    ):
-        return None
-    path = Path(model).expanduser()
-    return (
-        None
-        if not path.is_file() or names_a_workfile(path) or not is_estimates_file(path)
-        else path
-    )
-
-
-def _table_of(model: HeldModel) -> xr.Dataset:
-    if model.keeps_published:
-        new = model.estimated_anew()
-        warn(note_on_new_estimates(model.dataset.model, new))
-        return describe_estimates(new)
-    if not model.fitted.names:
-        raise InputError(f"{model.spec.source} has no coefficients to estimate")
-    return model.saved.table if model.saved else describe_estimates(model.fitted)

@@ -4,9 +4,7 @@ from collections.abc import Collection
 
 from dsim.api.draw_options import DrawOptions, reestimating
 from dsim.api.run_options import RunOptions
-from dsim.api.scenario_options import ModelOptions
 from dsim.errors import warn, warn_of_no_effect
-from dsim.estimation.estimates import ModelEstimates
 from dsim.sampling.errors import find_generator
 from dsim.text import listing
 from dsim.uncertainty.forecast import SimulationSpec
@@ -52,9 +50,3 @@ def check_run(run: RunOptions, methods: Collection[str]) -> None:
     if set(methods) == {"analytic"}:
         reason = "the analytic method runs no trials"
         warn_of_no_effect(reason, trials=run.trials, seed=run.seed, dry_run=run.dry_run)
-
-
-def check_sample(options: ModelOptions, estimates: ModelEstimates) -> None:
-    """For the commands in which a sample serves estimation alone."""
-    if not estimates.names:
-        warn_of_no_effect("the model has no coefficients to estimate", sample=options.sample)

@@ -15,7 +15,8 @@ from dsim.api.changes import ChangesLike
 from dsim.api.decomposition import decompose
 from dsim.api.door import public
 from dsim.api.equations import Equations, coefficient_series
-from dsim.api.estimators import compare, estimate, validate
+from dsim.api.estimating import estimate
+from dsim.api.estimators import compare, validate
 from dsim.api.layering import Loaded, ModelLike, in_every_layer, open_model
 from dsim.api.loading import DataLike, data_sources, read_frames
 from dsim.api.models import check, convert

@@ -19,9 +19,10 @@ from dsim.api.draw_options import (
 from dsim.api.layering import ModelLike, in_every_layer, open_model, top_layer
 from dsim.api.loading import DataLike
 from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, TextsLike
-from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.run_options import RunOptions
 from dsim.api.scenario_files import names_a_model
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.solver_options import SolverOptions
 from dsim.api.stored_run import StoredRun
 from dsim.api.table_options import kept_variables
 from dsim.api.trial_results import Control, Multipliers
@@ -137,7 +138,7 @@ def multipliers(
     spec = draws.for_approaches(scenario, methods, kept)
     idle_options.check_draws(draws, spec, methods)
     idle_options.check_run(run_options, methods)
-    idle_options.check_sample(model_options, scenario.estimates)
+    model_options.warn_of_idle_sample(scenario.estimates)
     found = derivatives.multipliers(
         spec,
         instruments=[Instrument.parse(text, scenario.spec, "instrument") for text in texts],

@@ -9,8 +9,9 @@ from dsim.api.draw_options import SOURCES, DrawOptions
 from dsim.api.layering import Loaded, ModelLike, in_every_layer, open_model, top_layer
 from dsim.api.loading import DataLike, ModelFile, data_sources
 from dsim.api.parsing import NamesLike, PeriodsLike
-from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import ModelOptions, ScenarioOptions
+from dsim.api.solver_options import SolverOptions
 from dsim.api.table_options import kept_endogenous
 from dsim.errors import InputError, warn
 from dsim.estimation.held import HeldModel

@@ -1,34 +1,23 @@
-"""The options that say how a model is solved, how many trials are run, and where."""
+"""The options that say how many trials are run, and where."""
 
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dsim.api import parsing
 from dsim.api.location import Location
-from dsim.api.parsing import Engine, PathLike
+from dsim.api.parsing import PathLike
 from dsim.errors import InputError
 from dsim.runs.run import Run
 from dsim.runtime.cluster import Placement
 from dsim.runtime.schedulers import MPI, QUEUES, join_mpi
-from dsim.solution.compiled import Numerics
 
 _MOST_TRIALS = 10**10
-
-
-@dataclass(frozen=True, kw_only=True)
-class SolverOptions:
-    tolerance: float = 1e-8
-    engine: Engine = "numba"
-
-    def numerics(self) -> Numerics:
-        tolerance = parsing.number(self.tolerance, "tolerance", 1e-15, 0.1)
-        return Numerics(parsing.choice(self.engine, get_args(Engine), "engine"), tolerance)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,8 @@ from dsim.api.loading import DataLike, data_sources, read_frames
 from dsim.api.parsing import PathLike, PeriodsLike, TextsLike
 from dsim.api.results import Estimates
 from dsim.data.sources import Source, read_data
-from dsim.errors import InputError, warn
+from dsim.errors import InputError, warn, warn_of_no_effect
+from dsim.estimation.estimates import ModelEstimates
 from dsim.estimation.estimates_file import load_estimates
 from dsim.estimation.estimators import parse_estimator
 from dsim.estimation.held import HeldModel, SavedEstimates
@@ -37,6 +38,11 @@ class ModelOptions:
     def given(self) -> bool:
         others = (self.estimator, self.sample, self.estimates)
         return bool(data_sources(self.data)) or any(one is not None for one in others)
+
+    def warn_of_idle_sample(self, estimates: ModelEstimates) -> None:
+        """For the commands in which a sample serves estimation alone."""
+        if not estimates.names:
+            warn_of_no_effect("the model has no coefficients to estimate", sample=self.sample)
 
     def applied_to(self, model: HeldModel) -> HeldModel:
         if frames := read_frames(self.data, model.spec):

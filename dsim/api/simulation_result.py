@@ -24,7 +24,7 @@ from dsim.presentation.forecasts import (
 )
 from dsim.presentation.sections import Section
 from dsim.runs import stored
-from dsim.runs.description import SummaryOptions
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Placement
 
 if TYPE_CHECKING:

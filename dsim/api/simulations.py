@@ -11,9 +11,10 @@ from dsim.api.draw_options import DrawnSource, DrawOptions, drawn_sources
 from dsim.api.layering import ModelLike, top_layer
 from dsim.api.loading import DataLike
 from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SharesLike, TextsLike
-from dsim.api.run_options import RunOptions, SolverOptions
+from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
 from dsim.api.simulation_result import Simulation
+from dsim.api.solver_options import SolverOptions
 from dsim.api.stored_run import StoredRun
 from dsim.api.table_options import Kept, TableOptions, difference_form, kept_variables
 from dsim.api.verdicts import judge_run

@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from dsim.api import idle_options
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.layering import ModelLike, top_layer
 from dsim.api.loading import DataLike
 from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, TextsLike
 from dsim.api.results import Solution
-from dsim.api.run_options import SolverOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.solver_options import SolverOptions
 from dsim.api.table_options import TableOptions, difference_form, kept_endogenous, kept_variables
 from dsim.data.sources import Source
 from dsim.errors import warn
@@ -82,7 +81,7 @@ def solve(
 
     scenario = settle(top_layer(model, model_options, options), numerics)
     spec = scenario.spec
-    idle_options.check_sample(model_options, scenario.estimates)
+    model_options.warn_of_idle_sample(scenario.estimates)
     kept = kept_variables(keep, spec, *([scenario.reference().spec] if form else []))
     formulas = table.formulas(spec.dataset.variables)
     result = deterministic.solve(
@@ -132,7 +131,7 @@ def residuals(
     layer = top_layer(model, model_options, ScenarioOptions(periods=periods))
     plain = Layer(layer.model, layer.model, settings=layer.settings_in_force)
     spec = settle(plain, Numerics()).spec
-    idle_options.check_sample(model_options, layer.model.estimates)
+    model_options.warn_of_idle_sample(layer.model.estimates)
     result = deterministic.residuals(
         spec, layer.model.estimates.values, kept_endogenous(keep, spec)
     )

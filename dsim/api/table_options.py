@@ -9,8 +9,8 @@ import numpy as np
 from dsim.api import parsing
 from dsim.api.parsing import NamesLike, SharesLike, TextsLike
 from dsim.errors import InputError, warn
-from dsim.runs.description import SummaryOptions
 from dsim.runs.quantities import Formulas
+from dsim.runs.summary_options import SummaryOptions
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.differences import DifferenceForm
 from dsim.solution.settled import BASELINE

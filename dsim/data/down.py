@@ -135,7 +135,10 @@ def read_down(sheet: Sheet, layout: TableLayout) -> Table:
 def _columns(sheet: Sheet, layout: TableLayout, header: Row, dated: Dated) -> Columns:
     present = {c for row in (header, *dated.rows) for c in row.filled}.difference(dated.used)
     require_room(len(present) * len(dated.rows), sheet.where)
-    cells = {c: [row.cell(c) for row in dated.rows] for c in sorted(present)}
+    cells = {
+        c: [row.cells[c] if c < len(row.cells) else "" for row in dated.rows]
+        for c in sorted(present)
+    }
     words = {c for c in cells if is_text(cells[c], sheet.hints)}
     numbers = []
     for c in (c for c in cells if c not in words):

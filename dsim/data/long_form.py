@@ -133,6 +133,8 @@ def _add_keys(
     keys: dict[int, list[str]], columns: Columns, values: list[int], times: np.ndarray
 ) -> None:
     """Add columns for as long as periods repeat within a series, and not just by a slip."""
+    if not _repeat_widely(_groups(keys, len(times)) * len(times) + times):
+        return
     coded = [c for c in columns.numbers if c not in values and _are_codes(columns.cells[c])]
     left = [c for c in columns.words if not captions.heads_remarks(columns.header.cell(c))]
     # Words go first, since a dummy too has few numbers.

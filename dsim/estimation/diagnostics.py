@@ -41,7 +41,7 @@ def equation_statistics(
         sargan = len(e) * np.sum((z.T @ e) ** 2) / (e @ e)
         statistics["overidentification"] = sargan
         statistics["overidentification_df"] = surplus
-        statistics["overidentification_p"] = chi_squared_tail(surplus, sargan)
+        statistics["overidentification_p"] = chi_squared_tail(surplus, float(sargan))
     if regression.specification.estimator.name == "liml":
         statistics["kappa"] = KClass(z, None, e).kappa(x @ regression.freedom.directions, e)
     return statistics, _first_stage_f(x, z)

@@ -64,7 +64,7 @@ def endogenous_instruments(model: ModelSpec, regressions: Iterable[Regression]) 
         regressors = set(current_variables(equation.right))
         invalid = []
         for name in suspects:
-            causes = {name, *model.current_causes(name)}
+            causes = model.current_causes(name)
             has_errors = any(model.by_variable[cause].stochastic for cause in causes)
             if equation.variable in causes or (name in regressors and has_errors):
                 invalid.append(name)

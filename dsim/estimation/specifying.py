@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-import networkx as nx
-
+from dsim.digraphs import in_order, strong_components
 from dsim.errors import InputError
 from dsim.estimation.choices import Estimator, Family
 from dsim.estimation.design import Design, compile_design
@@ -69,16 +68,17 @@ def _check_company(model: ModelSpec, estimators: list[Estimator]) -> None:
 
 def _lenders_first(model: ModelSpec) -> list[Equation]:
     estimated = {e.variable: number for number, e in enumerate(model.equations) if e.estimated}
-    loans = nx.DiGraph()
-    loans.add_nodes_from(estimated)
+    loans: dict[str, set[str]] = {name: set() for name in estimated}
     for name in estimated:
-        lenders = {part.equation for part in model.by_variable[name].borrowed} - {name}
-        loans.add_edges_from((lender, name) for lender in estimated if lender in lenders)
-    if not nx.is_directed_acyclic_graph(loans):
-        cycle = [name for name, _ in nx.find_cycle(loans)]
+        for part in model.by_variable[name].borrowed:
+            if part.equation in loans and part.equation != name:
+                loans[part.equation].add(name)
+    order = in_order(loans, estimated.get)
+    if len(order) < len(loans):
+        group = next(group for group in strong_components(loans) if len(group) > 1)
+        cycle = sorted(group, key=estimated.__getitem__)
         raise InputError(
             f"{model.source}: the equations for {listing(cycle)} borrow each other's "
             "coefficients, so none can be estimated first"
         )
-    order = nx.lexicographical_topological_sort(loans, key=estimated.get)
     return [model.by_variable[name] for name in order]

@@ -13,13 +13,11 @@ MISSING = -99.0
 #: A repeat count lets a few bytes stand for any number of values.
 MOST_VALUES = 20_000_000
 
-_COMMAND = re.compile(
-    r"(?=[SLE][MON])(?<![\w$'\"])(SMPL|LOAD|END)(?![\w$'\"])([^;']{0,4000});", re.IGNORECASE
-)
+_COMMAND = re.compile(r"(?<![\w$'\"])(SMPL|LOAD|END)(?![\w$'\"])([^;']{0,4000});", re.IGNORECASE)
 _START = re.compile(r"(SMPL\s+[\d.]+\s+[\d.]+\s*|LOAD\s+[\w$][^;]*);", re.IGNORECASE)
 _COMMENT = re.compile(r"^[ \t]*@.*", re.MULTILINE)
 #: Fortran passes over the rest of the line on which a list of numbers ends.
-_END_OF_NUMBERS = re.compile(r"(?=['\"E][EN])(?:['\"]END['\"].*|\bEND\b)", re.IGNORECASE)
+_END_OF_NUMBERS = re.compile(r"['\"]END['\"].*|\bEND\b", re.IGNORECASE)
 #: A number may have a repeat count, and nothing but its sign between it and the one before.
 _ITEM = re.compile(
     r"(?:([0-9]{1,9})\*)?([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ED][-+]?[0-9]+)?)(?![^\s,+-])"
@@ -60,7 +58,9 @@ def read_loads(
     stands_alone = True
     has_ended = False
     room = MOST_VALUES
-    for name, words, numbers, at in _commands(_COMMENT.sub("", text), source, line):
+    if "@" in text:
+        text = _COMMENT.sub("", text)
+    for name, words, numbers, at in _commands(text, source, line):
         where = f"{source}:{at}"
         if has_ended:
             stands_alone = False
@@ -87,7 +87,7 @@ def ordinals(span: Span) -> range:
 
 def _commands(text: str, source: str, line: int) -> Iterator[tuple[str, list[str], str, int]]:
     """Each command's name, its words, the numbers that follow it, and its line."""
-    commands = list(_COMMAND.finditer(text))
+    commands = list(_found_commands(text))
     starts = [*(command.start() for command in commands), len(text)]
     _require_blank(text[: starts[0]], source, line)
     line += text.count("\n", 0, starts[0])
@@ -97,12 +97,27 @@ def _commands(text: str, source: str, line: int) -> Iterator[tuple[str, list[str
         numbers_end = command.end()
         rest = command.end()
         if name == "LOAD":
-            mark = _END_OF_NUMBERS.search(text, command.end(), end)
+            mark = _end_of_numbers(text, command.end(), end)
             numbers_end, rest = mark.span() if mark else (end, end)
         yield name, words, text[command.end() : numbers_end], line
         if name != "END":
             _require_blank(text[rest:end], source, line + text.count("\n", command.start(), rest))
         line += text.count("\n", command.start(), end)
+
+
+def _found_commands(text: str) -> Iterator[re.Match[str]]:
+    """Only the text before each semicolon is searched, since the numbers are nearly all of it."""
+    start = 0
+    while stop := text.find(";", start) + 1:
+        if command := _COMMAND.search(text, max(text.rfind("'", start, stop), start), stop):
+            yield command
+        start = stop
+
+
+def _end_of_numbers(text: str, start: int, stop: int) -> re.Match[str] | None:
+    """No number has an N, so the search begins just before the first."""
+    places = [place for letter in "Nn" if (place := text.find(letter, start, stop)) >= 0]
+    return _END_OF_NUMBERS.search(text, max(min(places) - 2, start), stop) if places else None
 
 
 def _require_blank(text: str, source: str, line: int) -> None:

@@ -17,9 +17,10 @@ from dsim.periods import span_of
 from dsim.reductions.moments import Moments
 from dsim.reductions.scores import ONE_SD
 from dsim.reductions.tally import Tally, quantiles_of
-from dsim.runs.description import DIMS, SummaryOptions, rows_of
+from dsim.runs.description import DIMS, rows_of
 from dsim.runs.outcome import outcome
 from dsim.runs.run import Run, StorePlan, numbers_field
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import FirstPass, over_variables, run_job
 from dsim.solver.roots import OtherSolutions

@@ -13,10 +13,11 @@ import xarray as xr
 from dsim.coordinates import coordinate
 from dsim.errors import warn
 from dsim.reductions.tally import Tally
-from dsim.runs.description import DIMS, SummaryOptions, describe, dominated, rows_of
+from dsim.runs.description import DIMS, describe, dominated, rows_of
 from dsim.runs.outcome import outcome, outcome_without_trials
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runs.spread import Approach
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler

@@ -8,7 +8,7 @@ import xarray as xr
 from dsim.arrays import Array
 from dsim.coordinates import by_variable_and_period
 from dsim.runs.quantities import Formulas
-from dsim.runs.records import names_for_people
+from dsim.scenario.labels import names_for_people
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.differences import DifferenceForm, difference, without_percentage

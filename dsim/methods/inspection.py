@@ -14,10 +14,10 @@ from dsim.model.calendar import dates_in, model_on_calendar
 from dsim.model.expressions import variables_in
 from dsim.model.model import ModelSpec, fixed_or_any
 from dsim.periods import make_period, span_of
-from dsim.runs.records import names_for_people
 from dsim.scenario.binding import unknown_names
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.gaps import MissingData
+from dsim.scenario.labels import names_for_people
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solver.system import build_system

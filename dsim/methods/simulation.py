@@ -10,10 +10,11 @@ import xarray as xr
 from dsim.coordinates import coordinate
 from dsim.errors import InputError, warn
 from dsim.reductions.tally import Tally
-from dsim.runs.description import DIMS, SummaryOptions
+from dsim.runs.description import DIMS
 from dsim.runs.records import reference_options
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runs.summary import moments_of, statistics
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.errors import find_generator

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from math import comb
 
-import networkx as nx
-
+from dsim.digraphs import reached_from
 from dsim.model.expressions import (
     Call,
     Chain,
@@ -209,30 +209,29 @@ class ModelSpec:
     @cached_property
     def groups(self) -> dict[str, int]:
         """A number for each equation, which it shares with those that any chain of reads ties it to."""
-        ties = nx.Graph()
-        ties.add_nodes_from(self.endogenous)
+        ties: dict[str, set[str]] = {name: set() for name in self.endogenous}
         for equation in self.own_equations:
-            read = variables_in(equation.left, equation.right)
-            ties.add_edges_from(
-                (equation.variable, name) for name in read if name in self.by_variable
-            )
-        groups = enumerate(nx.connected_components(ties))
-        return {name: number for number, names in groups for name in names}
+            for name in ties.keys() & variables_in(equation.left, equation.right):
+                ties[name].add(equation.variable)
+                ties[equation.variable].add(name)
+        groups: dict[str, int] = {}
+        numbers = count()
+        for name in ties:
+            if name not in groups:
+                groups |= dict.fromkeys(reached_from(name, ties), next(numbers))
+        return groups
 
     def current_causes(self, variable: str) -> set[str]:
-        """The endogenous variables whose current values its equation reads, directly or not."""
-        return set(nx.descendants(self._current_needs, variable))
+        """Itself, and the endogenous variables whose current values it reads, directly or not."""
+        return reached_from(variable, self._current_needs)
 
     @cached_property
-    def _current_needs(self) -> nx.DiGraph:
-        needs = nx.DiGraph()
-        for equation in self.equations:
-            needs.add_node(equation.variable)
-            read = (*current_variables(equation.left), *current_variables(equation.right))
-            needs.add_edges_from(
-                (equation.variable, name) for name in read if name in self.by_variable
-            )
-        return needs
+    def _current_needs(self) -> dict[str, set[str]]:
+        return {
+            one.variable: self.by_variable.keys()
+            & {*current_variables(one.left), *current_variables(one.right)}
+            for one in self.equations
+        }
 
     def expressions(self) -> Iterator[tuple[Expression, int]]:
         """Every expression over variables, with its line."""

@@ -4,10 +4,10 @@ Equations are numbers here, so the order never depends on how names happen to ha
 """
 
 import heapq
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import networkx as nx
+from dsim.digraphs import in_order, strong_components
 
 
 @dataclass(frozen=True)
@@ -31,43 +31,49 @@ def order_equations(needs: Sequence[Iterable[int]]) -> tuple[EquationBlock, ...]
     `needs[i]` holds the equations whose current value equation i reads, itself included if it
     cannot be written with its own variable alone on the left.
     """
-    graph = nx.DiGraph()
-    graph.add_nodes_from(range(len(needs)))
-    graph.add_edges_from((j, i) for i, sources in enumerate(needs) for j in sorted(sources))
-    condensed = nx.condensation(graph)
-    members = {node: sorted(condensed.nodes[node]["members"]) for node in condensed}
+    before = [set(sources) for sources in needs]
+    after: dict[int, set[int]] = {node: set() for node in range(len(needs))}
+    for node, sources in enumerate(before):
+        for source in sources:
+            after[source].add(node)
+    # Each group is known by its first equation.
+    members = {min(group): sorted(group) for group in strong_components(after)}
+    group_of = {node: first for first, group in members.items() for node in group}
+    condensed = {
+        first: {group_of[target] for node in group for target in after[node]} - {first}
+        for first, group in members.items()
+    }
 
     blocks: list[EquationBlock] = []
     stretch: list[int] = []
-    for node in nx.lexicographical_topological_sort(condensed, key=lambda node: members[node][0]):
+    for node in in_order(condensed, int):
         group = members[node]
-        if len(group) == 1 and not graph.has_edge(group[0], group[0]):
+        if len(group) == 1 and node not in after[node]:
             stretch += group
             continue
         if stretch:
             blocks.append(EquationBlock(tuple(stretch)))
             stretch = []
-        feedback = _feedback_set(graph, group)
-        rest = graph.subgraph(set(group) - set(feedback))
-        blocks.append(
-            EquationBlock(tuple(nx.lexicographical_topological_sort(rest)), tuple(feedback))
-        )
+        feedback = _feedback_set({n: before[n] for n in group}, {n: after[n] for n in group})
+        rest = set(group) - set(feedback)
+        recursive = in_order({n: after[n] & rest for n in rest}, int)
+        blocks.append(EquationBlock(tuple(recursive), tuple(feedback)))
     if stretch:
         blocks.append(EquationBlock(tuple(stretch)))
     return tuple(blocks)
 
 
-def _feedback_set(graph: nx.DiGraph, group: Collection[int]) -> list[int]:
+def _feedback_set(sources_of: dict[int, set[int]], targets_of: dict[int, set[int]]) -> list[int]:
     """A small set of nodes that cuts every cycle.
 
     Levy and Low's contractions lose nothing. Where none applies, take the node that the most
     paths run through.
     """
-    inside = set(group)
-    before = {node: inside.intersection(graph.pred[node]) for node in group}
-    after = {node: inside.intersection(graph.succ[node]) for node in group}
+    inside = set(sources_of)
+    before = {node: inside & sources for node, sources in sources_of.items()}
+    after = {node: inside & targets for node, targets in targets_of.items()}
     chosen: list[int] = []
-    pending = sorted(group)
+    pending = sorted(inside)
 
     def remove(node: int, *, bypass: bool) -> None:
         sources, targets = before.pop(node) - {node}, after.pop(node) - {node}

@@ -1,7 +1,6 @@
 """The spread of some stored variables: moments, quantiles, and whether a few trials dominate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from dsim.reductions.moments import Moments
 from dsim.reductions.scores import ONE_SD
 from dsim.reductions.tails import running_sd, trimmed_moments
 from dsim.reductions.tally import Tally, quantiles_of
-from dsim.runs.quantities import Formulas
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import FirstPass, over_variables
 from dsim.store.blocks import BlockFiles
@@ -23,18 +22,6 @@ DIMS = ("variable", "period")
 _FEW_SHARE = 0.02
 _FEW = 100
 _RUNNING_STEPS = 6
-
-
-@dataclass(frozen=True)
-class SummaryOptions:
-    """What to make of the trials. None of it affects them."""
-
-    keep: tuple[str, ...]
-    probabilities: tuple[float, ...] = ()
-    #: The share of trials to leave out of an extra, trimmed figure.
-    trim: float | None = None
-    formulas: Formulas = field(default_factory=Formulas)
-    joint: tuple[str, ...] = ()
 
 
 def rows_of(constants: xr.Dataset, names: Sequence[str]) -> list[int]:

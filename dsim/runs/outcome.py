@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dsim.reductions.tally import Tally
-from dsim.runs.records import described_errors, names_for_people, solution_options, stored_errors
+from dsim.runs.records import described_errors, solution_options, stored_errors
+from dsim.scenario.labels import names_for_people
 from dsim.store.store import Store
 from dsim.store.versions import changes_among
 from dsim.uncertainty.forecast import SimulationSpec

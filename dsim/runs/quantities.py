@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.language.native import read_series
-from dsim.runs.redrawing import ExogenousDraws, RedrawnShocks
 from dsim.scenario.formulas import Formula, bound_formula, with_solution
 from dsim.scenario.gaps import Gaps, only_data, read_from_data
 from dsim.scenario.named_formulas import FormulaChain, NamedFormulas
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Reader, Table
-from dsim.solver.status import TrialStatus
-from dsim.store.blocks import BlockFiles
-from dsim.store.layout import SUCCEEDED, Block
 from dsim.text import Names, bad_input
+
+if TYPE_CHECKING:  # `solve` has formulas too, and need not import what draws.
+    from dsim.runs.redrawing import ExogenousDraws, RedrawnShocks
 
 SO_FAR = " so far"
 
@@ -35,7 +35,7 @@ class Quantity:
     rows: dict[str, int]
     static: bool
     #: The trials' exogenous shocks, if it reads a variable that they move.
-    shocks: RedrawnShocks | None = None
+    shocks: "RedrawnShocks | None" = None
     event: bool = False
     #: For an event: whether it counts once it has happened in any period so far.
     lasting: bool = False
@@ -89,7 +89,7 @@ class Formulas:
         return [self._name_of(name, figure) for name in self.annual for figure in figures]
 
     def quantities(
-        self, scenario: ScenarioSpec, kept: Sequence[str], drawn: ExogenousDraws | None = None
+        self, scenario: ScenarioSpec, kept: Sequence[str], drawn: "ExogenousDraws | None" = None
     ) -> list[Quantity]:
         """`kept` names the variables whose paths they may read, and `drawn` moves exogenous ones."""
         n = scenario.dataset.data.frequency
@@ -111,7 +111,7 @@ def _quantities(
     expressions: Sequence[str],
     events: Sequence[str],
     figures: int,
-    drawn: ExogenousDraws | None,
+    drawn: "ExogenousDraws | None",
 ) -> Iterator[Quantity]:
     """The first `figures` expressions are dsim's own, whose names the user cannot choose."""
     dataset = scenario.dataset
@@ -167,33 +167,3 @@ def _require_data(scenario: ScenarioSpec, name: str, formula: Formula | FormulaC
     gaps.note(name, formula.needs(only_data(read, from_data)), read, from_data)
     if gaps:
         raise bad_input(gaps.problems("to be computed"))
-
-
-@dataclass(frozen=True)
-class QuantityFiles(BlockFiles):
-    """Reads as a store whose one variable is the quantity. A trial fails where that is invalid."""
-
-    source: BlockFiles
-    quantity: Quantity
-
-    @classmethod
-    def of(cls, source: BlockFiles, quantity: Quantity) -> "QuantityFiles":
-        fields = {name: field for name, field in source.layout.fields.items() if not field.shape}
-        paths = source.layout.fields["paths"]
-        fields["paths"] = paths._replace(shape=(1, paths.shape[1]))
-        return cls(source.url, replace(source.layout, fields=fields), source, quantity)
-
-    def read(
-        self, name: str, block: Block, rows: range | None = None, buffer: np.ndarray | None = None
-    ) -> np.ndarray:
-        if name not in ("paths", "status"):
-            return self.source.read(name, block)
-        paths = {
-            variable: self.source.read("paths", block, range(row, row + 1))[0].T
-            for variable, row in self.quantity.rows.items()
-        }
-        values = self.quantity.values(paths, block.trials).T
-        status = self.source.read("status", block)
-        invalid = ~np.isfinite(values).all(axis=0)
-        status[invalid & (status == SUCCEEDED)] = TrialStatus.INVALID_EXPRESSION
-        return status if name == "status" else np.where(status == SUCCEEDED, values, np.nan)[None]

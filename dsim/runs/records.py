@@ -84,10 +84,6 @@ def reference_options(simulation: SimulationSpec, reference: SimulationSpec) -> 
     }
 
 
-def names_for_people(scenario: ScenarioSpec) -> dict[str, Any]:
-    return {"source": scenario.title, "labels": labels_of(scenario.dataset.model)}
-
-
 def described_errors(simulation: SimulationSpec) -> dict[str, Any] | None:
     """Which equations get which errors."""
     if simulation.errors is None:
@@ -107,11 +103,6 @@ def stored_errors(store: Store) -> dict[str, Any] | None:
     others = [name for name in options["stochastic"] if name not in with_sd]
     from_residuals = [[options["residual_sample"], others]] if others else []
     return {"from_residuals": from_residuals, "with_sd": with_sd, "held": []}
-
-
-def labels_of(model: ModelSpec) -> dict[str, list[str]]:
-    """Each labelled variable's label and unit."""
-    return {one.variable: [one.text, one.unit] for one in model.labels}
 
 
 def stored_dataset(store: Store, constants: xr.Dataset) -> Dataset:

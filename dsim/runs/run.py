@@ -19,13 +19,13 @@ from dsim.runs.records import (
     data_checksums,
     described_errors,
     model_text,
-    names_for_people,
     solution_options,
 )
 from dsim.runtime.cluster import Cluster, Placement, open_cluster, start_run
 from dsim.runtime.graphs import Job
 from dsim.runtime.sides import PROCESS_BYTES
 from dsim.sampling.streams import GROUP, new_seed
+from dsim.scenario.labels import names_for_people
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import CAUSES
 from dsim.store.admission import Contents, admitted

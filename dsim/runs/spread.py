@@ -13,9 +13,10 @@ from dsim.errors import ComputationError, warn
 from dsim.estimation.published import notes_on_drawing
 from dsim.memory import trials_that_fit
 from dsim.reductions.tally import Tally
-from dsim.runs.description import SummaryOptions, describe, rows_of
+from dsim.runs.description import describe, rows_of
 from dsim.runs.outcome import outcome, outcome_without_trials
 from dsim.runs.run import Run, StorePlan, numbers_field
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler

@@ -11,10 +11,11 @@ from dsim.errors import ComputationError
 from dsim.reductions.densities import bin_counts, bin_edges
 from dsim.reductions.tails import running_sd
 from dsim.reductions.tally import Tally
-from dsim.runs.description import SummaryOptions, pass_to_describe, rows_of
+from dsim.runs.description import pass_to_describe, rows_of
 from dsim.runs.outcome import outcome
 from dsim.runs.records import stored_dataset
 from dsim.runs.run import cluster_for_reading
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster, Placement
 from dsim.runtime.graphs import (
     FirstPass,

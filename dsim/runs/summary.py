@@ -11,12 +11,14 @@ from dsim.errors import InputError, warn
 from dsim.reductions.efficiency import products, sharpened
 from dsim.reductions.moments import Moments
 from dsim.reductions.tally import Tally
-from dsim.runs.description import DIMS, SummaryOptions, describe, dominated, rows_of
+from dsim.runs.description import DIMS, describe, dominated, rows_of
 from dsim.runs.joint import joint_statistics
 from dsim.runs.outcome import outcome
-from dsim.runs.quantities import Quantity, QuantityFiles
+from dsim.runs.quantities import Quantity
+from dsim.runs.quantity_files import QuantityFiles
 from dsim.runs.records import stored_scenario
 from dsim.runs.redrawing import stored_draws
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import sum_over_blocks, tally_store
 from dsim.scenario.table import Table

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array, Mask
+from dsim.digraphs import in_order, strong_components
 from dsim.errors import InputError
 from dsim.model.expressions import extent
 from dsim.model.model import ModelSpec
@@ -187,12 +187,13 @@ class Derivation:
                 step = self._step(equation.variable, value)
                 if all(symbol.kind is not Kind.COEFFICIENT for symbol in step.reads):
                     steps[equation.variable] = step
-        needs = nx.DiGraph()
-        needs.add_nodes_from(steps)
-        needs.add_edges_from(
-            (s.name, name) for name, step in steps.items() for s in step.reads if s.name in steps
-        )
+        readers: dict[str, set[str]] = {name: set() for name in steps}
+        for name, step in steps.items():
+            for symbol in step.reads:
+                readers.get(symbol.name, set()).add(name)
         # Identities that need each other give no data. They can still be solved.
-        cycles = [group for group in nx.strongly_connected_components(needs) if len(group) > 1]
-        needs.remove_nodes_from(set(nx.nodes_with_selfloops(needs)).union(*cycles))
-        return [steps[name] for name in nx.topological_sort(needs)]
+        alone = {group[0] for group in strong_components(readers) if len(group) == 1}
+        usable = {name for name in alone if name not in readers[name]}
+        places = {name: place for place, name in enumerate(steps)}
+        order = in_order({name: readers[name] & usable for name in usable}, places.get)
+        return [steps[name] for name in order]

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import networkx as nx
-
+from dsim.digraphs import strong_components
 from dsim.errors import InputError
 from dsim.language.mdl.behavioural import read_behavioural
 from dsim.language.mdl.identities import Branch, join_branches, read_branch
@@ -75,15 +74,15 @@ def _without_shadowed_identities(equations: list[Equation], notes: Notes) -> lis
 
 def _unlike_bimets_on_both_sides(equations: list[Equation]) -> Iterator[Equation]:
     """bimets iterates on an equation only if it is simultaneous with others."""
-    reads = nx.DiGraph()
+    names = {equation.variable for equation in equations}
+    reads: dict[str, set[str]] = {name: set() for name in names}
     for equation in equations:
-        reads.add_node(equation.variable)
-        reads.add_edges_from((equation.variable, x) for x in current_variables(equation.right))
-    blocks = (block for block in nx.strongly_connected_components(reads) if len(block) > 1)
+        reads[equation.variable] |= names.intersection(current_variables(equation.right))
+    blocks = (block for block in strong_components(reads) if len(block) > 1)
     simultaneous = set().union(*blocks)
     for equation in equations:
         name = equation.variable
-        if reads.has_edge(name, name) and name in current_variables(equation.left):
+        if name in reads[name] and name in current_variables(equation.left):
             # Even there, one branch reads what an earlier one has set.
             has_branches = isinstance(equation.right, Call) and equation.right.function == "if"
             if has_branches or name not in simultaneous:

@@ -18,8 +18,9 @@ from dsim.methods.accuracy.windows import (
     WindowSpec,
     last_outcome,
 )
-from dsim.runs.description import DIMS, SummaryOptions
+from dsim.runs.description import DIMS
 from dsim.runs.run import Run, StorePlan, numbers_field
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.graphs import run_job
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.store.admission import updated

@@ -14,8 +14,9 @@ from dsim.methods.accuracy.adjustment import gain_from_judgement
 from dsim.periods import Span
 from dsim.reductions.scores import SCORES, scores_of
 from dsim.reductions.tally import Tally
-from dsim.runs.description import SummaryOptions, rows_of
+from dsim.runs.description import rows_of
 from dsim.runs.outcome import outcome
+from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import FirstPass, over_variables
 from dsim.store.store import Store
