@@ -8,6 +8,7 @@ import ctypes
 import hashlib
 import os
 import re
+import struct
 import sys
 import threading
 from collections.abc import Callable
@@ -24,10 +25,10 @@ from dsim.compiled import cache, cpu
 _PACKAGE = Path(__file__).parents[1]
 _SHARED_SOURCES = ("compiled/kernels.py", "compiled/tiles.py", "compiled/elementary.py")
 _PARAMETER = re.compile(r"(\w+)(\[[^]]*\])?")
-_SCALARS = {"float64": ctypes.c_double, "int64": ctypes.c_int64}
+_SCALARS = {"float64": "d", "int64": "q"}
 #: A kernel neither allocates nor raises, so its code needs nothing from Numba's runtime.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_HAS_OWN_CACHE = sys.platform == "linux"
+_HAS_OWN_CACHE = sys.platform == "linux" and sys.maxsize > 2**32
 #: LLVM's context serves one thread at a time.
 _loading = threading.RLock()
 
@@ -85,7 +86,7 @@ class Kernel:
         dispatcher = numba.njit(self._signature, **_OPTIONS, **bare)(self._source_function())
         (compiled,) = dispatcher.overloads.values()
         symbol = compiled.fndesc.llvm_func_name
-        if not _stands_alone(compiled.library, symbol, len(_c_types(self._parameters))):
+        if not _stands_alone(compiled.library, symbol, 2 + len(_words_of(self._parameters))):
             return None
         _, _, (machine_code, _) = compiled.library.serialize_using_object_code()
         return bytes(symbol.encode() + b"\n" + machine_code)
@@ -117,24 +118,26 @@ class Kernel:
 
 
 class _MachineCode:
-    """A loaded function, which is called by Numba's own convention."""
+    """A loaded function. Its arguments go as one block of words, since ctypes is slow with many."""
 
     def __init__(self, code: bytes, parameters: list[_Parameter]) -> None:
         symbol, _, machine_code = code.partition(b"\n")
+        kinds = _words_of(parameters)
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine()
+        target = binding.Target.from_triple(binding.get_process_triple())
+        caller = binding.parse_assembly(_caller(symbol.decode(), kinds))
         # The code lives as long as its engine.
-        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+        self._engine = binding.create_mcjit_compiler(caller, target.create_target_machine(opt=0))
         self._engine.add_object_file(binding.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
-        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *_c_types(parameters))
-        self._function = prototype(self._engine.get_function_address(symbol.decode()))
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p)
+        self._function = prototype(self._engine.get_function_address("call"))
+        self._pack = struct.Struct("".join(kinds)).pack
         self._parameters = parameters
-        self._ignored = (ctypes.c_int64 * 2)()
 
     def __call__(self, *arguments: Any) -> None:
-        words: list[Any] = [self._ignored, self._ignored]
+        words: list[Any] = []
         for (dtype, axes), x in zip(self._parameters, arguments, strict=True):
             if not axes:
                 words.append(x)
@@ -142,22 +145,40 @@ class _MachineCode:
                 words += (0, 0, x.size, x.itemsize, x.ctypes.data, *x.shape, *x.strides)
             else:
                 raise TypeError(f"a kernel needs a contiguous array of {dtype} with {axes} axes")
-        if self._function(*words):
+        if self._function(self._pack(*words)):
             raise RuntimeError("a kernel failed")
 
 
-def _c_types(parameters: list[_Parameter]) -> list[Any]:
-    """Places for the result and an exception come first.
+def _words_of(parameters: list[_Parameter]) -> list[str]:
+    """The arguments by Numba's convention, as `struct` spells them.
 
     An array is its owner, its parent, its size, its item's size, its data, its shape and its strides.
     """
-    pointer = ctypes.c_void_p
-    whole = ctypes.c_ssize_t
-    types: list[Any] = [pointer, pointer]
+    kinds = []
     for dtype, axes in parameters:
-        array = [pointer, pointer, whole, whole, pointer, *[whole] * (2 * axes)]
-        types += array if axes else [_SCALARS[dtype.name]]
-    return types
+        kinds += ["q"] * (5 + 2 * axes) if axes else [_SCALARS[dtype.name]]
+    return kinds
+
+
+def _caller(symbol: str, kinds: list[str]) -> str:
+    """LLVM's text for a function that unpacks the words. Places for a result and an error go first."""
+    types = ["double" if kind == "d" else "i64" for kind in kinds]
+    loads = [
+        f"%at{n} = getelementptr i64, ptr %words, i64 {n}\n%word{n} = load {kind}, ptr %at{n}, align 1"
+        for n, kind in enumerate(types)
+    ]
+    arguments = ", ".join(f"{kind} %word{n}" for n, kind in enumerate(types))
+    return "\n".join(
+        [
+            f'declare i32 @"{symbol}"(ptr, ptr, {", ".join(types)})',
+            "define i32 @call(ptr %words) {",
+            "%ignored = alloca i64",
+            *loads,
+            f'%status = call i32 @"{symbol}"(ptr %ignored, ptr %ignored, {arguments})',
+            "ret i32 %status",
+            "}",
+        ]
+    )
 
 
 def _stands_alone(library: Any, symbol: str, arguments: int) -> bool:

@@ -46,6 +46,7 @@ _COMMUTATIVE = frozenset({Op.ADD, Op.MULTIPLY, Op.MIN, Op.MAX, Op.EQUAL})
 _ARITHMETIC = frozenset({Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE})
 _HIGHEST_UNROLLED_POWER = 8
 _DEEPEST_FACTOR = 3
+_MOST_ORDERS = 2000
 
 
 class Graph:
@@ -55,6 +56,8 @@ class Graph:
         self.constants: dict[Node, float] = {}
         self.symbols: dict[Node, Symbol] = {}
         self._known: dict[tuple[Op, Any], Node] = {}
+        #: What `values` found below the roots that it was last asked for. A node never changes.
+        self._orders: dict[tuple[Node, ...], list[Node]] = {}
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def copy(self) -> "Graph":
@@ -174,7 +177,7 @@ class Graph:
         """The value of every node below the roots. The arrays that `read` gives broadcast."""
         values: dict[Node, Any] = {}
         with np.errstate(all="ignore"):
-            for node in self.below(roots):
+            for node in self._order_of(tuple(roots)):
                 if operands := self.operands[node]:
                     values[node] = MEANINGS[self.ops[node]](*map(values.__getitem__, operands))
                 elif node in self.symbols:
@@ -193,6 +196,17 @@ class Graph:
         for position, root in enumerate(roots):
             result[..., position] = values[root]
         return result
+
+    def _order_of(self, roots: tuple[Node, ...]) -> list[Node]:
+        order = self._orders.get(roots)
+        if order is None:
+            if len(self._orders) >= _MOST_ORDERS:
+                self._orders = {}
+            order = self._orders[roots] = self.below(roots)
+        return order
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_orders": {}}
 
     def _intern(self, op: Op, key: Any, operands: tuple[Node, ...]) -> Node:
         node = self._known.setdefault((op, key), len(self.ops))

@@ -34,6 +34,15 @@ class Moments:
         sums = zip(*((one.mean, one.m2, one.m3, one.m4) for one in parts), strict=True)
         return cls(parts[0].count, *map(np.concatenate, sums))
 
+    def padded(self, periods: int) -> "Moments":
+        """With NaN in the periods that it lacks."""
+        if not (lacking := periods - self.mean.shape[1]):
+            return self
+        sums = np.array([self.mean, self.m2, self.m3, self.m4])
+        return Moments(
+            self.count, *np.pad(sums, [(0, 0), (0, 0), (0, lacking)], constant_values=np.nan)
+        )
+
     def combine(self, other: "Moments") -> "Moments":
         """The moments of both sets of trials together, by Pébay's (2008) pairwise update."""
         if not (self.count and other.count):

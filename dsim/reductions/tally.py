@@ -52,10 +52,10 @@ class Tally:
     found: Found | None = None
 
     @classmethod
-    def of(cls, block: Block, arrays: Arrays) -> "Tally":
-        """The tally of a block whose arrays are in memory."""
+    def of(cls, block: Block, arrays: Arrays, periods: int) -> "Tally":
+        """The tally of a block whose arrays are in memory, for a store of so many periods."""
         paths = _without_failures(arrays["paths"], arrays["status"])
-        return cls(Moments.of(paths), _count_failures(arrays), (block,))
+        return cls(Moments.of(paths).padded(periods), _count_failures(arrays), (block,))
 
     @classmethod
     def read(cls, files: BlockFiles, block: Block, *, with_paths: bool = True) -> "Tally":

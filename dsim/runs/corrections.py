@@ -99,7 +99,7 @@ def _first_change(store: Store, job: Job, window: int, levels: Array) -> str | N
         if (was_solved != (found["status"] == SUCCEEDED)).any():
             return "other trials would now fail"
         sizes = np.fmax(np.fmax.reduce(np.abs(old), axis=(1, 2)), levels)[:, None, None]
-        if (np.abs(found["paths"] - old) > allowed * sizes).any():
+        if (np.abs(found["paths"] - old[:, : found["paths"].shape[1]]) > allowed * sizes).any():
             return "its trials would now come out otherwise"
     return None
 

@@ -207,6 +207,6 @@ def _brought_up_to_date(new: Contents, late: Sequence[str], store: Store) -> Con
     # An older store's trials have stood the test, but what goes with them may have been corrected.
     is_older = store.details.get("revision", 0) < REVISION
     for key, value in new.details.items():
-        if key in _FOR_PEOPLE or (is_older and key not in late):
+        if key not in late and (key in _FOR_PEOPLE or is_older):
             details[key] = value
     return replace(new, details=details, constants=constants)

@@ -24,7 +24,7 @@ from dsim.store.layout import Block, Layout
 
 #: Seconds of work on one core that repay the start of a cluster with a dashboard, and of a side process.
 WORTH_A_CLUSTER = 60.0
-WORTH_A_PROCESS = 1.5
+WORTH_A_PROCESS = 1.0
 #: What a task costs a cluster's scheduler and client, as measured. It is doubled, to leave them room.
 _TASK_SECONDS = 2 * 0.004
 _POLL_SECONDS = 0.005

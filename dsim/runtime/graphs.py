@@ -324,7 +324,7 @@ def _filled(files: BlockFiles, blocks: Sequence[Block], job: Job, prepared: Any)
         own = slice(block.trials.start - start, block.trials.stop - start)
         part = {name: values[..., own] for name, values in arrays.items()}
         files.write(block, part)
-        yield Tally.of(block, part)
+        yield Tally.of(block, part, files.layout.fields["paths"].shape[1])
 
 
 def _time_blocks(

@@ -53,11 +53,12 @@ class BlockFunctions:
         self.explicit = np.array([system.explicit[i] for i in block.feedback], dtype=bool)
         #: A linear block has one solution or none.
         self.linear = graph.is_linear(residuals, unknowns)
-        self._values = Function.of(graph, self.inputs, values)
+        both = Function.of(graph, self.inputs, [*residuals, *values])
+        self._values = Function(both.run.storing(range(self.size, both.run.outputs)))
         if unknowns:
             seeds = [graph.symbol(Symbol(Kind.SEED, str(i))) for i in range(self.size)]
             slopes = tangents(graph, residuals, dict(zip(unknowns, seeds, strict=True)))
-            self._residuals = Function.of(graph, self.inputs, residuals)
+            self._residuals = Function(both.run.storing(range(self.size)))
             self._slopes = Function.of(graph, seeds + self.inputs, slopes)
             # On a copy, to keep the system's graph small for those who copy that.
             own = graph.copy()
@@ -83,7 +84,8 @@ class BlockFunctions:
 
     def magnitudes(self, x: Array) -> Array:
         """The size of each residual's terms."""
-        return np.nan_to_num(self._magnitudes(x, self._engine), nan=0.0, posinf=0.0)
+        sizes = self._magnitudes(x, self._engine)
+        return np.where(np.isfinite(sizes), sizes, 0.0)
 
     def inverse_jacobian(self, x: Array) -> Inverse:
         jacobians = self._jacobians(x)
@@ -176,10 +178,15 @@ def _inverted(jacobians: Array, terms: Array) -> tuple[Array, Mask]:
     size = jacobians.shape[-1]
     scales = np.ldexp(1.0, -np.frexp(terms)[1].clip(-500, 500))
     scaled = jacobians * scales
-    singular = np.linalg.slogdet(scaled).sign == 0
-    scaled[singular] = np.eye(size)
-    scales[singular] = 1.0
-    inverses = np.linalg.inv(scaled) * scales.transpose(0, 2, 1)
+    singular = np.zeros(len(scaled), dtype=bool)
+    try:
+        inverses = np.linalg.inv(scaled)
+    except np.linalg.LinAlgError:
+        singular = np.linalg.slogdet(scaled).sign == 0
+        scaled[singular] = np.eye(size)
+        scales[singular] = 1.0
+        inverses = np.linalg.inv(scaled)
+    inverses *= scales.transpose(0, 2, 1)
     # A variable that is held or on a bound must not pick up the others' rounding.
     alone = ~(jacobians * ~np.eye(size, dtype=bool)).any(axis=2, keepdims=True)
     return np.where(alone, inverses * np.eye(size), inverses), singular

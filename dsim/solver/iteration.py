@@ -91,12 +91,13 @@ def newton(
     status = np.full(x.shape[1], TrialStatus.UNCONVERGED, dtype=np.uint8)
     live = np.arange(x.shape[1])
     tolerances = np.broadcast_to(tolerance, len(live))
+    latest = block.residuals(x)
     for _ in range(steps):
         if not len(live):
             break
         here = x[:, live]
         inverse = block.inverse_jacobian(here)
-        residuals = block.residuals(here)
+        residuals = latest[:, live]
         step = newton_step(inverse.matrices, residuals)
         done = inverse.usable & _has_converged(
             block, here, step, residuals, inverse, tolerances[live]
@@ -115,10 +116,12 @@ def newton(
             share = 0.5**halving
             there = here[:, searching]
             there[: block.size] += share * step[:, searching]
-            following = newton_step(inverse.matrices[searching], block.residuals(there))
+            found = block.residuals(there)
+            following = newton_step(inverse.matrices[searching], found)
             bound = np.maximum((1 - _SUFFICIENT_DECREASE * share) * length[searching], ROUNDING)
             better = np.abs(following / scale[:, searching]).max(axis=0) < bound
-            x[:, live[searching[better]]] = there[:, better]
+            x[: block.size, live[searching[better]]] = there[: block.size, better]
+            latest[:, live[searching[better]]] = found[:, better]
             moved[searching[better]] = True
             searching = searching[~better]
         live = live[moved]

@@ -35,7 +35,10 @@ class BlockFiles:
     stamped: bool = True
 
     def write(self, block: Block, arrays: Arrays) -> None:
-        """Write a block's arrays, whose last axis is the trial. Two tasks never write one file."""
+        """Write a block's arrays, whose last axis is the trial. Two tasks never write one file.
+
+        Paths may have fewer periods than the store. The others are filled.
+        """
         stop_if_asked()
         self._require_store(block)
         for name, field in self.layout.fields.items():
@@ -95,10 +98,10 @@ class BlockFiles:
         size = self.layout.block_trials
         padded = np.full((*field.shape[1:], size), field.fill, dtype=field.dtype)
         for chunk in values if field.shape else [values]:
-            if chunk.shape[-1] == size:
+            if chunk.shape == padded.shape:
                 yield np.ascontiguousarray(chunk, dtype=field.dtype)
             else:
-                padded[..., : chunk.shape[-1]] = chunk
+                padded[tuple(map(slice, chunk.shape))] = chunk
                 yield padded
 
     def _require_store(self, block: Block) -> None:

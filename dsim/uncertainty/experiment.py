@@ -97,12 +97,14 @@ class Experiment:
         """Check the first of so many trials, on each side of a difference."""
         if self.solver.linear and (self.reference is None or self.reference.solver.linear):
             return
-        checked = trials_to_check(self._every_source, trials, self.values_per_trial)
-        draws = [one.draws for one in self._drawn(checked)]
+        draws = [one.draws for one in self._drawn(self.trials_to_check(trials))]
         own = draws[: len(self.uncertainties)]
         yield self.solver.other_solutions(own)
         if self.reference is not None:
             yield self.reference.solver.other_solutions(draws[len(own) :] or own)
+
+    def trials_to_check(self, trials: int) -> range:
+        return trials_to_check(self._every_source, trials, self.values_per_trial)
 
     def _drawn(self, trials: range) -> list[Drawn]:
         return [

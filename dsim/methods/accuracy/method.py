@@ -26,9 +26,11 @@ from dsim.scenario.scenario import ScenarioSpec
 from dsim.store.admission import updated
 from dsim.store.store import Store
 from dsim.uncertainty.forecast import Forecast, SimulationSpec
+from dsim.uncertainty.other_solutions import worst_of
 
-#: A rough guess at the time to estimate one equation in one window.
+#: Rough guesses at the time to estimate one equation in one window, and to solve the window.
 _ESTIMATION_SECONDS = 0.005
+_SOLUTION_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.
     simulation = spec.simulation
     forecast = Forecast.of(simulation)
     windows = spec.windows.windows(simulation)
-    job = _job(forecast, windows, run.seed)
+    job = _job(forecast, windows, run)
     row_d = RowDOptions(trending_variables(spec), spec.trending is None, spec.d_trend)
     options = forecast.options | {
         "first_end": str(windows[0].sample.last),
@@ -63,15 +65,15 @@ def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.
         fields={"paths": numbers_field(DIMS, (len(simulation.keep), job.horizon))},
         constants=_constants(simulation, windows, job.horizon),
         details=forecast.details | {"reading": vars(row_d), "windows": {}},
-        late=("deterministic", "windows"),
+        late=("deterministic", "windows", "other_solutions"),
         job=job,
         windows=count,
         trial_seconds=job.rows[1].seconds(count * run.trials),
-        window_seconds=count * len(job.specifications) * _ESTIMATION_SECONDS,
+        window_seconds=count * (_SOLUTION_SECONDS + len(job.specifications) * _ESTIMATION_SECONDS),
     )
     with run.start(plan) as (store, cluster):
         tallies, reports = run_job(job, store.files, cluster)
-        store = _record(store, plan.constants, reports, row_d)
+        store = _record(store, plan, reports, row_d)
         return accuracy_table(store, tallies, SummaryOptions(simulation.keep), cluster, adjusted)
 
 
@@ -82,14 +84,14 @@ def _cut_short_at(windows: Sequence[Window], simulation: SimulationSpec) -> str 
     return str(last[-1]) if has_more and len(last) < len(windows[0].forecast) else None
 
 
-def _job(forecast: Forecast, windows: Sequence[Window], seed: int) -> AccuracyJob:
+def _job(forecast: Forecast, windows: Sequence[Window], run: Run) -> AccuracyJob:
     """Row a draws errors, b coefficients too, and c exogenous variables too, from the same streams."""
     simulation = forecast.simulation
     sources = forecast.uncertainties
-    rows = [forecast.experiment(sources[: row + 1], seed) for row in range(len(ROWS))]
+    rows = [forecast.experiment(sources[: row + 1], run.seed) for row in range(len(ROWS))]
     specifications = specify(simulation.scenario.dataset.model, simulation.estimates.method)
     horizon = max(len(simulation.scenario.periods), len(windows[0].forecast))
-    return AccuracyJob(rows, windows, simulation, specifications, horizon, seed)
+    return AccuracyJob(rows, windows, simulation, specifications, horizon, run.seed, run.trials)
 
 
 def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: int) -> xr.Dataset:
@@ -128,9 +130,10 @@ def _constants(simulation: SimulationSpec, windows: Sequence[Window], horizon: i
 
 
 def _record(
-    store: Store, constants: xr.Dataset, reports: Sequence[WindowReport], row_d: RowDOptions
+    store: Store, plan: StorePlan, reports: Sequence[WindowReport], row_d: RowDOptions
 ) -> Store:
     """Write each window's deterministic path and its notes, which are known only now."""
+    constants = plan.constants
     deterministic = constants["deterministic"].to_numpy().copy()
     names = constants["window"].to_numpy()
     notes = {}
@@ -140,7 +143,11 @@ def _record(
         if report.notes:
             notes[names[number]] = {"failed": report.path is None, "notes": list(report.notes)}
     known = constants[["deterministic"]].copy(data={"deterministic": deterministic})
-    return updated(store, {"reading": vars(row_d), "windows": notes}, known)
+    checks = [check for report in reports for check in report.other_solutions]
+    worst = worst_of(checks, plan.simulation.scenario.periods)
+    return updated(
+        store, {"reading": vars(row_d), "windows": notes, "other_solutions": worst}, known
+    )
 
 
 def trending_variables(spec: AccuracySpec) -> list[str]:

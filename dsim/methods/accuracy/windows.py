@@ -105,6 +105,8 @@ class WindowReport:
 
     path: Array | None
     notes: tuple[str, ...] = ()
+    #: Of the rows a to c.
+    other_solutions: tuple[OtherSolutions, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -121,12 +123,14 @@ class AccuracyJob:
     #: The number of periods that the store has for each window.
     horizon: int
     seed: int
+    trials: int
 
     def prepare(self, window: int) -> tuple[Experiment | None, WindowReport]:
         """The experiment of one of the store's windows, or None if it fails, and a report on it."""
         if window < len(self.rows):
             row = self.rows[window]
-            return row, WindowReport(row.solver.baseline)
+            checks = tuple(self._checks_of_rows()) if row is self.rows[-1] else ()
+            return row, WindowReport(row.solver.baseline, other_solutions=checks)
         try:
             experiment, notes = self._reestimate(window - len(self.rows))
         except DsimError as error:
@@ -134,20 +138,16 @@ class AccuracyJob:
         return experiment, WindowReport(experiment.solver.baseline, notes)
 
     def run(self, prepared: Experiment | None, trials: range) -> Arrays:
-        """Solve the trials, and pad their paths with NaN to the store's horizon."""
-        paths = np.full((len(self.simulation.keep), self.horizon, len(trials)), np.nan)
-        if prepared is None:
-            nowhere = np.full(len(trials), -1)
-            return {
-                "paths": paths,
-                "status": np.full(len(trials), TrialStatus.NO_BASELINE),
-                "failed_period": nowhere,
-                "failed_equation": nowhere,
-            }
-        arrays = run_trials(prepared, trials)
-        solved_periods = arrays["paths"].shape[1]
-        paths[:, :solved_periods] = arrays["paths"]
-        return {**arrays, "paths": paths}
+        """A window may have fewer periods than the store, which fills the others with NaN."""
+        if prepared is not None:
+            return run_trials(prepared, trials)
+        nowhere = np.full(len(trials), -1)
+        return {
+            "paths": np.full((len(self.simulation.keep), self.horizon, len(trials)), np.nan),
+            "status": np.full(len(trials), TrialStatus.NO_BASELINE),
+            "failed_period": nowhere,
+            "failed_equation": nowhere,
+        }
 
     @property
     def values_per_trial(self) -> int:
@@ -161,9 +161,16 @@ class AccuracyJob:
         return True
 
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
-        """Among the trials of the rows."""
-        for row in self.rows:
-            yield from row.other_solutions(trials)
+        """None beforehand. The last row's report has them, so that the other cores need not wait."""
+        return iter(())
+
+    def _checks_of_rows(self) -> Iterator[OtherSolutions]:
+        """The last row draws all that the others do. They are checked only if most of its trials fail."""
+        for row in reversed(self.rows):
+            checks = list(row.other_solutions(self.trials))
+            yield from checks
+            if all(2 * check.checked > row.trials_to_check(self.trials).stop for check in checks):
+                return
 
     def _reestimate(self, number: int) -> tuple[Experiment, tuple[str, ...]]:
         """Estimate the model on a window's sample, and give its experiment and the estimator's notes.
