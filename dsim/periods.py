@@ -105,6 +105,12 @@ def span_of(periods: pd.PeriodIndex) -> Span:
     return Span(periods[0], periods[-1])
 
 
+def among(periods: pd.PeriodIndex, others: pd.PeriodIndex) -> np.ndarray:
+    """Which of the periods are among others, which rise. It is much quicker than `isin`."""
+    after = np.searchsorted(others.asi8, periods.asi8, side="right")
+    return after > np.searchsorted(others.asi8, periods.asi8)
+
+
 def runs(mask: ArrayLike) -> list[slice]:
     """Each unbroken stretch of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))

@@ -1,9 +1,12 @@
-"""Naming a process in a file's name, so that a later one can tell whether it has ended."""
+"""Starting a process, and naming one in a file's name, so that a later one can tell if it has ended."""
 
 import hashlib
 import os
 import re
 import socket
+import subprocess
+import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +14,32 @@ from typing import NamedTuple
 _LABEL = re.compile(r"([0-9a-f]{8})-([0-9a-f]{8})-(\d+)-(\d+)")
 #: A process's time of birth seems to move a little when the clock is corrected.
 _SAME_START_SECONDS = 2
+_PROGRAM = """
+import sys
+function, count, *words = sys.argv[1:]
+sys.path[:] = words[int(count):]
+import pkgutil
+pkgutil.resolve_name(function)(*words[:int(count)])
+"""
+
+
+def start_python(
+    function: str, arguments: Sequence[str], *, piped: bool
+) -> "subprocess.Popen[bytes]":
+    """Call `module:function` in a new Python, which finds modules where this one does.
+
+    It does not import the user's script. Ctrl-C is for this process, which must end the other.
+    Unless it is `piped` to this one, it is silent.
+    """
+    words = [function, str(len(arguments)), *arguments, *map(str, sys.path)]
+    return subprocess.Popen(
+        [sys.executable or "", "-c", _PROGRAM, *words],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        start_new_session=True,
+        stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
+        stdout=subprocess.PIPE if piped else subprocess.DEVNULL,
+        stderr=None if piped else subprocess.DEVNULL,
+    )
 
 
 class Process(NamedTuple):

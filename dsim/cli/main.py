@@ -38,7 +38,7 @@ def _add_command(name: str, command: Command) -> None:
     def call(format: str | None = None, excel: str | None = None, **options: Any) -> None:
         context = click.get_current_context()
         if context.obj:
-            start_quickly(name)
+            start_quickly(name, options.get("engine"))
         warn_of_dropped_changes(context)
         given = {key: value for key, value in options.items() if value not in (None, ())}
         if excel is not None:

@@ -39,6 +39,15 @@ def keep(name: str, content: bytes) -> None:
                 partial.unlink()
 
 
+def is_writable() -> bool:
+    for folder in _folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return True
+    return False
+
+
 def _folders() -> Iterator[Path]:
     """The places that Numba's own cache has: the one named, or the package's and then the user's."""
     if named := os.environ.get("NUMBA_CACHE_DIR"):

@@ -4,14 +4,20 @@ Importing Numba and opening its cache takes longer than most commands' work. So 
 machine code is kept in our own cache, and later processes load it with llvmlite alone.
 """
 
+import atexit
 import ctypes
+import gc
 import hashlib
 import os
+import pkgutil
 import re
 import struct
+import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +27,7 @@ import numpy as np
 from llvmlite import binding
 
 from dsim.compiled import cache, cpu
+from dsim.processes import start_python
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED_SOURCES = ("compiled/kernels.py", "compiled/tiles.py", "compiled/elementary.py")
@@ -29,6 +36,7 @@ _SCALARS = {"float64": "d", "int64": "q"}
 #: A kernel neither allocates nor raises, so its code needs nothing from Numba's runtime.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HAS_OWN_CACHE = sys.platform == "linux" and sys.maxsize > 2**32
+_POLL_SECONDS = 0.02
 #: LLVM's context serves one thread at a time.
 _loading = threading.RLock()
 
@@ -55,6 +63,8 @@ class Kernel:
             for dtype, axes in _PARAMETER.findall(parameters)
         ]
         self._function: Callable[..., None] | None = None
+        #: A process that is compiling it for the cache.
+        self._compiler: subprocess.Popen[bytes] | None = None
 
     def __call__(self, *arguments: Any) -> None:
         (self._function or self.load())(*arguments)
@@ -67,7 +77,9 @@ class Kernel:
             return self._function
 
     def _from_machine_code(self) -> Callable[..., None]:
-        name = f"{self._name}-{self._fingerprint()}.kernel"
+        name = self._file_name()
+        while self._compiler and self._compiler.poll() is None and cache.cached(name) is None:
+            time.sleep(_POLL_SECONDS)
         code = cache.cached(name)
         if code is None:
             code = self._compile()
@@ -104,6 +116,9 @@ class Kernel:
         # Arrays reach a worker read-only, which Numba would take for another type.
         return lambda *arguments: dispatcher(*map(_writable, arguments))
 
+    def _file_name(self) -> str:
+        return f"{self._name}-{self._fingerprint()}.kernel"
+
     def _source_function(self) -> Any:
         return getattr(import_module(self._module), self._name)
 
@@ -115,6 +130,30 @@ class Kernel:
         for name in (*_SHARED_SOURCES, *self._sources):
             fingerprint.update((_PACKAGE / name).read_bytes())
         return fingerprint.hexdigest()[:24]
+
+
+def compile_meanwhile(*names: str) -> None:
+    """Have another core compile those of the kernels that the cache lacks, while this one goes on.
+
+    Each is named as `module:NAME`.
+    """
+    kernels = {name: pkgutil.resolve_name(name) for name in names} if _HAS_OWN_CACHE else {}
+    lacking = [name for name, one in kernels.items() if cache.cached(one._file_name()) is None]
+    if not (lacking and cache.is_writable()):
+        return
+    with suppress(OSError):
+        compiler = start_python(f"{__name__}:_compile_each", lacking, piped=False)
+        atexit.register(compiler.wait)
+        atexit.register(compiler.kill)
+        for name in lacking:
+            kernels[name]._compiler = compiler
+
+
+def _compile_each(*names: str) -> None:
+    gc.disable()
+    for name in names:
+        pkgutil.resolve_name(name).load()
+    os._exit(0)
 
 
 class _MachineCode:

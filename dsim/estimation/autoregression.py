@@ -41,7 +41,7 @@ def autoregression(
     """Over those of the periods that have data; None if they are too few."""
     y = table.series(name, periods)
     origin = int(periods.asi8[-1])
-    lagged = [table.series(name, periods - lag) for lag in range(1, lags + 1)]
+    lagged = [table.series(name, periods, lag) for lag in range(1, lags + 1)]
     x = np.column_stack([np.ones(len(y)), periods.asi8 - origin, *lagged])
     complete = np.isfinite(y) & np.isfinite(x).all(axis=1)
     x = x[complete]

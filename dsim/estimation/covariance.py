@@ -10,6 +10,7 @@ from dsim.arrays import Array
 from dsim.estimation.regression import Regression
 from dsim.estimation.single import Fit
 from dsim.model.model import ModelSpec
+from dsim.periods import among
 
 
 def shared_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
@@ -17,7 +18,7 @@ def shared_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
 
 
 def _both(one: pd.PeriodIndex, other: pd.PeriodIndex) -> pd.PeriodIndex:
-    return one if np.array_equal(one.asi8, other.asi8) else one[one.isin(other)]
+    return one if np.array_equal(one.asi8, other.asi8) else one[among(one, other)]
 
 
 def spanned_periods(samples: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
@@ -61,7 +62,7 @@ def _normalised(residuals: Sequence[pd.Series], periods: pd.PeriodIndex) -> Arra
     """(period, equation), in columns of length 1. One period alone says nothing of correlations."""
     if len(periods) < 2:
         return np.zeros((1, len(residuals)))
-    z = np.column_stack([one.to_numpy()[one.index.isin(periods)] for one in residuals])
+    z = np.column_stack([one.to_numpy()[among(one.index, periods)] for one in residuals])
     lengths = np.linalg.norm(z, axis=0)
     return z / np.where(lengths > 0, lengths, 1.0)
 
@@ -95,7 +96,7 @@ def coefficient_covariance(
     for regression, fit in zip(regressions, fits, strict=True):
         scaled = np.zeros((len(fit.coefficients), len(whole)))
         sigma = regression.sigma(fit.scores)
-        scaled[:, whole.isin(regression.periods)] = sigma * fit.influence
+        scaled[:, among(whole, regression.periods)] = sigma * fit.influence
         rows.append(scaled)
         residuals.append(pd.Series(fit.scores, regression.periods, name=regression.design.variable))
     correlation = correlations(residuals, model)

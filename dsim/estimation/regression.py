@@ -91,7 +91,7 @@ def columns(
 ) -> Array:
     """(trial, period, node), or (period, node) if nothing that they read has a trial axis."""
     values = graph.values(nodes, table.reader(periods, coefficients))
-    shape = np.broadcast_shapes((len(periods),), *{np.shape(values[node]) for node in nodes})
+    shape = np.broadcast_shapes((len(periods),), *{values[node].shape for node in nodes})
     found = np.empty((*shape, len(nodes)))
     for position, node in enumerate(nodes):
         found[..., position] = values[node]

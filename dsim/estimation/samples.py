@@ -11,7 +11,7 @@ from dsim.errors import InputError
 from dsim.estimation.regression import Coefficients, describe
 from dsim.estimation.specification import Specification
 from dsim.model.model import Equation
-from dsim.periods import Span, describe_periods, longest_run
+from dsim.periods import Span, among, describe_periods, longest_run
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.formulas import Formula
 from dsim.scenario.residuals import Residuals
@@ -118,7 +118,7 @@ def _named_periods(
         is_published = design.equation.published is not None
         if is_published and _goes_past_the_published(dataset, asked):
             inside = pd.period_range(inside[0], periods[-1])
-        periods = periods[periods.isin(inside)]
+        periods = periods[among(periods, inside)]
     if not len(periods):
         raise InputError(f"{describe(dataset, design)} has the sample {own}, outside {asked}")
     return periods

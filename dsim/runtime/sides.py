@@ -4,17 +4,16 @@ They are started as `python -c`, so a script needs no `__main__` guard. This pro
 A cluster of processes would need seconds to start, and would leave this process idle.
 """
 
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from dsim.errors import DsimWarning, warn
+from dsim.processes import start_python
 from dsim.runtime.side_process import (
     Reply,
     Request,
@@ -28,10 +27,6 @@ from dsim.stopping import stop_if_asked
 
 #: What a side process takes before its tasks, as measured.
 PROCESS_BYTES = 150 << 20
-_PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    "from dsim.runtime.side_process import serve; serve(sys.argv[1])"
-)
 _POLL_SECONDS = 0.05
 _PATIENCE_SECONDS = 2.0
 #: By run. A task finds them here, since it may have been pickled on its way to a thread.
@@ -40,14 +35,7 @@ _running: dict[str, "Sides"] = {}
 
 class _Side:
     def __init__(self, module: str) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM, module, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            # Ctrl-C is for the parent, which then ends this one.
-            start_new_session=True,
-        )
+        self.process = start_python("dsim.runtime.side_process:serve", [module], piped=True)
         self._residents: set[Resident] = set()
 
     def reply(self, request: Request) -> Reply:
@@ -131,7 +119,7 @@ def side_processes(run: str, count: int, module: str) -> Iterator[None]:
     """For the tasks of one run, which will need this module."""
     started: list[_Side] = []
     try:
-        with suppress(OSError, TypeError):  # An embedded Python may have no program to start.
+        with suppress(OSError):  # An embedded Python may have no program to start.
             while len(started) < count:
                 started.append(_Side(module))
         _running[run] = sides = Sides(started)

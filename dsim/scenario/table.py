@@ -36,9 +36,9 @@ class Table:
         """The ordinal of the first period."""
         return int(self.index.asi8[0])
 
-    def series(self, name: str, periods: pd.PeriodIndex) -> Array:
+    def series(self, name: str, periods: pd.PeriodIndex, lag: int = 0) -> Array:
         first = int(periods.asi8[0])
-        window = self._window(name, first, int(periods.asi8[-1]) - first + 1)
+        window = self._window(name, first - lag, int(periods.asi8[-1]) - first + 1)
         return window if window.shape[-1] == len(periods) else window[..., periods.asi8 - first]
 
     def lagged(

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from dsim.errors import InputError
+from dsim.memo import Memo
 from dsim.store import format_one
 from dsim.store.blocks import BlockFiles
 from dsim.store.claims import FOLDER
@@ -67,6 +68,8 @@ class Store:
     format: int = FORMAT_VERSION
     #: Whether its blocks say where they belong. Those of a store that was begun in format 1 do not.
     stamped: bool = True
+    #: What zarr has made of its small files, since it takes long over that.
+    memo: Memo = field(default_factory=Memo, compare=False, repr=False)
 
     @property
     def files(self) -> BlockFiles:
@@ -154,7 +157,9 @@ class Store:
 
     def constants(self) -> xr.Dataset:
         """The arrays that have no trial axis, checked and read into memory."""
-        return constants_in(self.checked_constant_files())
+        files = self.checked_constant_files()
+        key = tuple((name, checksum(content)) for name, content in files.items())
+        return self.memo.get(key, lambda: constants_in(files)).copy(deep=True)
 
     def checked_constant_files(self) -> Files:
         """The files of those arrays. It is an error if one is damaged."""
