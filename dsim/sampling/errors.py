@@ -26,6 +26,8 @@ class Generator(NamedTuple):
     periods: Callable[[np.random.Generator, int], Iterator[Array]]
     #: Of one period's errors, if they have mean zero and the periods are independent.
     covariance: Array | None
+    #: If it resamples: the residuals as (equation, row). Then `periods` gives only each trial's row.
+    resampled: Array | None = None
 
 
 def normal(residuals: Array, _: float | None = None) -> Generator:
@@ -54,20 +56,20 @@ def truncated(residuals: Array, bound: float | None = None) -> Generator:
 def bootstrap(residuals: Array, _: float | None = None) -> Generator:
     """A whole row of the centred residuals, so that correlations and skewness survive."""
     columns = np.ascontiguousarray((residuals - residuals.mean(axis=0)).T)
-    return Generator(partial(_runs_of_rows, columns, 1), columns @ columns.T / len(residuals))
+    rows = partial(_runs_of_rows, len(residuals), 1)
+    return Generator(rows, columns @ columns.T / len(residuals), columns)
 
 
 def block(residuals: Array, length: float | None = None) -> Generator:
     """Runs of centred rows, so that serial correlation survives too. The last row joins the first."""
     columns = np.ascontiguousarray((residuals - residuals.mean(axis=0)).T)
-    return Generator(
-        partial(_runs_of_rows, columns, int(length or math.ceil(len(residuals) ** (1 / 3)))), None
-    )
+    run = int(length or math.ceil(len(residuals) ** (1 / 3)))
+    return Generator(partial(_runs_of_rows, len(residuals), run), None, columns)
 
 
 def brown_mariano(residuals: Array, _: float | None = None) -> Generator:
     """Brown and Mariano (1984): trial k starts with row k, and goes on with the others in random order."""
-    return Generator(partial(_permuted, np.ascontiguousarray(residuals.T)), None)
+    return Generator(partial(_permuted, len(residuals)), None, np.ascontiguousarray(residuals.T))
 
 
 class GeneratorKind(NamedTuple):
@@ -120,22 +122,21 @@ def _mixed(
 
 
 def _runs_of_rows(
-    columns: Array, length: int, stream: np.random.Generator, first: int
+    count: int, length: int, stream: np.random.Generator, first: int
 ) -> Iterator[Array]:
     while True:
-        starts = stream.integers(columns.shape[1], size=GROUP)
+        starts = stream.integers(count, size=GROUP)
         for step in range(length):
-            yield columns.take((starts + step) % columns.shape[1], axis=1, mode="clip")
+            yield (starts + step) % count
 
 
-def _permuted(columns: Array, stream: np.random.Generator, first: int) -> Iterator[Array]:
-    count = columns.shape[1]
+def _permuted(count: int, stream: np.random.Generator, first: int) -> Iterator[Array]:
     starts = (first + np.arange(GROUP)) % count
-    yield columns[:, starts]
+    yield starts
     offsets = np.arange(1, count)
     while True:
         for step in stream.permuted(np.tile(offsets, (GROUP, 1)), axis=1).T:
-            yield columns.take(starts + step, axis=1, mode="wrap")
+            yield (starts + step) % count
         offsets = np.arange(count)
 
 
@@ -152,13 +153,18 @@ class ErrorSampler:
         own = columns_of(trials)
         first = trials.start - own.start
         periods = self.from_residuals.periods(generator, first) if self.from_residuals else None
+        resampled = self.from_residuals.resampled if self.from_residuals else None
+        rows = np.empty(out.shape[1:], dtype=np.intp)
         for period in range(out.shape[1]):
             stop_if_asked()
             if periods is not None:
-                out[:split, period] = next(periods)[:, own]
+                into = out[:split] if resampled is None else rows
+                into[..., period, :] = next(periods)[..., own]
             if len(self.deviations):
                 z = generator.standard_normal((len(self.deviations), GROUP))
                 out[split:, period] = self.deviations[:, None] * z[:, own]
+        if resampled is not None:
+            resampled.take(rows, axis=1, out=out[:split], mode="clip")
 
     def variance(self, response: Array) -> Array | None:
         split = response.shape[1] - len(self.deviations)

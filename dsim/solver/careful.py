@@ -117,13 +117,13 @@ class CarefulSolver:
         culprit = np.full(state.shape[1], -1)
         live = np.arange(state.shape[1])
         for block in self.blocks:
-            x = state[np.ix_(block.rows, live)]
+            x = _part(state, block.rows, live)
             if block.size:
                 guesses = self._guesses(block, state, live, before)
                 if origin is None:
                     status[live], culprit[live] = solve_block(block, x, guesses, self.tolerance)
                 else:
-                    start = np.broadcast_to(origin, state.shape)[np.ix_(block.rows, live)]
+                    start = _part(np.broadcast_to(origin, state.shape), block.rows, live)
                     status[live] = self._continued(block, x, start, guesses)
                     culprit[live] = block.block.feedback[0]
             values = block.values(x)
@@ -164,3 +164,8 @@ class CarefulSolver:
             yield given + last - np.broadcast_to(before, state.shape)[np.ix_(feedback, live)]
         yield given
         yield last
+
+
+def _part(state: Array, rows: Integers, live: Integers) -> Array:
+    """Whole rows are much quicker to copy, and usually all trials are live."""
+    return state[rows] if len(live) == state.shape[1] else state[rows].take(live, axis=1)

@@ -34,7 +34,7 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
     """
     size = block.size
     start = np.where(np.isfinite(origin), origin, x)
-    here = start.copy()
+    here = start[:size].copy()
     slope, floor = _first_slope(block, start, x)
     done = np.zeros(x.shape[1])
     length = np.ones(x.shape[1])
@@ -45,16 +45,16 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
             break
         share = np.minimum(done[live] + length[live], 1.0)
         taken = share - done[live]
-        old = here[:size, live]
+        old = here[:, live]
         predicted = old + taken * slope[:, live]
-        there = _between(start[:, live], x[:, live], share, predicted)
+        there = _between(start.take(live, axis=1), x.take(live, axis=1), share, predicted)
         tolerances = np.where(share == 1, tolerance, max(tolerance, _ROUGH))
         solved = newton(block, there, tolerances, _CORRECTIONS, _HALVINGS) == TrialStatus.SOLVED
         smooth = _is_smooth(old, predicted, there[:size], floor[:, live])
         shortest = taken <= _SHORTEST
         stands = solved & (smooth | shortest)
         moved = live[stands]
-        here[:, moved] = there[:, stands]
+        here[:, moved] = there[:size, stands]
         done[moved] = share[stands]
         slope[:, moved] = np.where(smooth, (there[:size] - old) / taken, 0.0)[:, stands]
         is_dead_end = ~solved & (taken <= np.minimum(done[live], _DEAD_END))
@@ -65,12 +65,13 @@ def follow(block: BlockFunctions, x: Array, origin: Array, tolerance: float) -> 
             length[~solved & block.is_hopeless(x)] = 0.0
         growth[live] = np.where(stands, 2.0, 1.0)
     arrived = done == 1
-    x[:size, arrived] = here[:size, arrived]
+    x[:size, arrived] = here[:, arrived]
     return arrived
 
 
 def _between(start: Array, end: Array, share: Array | float, feedback: Array) -> Array:
-    x = np.where(share == 1, end, start + share * (end - start))
+    is_whole = np.all(share == 1)
+    x = end.copy() if is_whole else np.where(share == 1, end, start + share * (end - start))
     x[: len(feedback)] = feedback
     return x
 

@@ -76,7 +76,7 @@ def choose_start(block: BlockFunctions, x: Array, guesses: list[Array]) -> None:
     invalid = np.arange(x.shape[1])
     for guess, default in [*candidates, candidates[0]]:
         x[: block.size, invalid] = np.where(np.isnan(guess[:, invalid]), default, guess[:, invalid])
-        invalid = invalid[~np.isfinite(block.residuals(x[:, invalid])).all(axis=0)]
+        invalid = invalid[~np.isfinite(block.residuals(x.take(invalid, axis=1))).all(axis=0)]
         if not len(invalid):
             break
 
@@ -95,7 +95,7 @@ def newton(
     for _ in range(steps):
         if not len(live):
             break
-        here = x[:, live]
+        here = x.take(live, axis=1)
         inverse = block.inverse_jacobian(here)
         residuals = latest[:, live]
         step = newton_step(inverse.matrices, residuals)
@@ -114,7 +114,7 @@ def newton(
             if not len(searching):
                 break
             share = 0.5**halving
-            there = here[:, searching]
+            there = here.take(searching, axis=1)
             there[: block.size] += share * step[:, searching]
             found = block.residuals(there)
             following = newton_step(inverse.matrices[searching], found)

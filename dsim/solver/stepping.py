@@ -159,9 +159,10 @@ class SteppingTrials:
         self, trials: Integers, periods: Integers, *, continuing: bool
     ) -> tuple[Array, Integers, Integers]:
         """For pairs of a trial and a period: the state (symbol, pair), the status and the culprit."""
-        origin = self._shared[:, periods]
+        origin = self._shared.take(periods, axis=1)
         state = origin.copy()
         state[self._varying] = self._inputs[self._rows[periods].T, trials]
         self._careful.fill_lags(state, self._paths.values, periods, trials)
-        before = np.where(periods > 0, self._shared[:, periods - 1], np.nan)
+        before = self._shared.take(periods - 1, axis=1)
+        before[:, periods == 0] = np.nan
         return state, *self._careful.solve_period(state, before, origin if continuing else None)

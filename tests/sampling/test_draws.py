@@ -4,16 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import truncnorm
 
-from dsim.sampling.errors import find_generator
+from dsim.sampling.errors import ErrorSampler, find_generator
 from dsim.sampling.normal import factor
-from dsim.sampling.streams import Source, stream
+from dsim.sampling.streams import GROUP, Source, stream
 
 
 def drawn(name, residuals, periods, first=0):
     """(equation, period, trial)."""
     kind, number = find_generator(name)
-    each = kind.make(residuals, number).periods(stream(1, Source.ERRORS, 0, 0), first)
-    return np.stack([next(each) for _ in range(periods)], axis=1)
+    sampler = ErrorSampler(kind.make(residuals, number), np.empty(0))
+    out = np.empty((residuals.shape[1], periods, GROUP))
+    sampler.draw(stream(1, Source.ERRORS, 0, 0), out, range(first, first + GROUP))
+    return out
 
 
 @given(st.integers(1, 8), st.integers(1, 8), st.integers(0, 99))
