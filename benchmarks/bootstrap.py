@@ -1,28 +1,31 @@
-"""Bootstrap re-estimation: Klein beside a loop over linearmodels, and Fair's US model.
+"""Bootstrap re-estimation: Fair's US model beside LAPACK, and Klein beside a loop over linearmodels.
 
 Run `python benchmarks/bootstrap.py`. It needs ../shared, and the `dev` extra.
 """
 
+import time
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from linearmodels import IV2SLS
 from measure import (
-    DSIM,
     FAIR_US,
-    flags,
     in_process,
     print_machine,
     print_table,
-    whole_process,
 )
+from scipy.linalg.lapack import dgeqrf
+from threadpoolctl import threadpool_limits
 
 import dsim
+from dsim.uncertainty.trials import SimulationJob
 
 BOOTSTRAP = {"method": "bootstrap", "seed": 1, "quiet": True}
 LOOPS, REPLICATIONS = 100, 100_000
+FAIR_REPLICATIONS = 16_384
 
 
 def linearmodels_loop():
@@ -49,33 +52,56 @@ def linearmodels_loop():
             IV2SLS(y + generator.normal(size=len(y)), *rest).fit(cov_type="unadjusted")
 
 
-def main():
-    warnings.simplefilter("ignore", dsim.DsimWarning)
-    print_machine()
-    rows = []
-    jobs = [
-        ("klein1", 10**5),
-        ("klein1", 10**6),
-        (FAIR_US, 1000),
-    ]
-    for model, trials in jobs:
-        used = whole_process([*DSIM, "decompose", model, *flags(BOOTSTRAP | {"trials": trials})])
-        rows.append([Path(model).name, f"{trials:,}", f"{used.wall:.0f}", f"{used.megabytes:.0f}"])
-    print_table(["model", "replications", "seconds, whole command", "peak MB"], rows)
-
+def klein():
     def ours(trials):
         dsim.decompose("klein1", **BOOTSTRAP, periods=1941, trials=trials, workers=1)
 
     ours(10)
+    theirs = 1e6 * in_process(linearmodels_loop).cpu / LOOPS
+    each = 1e6 * in_process(lambda: ours(REPLICATIONS)).cpu / REPLICATIONS
+    print(
+        f"Klein: {each:.0f} µs a replication, and {theirs:,.0f} in linearmodels: {theirs / each:.0f} times"
+    )
+
+
+def seconds_of_qrs(rounds=50):
+    """Of 24 of LAPACK's, each of 288 × 30, and without forming Q."""
+    matrix = np.asfortranarray(np.random.default_rng(1).normal(size=(288, 30)))
+    with threadpool_limits(1):
+        return in_process(lambda: [dgeqrf(matrix) for _ in range(24 * rounds)]).cpu / rounds
+
+
+def fair_us():
+    """The QRs are timed between the tasks, so that both see the same machine."""
+    run = SimulationJob.run
+    tasks = []
+
+    def timed(job, window, trials):
+        start = time.process_time()
+        arrays = run(job, window, trials)
+        if window:  # The first has errors alone.
+            tasks.append(((time.process_time() - start) / len(trials), seconds_of_qrs()))
+        return arrays
+
+    def ours(trials):
+        return in_process(lambda: dsim.decompose(FAIR_US, **BOOTSTRAP, trials=trials, workers=1))
+
+    ours(10)
+    with patch.object(SimulationJob, "run", timed):
+        whole = ours(FAIR_REPLICATIONS).cpu / FAIR_REPLICATIONS
+    each, qrs = np.array(tasks).T
     times = {
-        "linearmodels' IV2SLS": 1e6 * in_process(linearmodels_loop).cpu / LOOPS,
-        "dsim": 1e6 * in_process(lambda: ours(REPLICATIONS)).cpu / REPLICATIONS,
+        "24 QRs of 288 × 30": qrs.mean(),
+        "a replication, with its sample and forecast": each.mean(),
+        "the same, in the quickest task": each.min(),
+        "the whole call, for each replication": whole - 50 * qrs.sum() / FAIR_REPLICATIONS,
     }
-    rows = [
-        [name, f"{time:,.0f}", f"{max(times.values()) / time:.0f}"] for name, time in times.items()
-    ]
-    print_table(["", "CPU µs a replication", "times as fast"], rows)
+    rows = [[name, f"{1e3 * x:.2f}", f"{x / qrs.mean():.1f}"] for name, x in times.items()]
+    print_table([f"Fair's US, {FAIR_REPLICATIONS:,} replications", "CPU ms", "times the QRs"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", dsim.DsimWarning)
+    print_machine()
+    fair_us()
+    klein()

@@ -12,7 +12,12 @@ from typing import NamedTuple
 import psutil
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+#: Python keeps its compiled modules too, as it does after an installation.
+ONE_THREAD = os.environ | {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "PYTHONDONTWRITEBYTECODE": "",
+}
 DSIM = [sys.executable, "-m", "dsim"]
 
 FAIR_US = SHARED / "models" / "fair-us" / "fminput.txt"
@@ -51,10 +56,15 @@ def in_process(work):
     return Usage(time.perf_counter() - wall, time.process_time() - cpu, peak)
 
 
-def whole_process(command):
-    """The same for a command, with its peak memory."""
+def whole_process(command, environment=None, *, quiet=False):
+    """The same for a command, with the peak memory of its largest process."""
     start = time.perf_counter()
-    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=ONE_THREAD)
+    child = subprocess.Popen(
+        list(map(str, command)),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL if quiet else None,
+        env=ONE_THREAD | (environment or {}),
+    )
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:

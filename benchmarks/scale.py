@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import psutil
 from distributed import Client, LocalCluster
@@ -27,6 +27,7 @@ from measure import (
 
 import dsim
 from dsim.methods import simulation
+from dsim.runtime.cluster import Cluster, Placement
 from dsim.solver import fast
 from dsim.store.store import Store
 
@@ -112,13 +113,28 @@ def machine_ceiling(calls=40):
     return min(one) / min(two)
 
 
-def scheduler_milliseconds(blocks=1500):
-    """CPU of the scheduler and client for each block, from blocks that hold next to no work."""
+def scheduler_seconds(size, tasks=400):
+    """CPU of the scheduler and client for each task of `size` blocks, which hold next to no work."""
     with cluster(1) as client, tempfile.TemporaryDirectory() as folder:
         options = {"periods": 1941, "keep": "Y", "scheduler": client, "quiet": True}
         dsim.simulate("klein1", **options, trials=1024, store=Path(folder, "a"))  # small blocks
-        grown = {"trials": 1024 * blocks, "store": Path(folder, "a")}
-        return 1e3 * in_process(lambda: dsim.simulate("klein1", **options, **grown)).cpu / blocks
+        grown = {"trials": 1024 * size * tasks, "store": Path(folder, "a")}
+        with patch.object(Cluster, "leaves_each", return_value=size):
+            return in_process(lambda: dsim.simulate("klein1", **options, **grown)).cpu / tasks
+
+
+def projection(block_seconds, cores=2000, blocks=10**9 // 8192):
+    """For FRB/US, with the tasks that a cluster of so many cores would get."""
+    client = Mock(**{"nthreads.return_value": dict.fromkeys(range(cores), 1)})
+    size = Cluster(Placement(), client, blocks * block_seconds).leaves_each(blocks)
+    rows = []
+    for each in (1, size):
+        cost = scheduler_seconds(each)
+        work = each * block_seconds
+        rows.append([each, f"{work:.1f}", f"{1e3 * cost:.1f}", f"{work / cost:,.0f}"])
+    print_table(
+        ["blocks a task", "seconds of a core", "ms of the scheduler", "cores at most"], rows
+    )
 
 
 def whole_commands():
@@ -145,7 +161,8 @@ def main():
         f"FRB/US, 524,288 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
     )
     print(f"The kernel alone is {machine_ceiling():.2f}× as fast on two cores")
-    print(f"{size} bytes a trial; {scheduler_milliseconds():.1f} ms of the scheduler a block")
+    print(f"{size} bytes a trial\n")
+    projection(one * 8192 / 524_288)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ def start_quickly(name: str, engine: str | None) -> None:
     options = {option.name for option in command.options}
     runs_tasks = "workers" in options
     # xarray imports these if it can, to look out for lazy arrays. No command makes one.
-    sys.modules.setdefault("dask.array" if runs_tasks else "dask", None)  # type: ignore[arg-type]
+    if "xarray" not in sys.modules:
+        sys.modules.setdefault("dask.array" if runs_tasks else "dask", None)  # type: ignore[arg-type]
     # Imports make many objects and no garbage, so a search for cycles among them is wasted.
     gc.disable()
     if "engine" in options and engine != "numpy":

@@ -81,8 +81,8 @@ class _Machine:
                 matrix = self._run.uniform[period, c : c + b * (b + 2)].reshape(b + 2, b, 1)
                 if self._step(self._registers[target : target + b], r[a : a + b], matrix):
                     position = top
-            elif op == Op.MISSING:
-                r[target][:] = MEANINGS[Op.MISSING](r[a])
+            elif op >= Op.FLOOR:
+                r[target][:] = MEANINGS[Op(op)](r[a])
             else:
                 operands = (r[a], r[b], r[c]) if op == Op.SELECT else (r[a], r[b])
                 r[target][:] = MEANINGS[Op(op)](*operands)

@@ -82,7 +82,8 @@ def _sorted_by_task(
     """So the pairs do not depend on how a task's trials were cut into blocks."""
     size = files.layout.task_blocks
     for _, own in groupby(tally.done, lambda block: block.number // size):
-        blocks = [x.copy() for x in stream_paths(files, list(own), variables, periods)]
+        # Each call has a buffer of its own.
+        blocks = [next(stream_paths(files, [block], variables, periods)) for block in own]
         x = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         x.sort(axis=1)
         yield x

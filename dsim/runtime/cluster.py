@@ -27,6 +27,8 @@ WORTH_A_CLUSTER = 60.0
 WORTH_A_PROCESS = 1.0
 #: What a task costs a cluster's scheduler and client, as measured. It is doubled, to leave them room.
 _TASK_SECONDS = 2 * 0.004
+#: So many tasks burden no scheduler.
+_FEW_TASKS = 256
 _POLL_SECONDS = 0.005
 
 #: A task of a graph, as `dask.delayed` makes it.
@@ -89,7 +91,7 @@ class Cluster:
         expected = self.placement.workers or int(os.environ.get("SLURM_NTASKS") or 0)
         cores = max(sum(self.client.nthreads().values()), expected, 1)
         needed = cores * _TASK_SECONDS * leaves / max(self.seconds, _TASK_SECONDS)
-        return power_of_two(min(int(2 * needed), leaves // cores))
+        return power_of_two(min(int(2 * needed), leaves // max(cores, _FEW_TASKS)))
 
     def compute(self, outputs: Sequence[Delayed], milestones: Milestones, label: str) -> list[Any]:
         total = sum(amount for _, amount in milestones)
@@ -100,12 +102,13 @@ class Cluster:
     def _on_threads(
         self, outputs: Sequence[Delayed], milestones: Milestones, advance: Callable[[int], None]
     ) -> list[Any]:
-        import dask
+        import dask.threaded
 
         amounts = {task.key: amount for task, amount in milestones}
         watcher = after_each_task(lambda key: advance(amounts.get(key, 0)))
         options = {"num_workers": self.placement.threads, "callbacks": [watcher]}
-        return list(dask.compute(*outputs, scheduler="threads", **options))
+        # By its name, Dask would first import `distributed`.
+        return list(dask.compute(*outputs, scheduler=dask.threaded.get, **options))
 
     def _on_client(
         self, outputs: Sequence[Delayed], milestones: Milestones, advance: Callable[[int], None]

@@ -71,6 +71,7 @@ def serve(module: str) -> None:
     gc.disable()
     import_module(module)
     gc.freeze()
+    gc.set_threshold(10_000)
     gc.enable()
     values: dict[Resident, Any] = {}
     try:

@@ -39,7 +39,7 @@ def work(monkeypatch):
         monkeypatch.setattr(owner, name, counted)
 
     count(Fragment, "parse", "parsed", lambda fragment: fragment.text)
-    count(plan, "_own_fit", "fitted", lambda equation: equation.design.variable)
+    count(plan, "own_fit", "fitted", lambda equation: equation.design.variable)
     count(CarefulSolver, "__init__", "compiled", type)
     return done
 

@@ -1,0 +1,51 @@
+"""The command in a process of its own, where it takes short cuts."""
+
+import subprocess
+import sys
+
+import pytest
+
+LOADED = """
+import sys
+from dsim.cli.main import main
+try:
+    main()
+finally:
+    print(*(name for name, module in sys.modules.items() if module), file=sys.stderr)
+"""
+SLOW = {"numba", "networkx", "scipy", "matplotlib", "dask.array", "distributed"}
+
+
+def own_process(*arguments):
+    command = [sys.executable, "-c", LOADED, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout, set(done.stderr.splitlines()[-1].split())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere Numba keeps the cache")
+@pytest.mark.parametrize(
+    ("words", "unneeded"),
+    [
+        ("solve klein1", {"dask", "zarr"}),
+        ("estimate klein1", {"dask", "zarr"}),
+        (
+            "accuracy klein1 --windows 2 --horizon 2 --periods 1938:1941 --trials 100 --seed 1",
+            set(),
+        ),
+    ],
+)
+def test_command_imports_only_what_it_needs(cli, words, unneeded):
+    expected = cli(*words.split()).out
+    out, loaded = own_process(*words.split())
+    assert out == expected
+    assert loaded.isdisjoint(SLOW | unneeded)
+
+
+def test_store_is_made_and_read_without_lazy_arrays(cli, tmp_path):
+    store = tmp_path / "run.zarr"
+    options = ["--keep", "Y,C", "--growth", "Y", "--joint", "Y,C"]
+    out, _ = own_process("simulate", "klein1", "--trials", 500, "--store", store, *options)
+    assert own_process("summary", store, *options)[0] == out == cli("summary", store, *options).out
+    own_process("report", store, "--out", tmp_path / "page.html", "--keep", "Y")
+    assert "image/svg" in (tmp_path / "page.html").read_text()
