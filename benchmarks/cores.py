@@ -22,10 +22,10 @@ PAIRS = 2
 BOOTSTRAP = {"method": "bootstrap", "trials": 16_384, "keep": TEN_OF_FAIR, "seed": 1}
 WORK = {
     "Fair's US, 16,384 bootstrap replications": ["decompose", FAIR_US, *flags(BOOTSTRAP)],
-    "Klein, 100,000 samples by FIML": [
+    "Klein, 8,192 samples by FIML": [
         "compare",
         "klein1",
-        *flags({"estimator": "fiml", "trials": 10**5, "seed": 1}),
+        *flags({"estimator": "fiml", "trials": 8192, "seed": 1, "max_failed": 1}),
     ],
     "FRB/US, 100,000 trials on NumPy": [
         "simulate",

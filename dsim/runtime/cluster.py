@@ -22,9 +22,8 @@ from dsim.runtime.workers import no_workers, require_fit
 from dsim.stopping import stop
 from dsim.store.layout import Block, Layout
 
-#: Seconds of work on one core that repay the start of a cluster with a dashboard, and of a side process.
+#: Seconds of work on one core that repay the start of a cluster with a dashboard.
 WORTH_A_CLUSTER = 60.0
-WORTH_A_PROCESS = 1.0
 #: What a task costs a cluster's scheduler and client, as measured. It is doubled, to leave them room.
 _TASK_SECONDS = 2 * 0.004
 #: So many tasks burden no scheduler.
@@ -165,14 +164,20 @@ def start_run(
     Where the work would mostly hold Python's lock, `module` names the code that does it.
     """
     run = uuid.uuid4().hex
-    count = min(placement.threads, int(seconds / WORTH_A_PROCESS)) - 1
+    most = placement.threads - 1
     with ExitStack() as stack:
         is_here = (
             placement.scheduler is None and given_client(None, placement.workers, stack) is None
         )
         # Another process would not see a file system in memory, nor what this one knows of a remote one.
-        if module and count > 0 and is_here and "://" not in (url or "").removeprefix("file://"):
-            stack.enter_context(side_processes(run, count, module))
+        if (
+            module
+            and most
+            and not placement.dry_run
+            and is_here
+            and "://" not in (url or "").removeprefix("file://")
+        ):
+            stack.enter_context(side_processes(run, module, most, seconds))
         yield run
 
 

@@ -4,9 +4,12 @@ They are started as `python -c`, so a script needs no `__main__` guard. This pro
 A cluster of processes would need seconds to start, and would leave this process idle.
 """
 
+import math
 import pickle
 import queue
 import subprocess
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -24,7 +27,10 @@ from dsim.runtime.side_process import (
     with_residents,
 )
 from dsim.stopping import stop_if_asked
+from dsim.text import counted
 
+#: Seconds of work that repay the start of a side process.
+WORTH_A_PROCESS = 1.0
 #: What a side process takes before its tasks, as measured.
 PROCESS_BYTES = 150 << 20
 _POLL_SECONDS = 0.05
@@ -60,15 +66,34 @@ class _Side:
 
 
 class Sides:
-    def __init__(self, sides: list[_Side]) -> None:
-        self._sides = sides
+    """Up to `most` side processes, whose tasks will need this module.
+
+    A guess at the work can be far too low. So more start by themselves once tasks have had to wait.
+    """
+
+    def __init__(self, module: str, most: int) -> None:
+        self._module = module
+        self._room = most
+        self._started: list[_Side] = []
+        self._starting = threading.Lock()
+        self._first_call = math.inf
         self._values: dict[Resident, Any] = {}
         self._pickled: dict[Resident, bytes] = {}
         #: Those with no task. None stands for this process.
         self._free: queue.SimpleQueue[_Side | None] = queue.SimpleQueue()
-        for side in (None, *sides):
-            self._free.put(side)
+        self._free.put(None)
         self.lost = 0
+
+    def start_one(self) -> None:
+        with self._starting:
+            if not self._room:
+                return
+            self._room -= 1
+            try:
+                self._started.append(_Side(self._module))
+                self._free.put(self._started[-1])
+            except OSError:  # An embedded Python may have no program to start.
+                self.lost += 1
 
     def hold(self, value: Any) -> Resident:
         """Call this while no task runs, since a task may add to what the value has cached."""
@@ -100,14 +125,23 @@ class Sides:
             self._free.put(None)
 
     def ask_to_end(self) -> None:
-        for side in self._sides:
+        with self._starting:
+            self._room = 0
+        for side in self._started:
             side.ask_to_end()
 
+    def wait(self) -> None:
+        for side in self._started:
+            side.wait()
+
     def _next_free(self) -> _Side | None:
+        self._first_call = min(self._first_call, time.monotonic())
         while True:
             stop_if_asked()
             with suppress(queue.Empty):
                 return self._free.get(timeout=_POLL_SECONDS)
+            if time.monotonic() > self._first_call + WORTH_A_PROCESS:
+                self.start_one()
 
 
 def sides_of(run: str) -> Sides | None:
@@ -115,26 +149,22 @@ def sides_of(run: str) -> Sides | None:
 
 
 @contextmanager
-def side_processes(run: str, count: int, module: str) -> Iterator[None]:
-    """For the tasks of one run, which will need this module."""
-    started: list[_Side] = []
+def side_processes(run: str, module: str, most: int, seconds: float) -> Iterator[None]:
+    """For the tasks of one run. As many start at once as a rough guess at its `seconds` repays."""
+    _running[run] = sides = Sides(module, most)
     try:
-        with suppress(OSError):  # An embedded Python may have no program to start.
-            while len(started) < count:
-                started.append(_Side(module))
-        _running[run] = sides = Sides(started)
+        for _ in range(min(most, int(seconds / WORTH_A_PROCESS) - 1)):
+            sides.start_one()
         yield
-        if missing := count - len(started) + sides.lost:
+        if sides.lost:
             warn(
-                f"{missing} of {count} side processes did not start or were lost, perhaps for want "
-                "of memory. The others did their work, so the result is whole."
+                f"{counted(sides.lost, 'side process', 'side processes')} could not start or ended "
+                "early, perhaps for want of memory. The others did the work, so the result is whole."
             )
     finally:
-        _running.pop(run, None)
-        for side in started:
-            side.ask_to_end()
-        for side in started:
-            side.wait()
+        del _running[run]
+        sides.ask_to_end()
+        sides.wait()
 
 
 def _warn_again(message: str, category: type[Warning]) -> None:

@@ -16,7 +16,8 @@ from dsim.solver.status import Paths, TrialStatus
 #: A trial that needs more restarts than this stays with the careful solver from there on.
 _MOST_RESTARTS = 6
 #: Of the inputs of the periods that are compared at once, and the most such periods of one trial.
-_STATE_BYTES = 4 << 20
+#: NumPy needs long rows to repay the cost of a call.
+_STATE_BYTES = {"numba": 4 << 20, "numpy": 32 << 20}
 _PERIODS_AT_ONCE = 64
 #: Two ways reach the same solution if they agree to this share of each feedback variable's size.
 _SAME = 1e-5
@@ -101,7 +102,7 @@ class SteppingTrials:
         periods, own = np.nonzero((known <= every) & (every < self._reached[trials]))
         pending = trials[own]
         typical = np.abs(self._shared[self._feedback]).max(axis=1, keepdims=True)
-        fitting = max(_STATE_BYTES // (8 * len(self._shared)), 1)
+        fitting = max(_STATE_BYTES[self._careful.engine] // (8 * len(self._shared)), 1)
         at_once = min(fitting, _PERIODS_AT_ONCE * len(trials))
         while len(pending):
             some = pending[:at_once]

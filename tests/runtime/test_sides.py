@@ -53,35 +53,51 @@ def one_side():
     side.wait()
 
 
+def alone(side):
+    """This process takes no task."""
+    only = sides.Sides("", 0)
+    only._free.get()
+    only._free.put(side)
+    return only
+
+
 @pytest.mark.parametrize(("command", "options"), WORK)
 def test_side_process_gives_the_same_bits(monkeypatch, one_side, command, options):
     expected = everything(command, options | {"workers": 1})
     replies = []
 
     @contextmanager
-    def lent(run, count, module):
+    def lent(run, *_):
         one_side._residents.clear()
-        sides._running[run] = only = sides.Sides([one_side])
-        only._free.get()  # this process takes no task
+        sides._running[run] = only = alone(one_side)
         yield
         replies.append(len(one_side._residents))
         assert not only.lost
 
-    monkeypatch.setattr("dsim.runtime.cluster.WORTH_A_PROCESS", 1e-9)
     monkeypatch.setattr("dsim.runtime.cluster.side_processes", lent)
     assert everything(command, options | {"workers": 2}) == expected
     assert replies == [1] * (2 if command == "control" else 1)
 
 
 def test_errors_and_warnings_come_back_from_a_side_process(one_side):
-    only = sides.Sides([one_side])
-    only._free.get()
+    only = alone(one_side)
     assert only.call(os.getpid) == one_side.process.pid
     assert only.call(print, "not among the replies") is None
     with pytest.warns(dsim.DsimWarning, match="a note"):
         only.call(warn, "a note")
     with pytest.raises(dsim.InputError, match="no model file"):
         only.call(dsim.load, "absent")
+
+
+def test_side_process_starts_once_a_task_has_waited_though_the_guess_was_low(monkeypatch):
+    monkeypatch.setattr("dsim.runtime.sides.WORTH_A_PROCESS", 0.1)
+    with sides.side_processes("run", "dsim.errors", 1, seconds=0.0):
+        own = sides.sides_of("run")
+        assert own.call(os.getpid) == os.getpid()
+        assert not own._started
+        own._free.get()  # this process is busy
+        assert own.call(os.getpid) != os.getpid()
+    assert own._started[0].process.returncode == 0
 
 
 def test_work_of_a_lost_side_process_is_done_again_and_reported(monkeypatch):
@@ -93,12 +109,12 @@ def test_work_of_a_lost_side_process_is_done_again_and_reported(monkeypatch):
         self.process.kill()
         return reply(self, request)
 
-    monkeypatch.setattr("dsim.runtime.cluster.WORTH_A_PROCESS", 1e-9)
+    monkeypatch.setattr("dsim.runtime.sides.WORTH_A_PROCESS", 1e-9)
     monkeypatch.setattr(sides._Side, "reply", killed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert everything("simulate", options | {"workers": 2}) == expected
-    assert any("1 of 1 side processes" in str(one.message) for one in caught)
+    assert any("1 side process could not" in str(one.message) for one in caught)
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])

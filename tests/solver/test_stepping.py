@@ -46,7 +46,7 @@ def test_restarts_give_the_careful_solvers_paths_and_failures(monkeypatch, sd, s
     np.testing.assert_allclose(found["paths"], expected["paths"], rtol=1e-6)
 
 
-@pytest.mark.parametrize("periods", ["2001:2008", "2001:2040"])
+@pytest.mark.parametrize("periods", ["2001:2030", "2001:2040"])
 def test_continuation_of_all_periods_at_once_is_that_of_one_after_another(monkeypatch, periods):
     both_ways = FastSolver.both_ways
     compared = []
