@@ -4,7 +4,6 @@ Run `python benchmarks/cores.py`. It needs ../shared, Linux, and two cores.
 """
 
 import os
-from statistics import median
 
 from measure import (
     DSIM,
@@ -18,21 +17,20 @@ from measure import (
     whole_process,
 )
 
-PAIRS = 2
-BOOTSTRAP = {"method": "bootstrap", "trials": 16_384, "keep": TEN_OF_FAIR, "seed": 1}
+#: Each has its words, and trials for about a minute of one core.
 WORK = {
-    "Fair's US, 16,384 bootstrap replications": ["decompose", FAIR_US, *flags(BOOTSTRAP)],
-    "Klein, 8,192 samples by FIML": [
-        "compare",
-        "klein1",
-        *flags({"estimator": "fiml", "trials": 8192, "seed": 1, "max_failed": 1}),
-    ],
-    "FRB/US, 100,000 trials on NumPy": [
-        "simulate",
-        FRBUS,
-        *flags(FRBUS_BOOTSTRAP | {"engine": "numpy", "trials": 10**5}),
-    ],
+    "Fair's US, bootstrap": (
+        ["decompose", FAIR_US, "--method", "bootstrap", "--keep", TEN_OF_FAIR, "--seed", 1],
+        20_480,
+    ),
+    "Klein, FIML on samples": (
+        ["compare", "klein1", "--estimator", "fiml", "--max-failed", 1, "--seed", 1],
+        12_288,
+    ),
+    "FRB/US on NumPy": (["simulate", FRBUS, *flags(FRBUS_BOOTSTRAP), "--engine", "numpy"], 300_000),
 }
+#: A run with so few trials is nearly all start.
+FEW = 128
 
 
 def seconds(words, cores):
@@ -48,11 +46,15 @@ def seconds(words, cores):
 def main():
     print_machine()
     rows = []
-    for name, words in WORK.items():
-        pairs = [(seconds(words, 1), seconds(words, 2)) for _ in range(PAIRS)]
-        times = [f"{median(own):.1f}" for own in zip(*pairs, strict=True)]
-        rows.append([name, *times, f"{median(one / two for one, two in pairs):.2f}"])
-    print_table(["seconds, whole process", "one core", "two cores", "times as fast"], rows)
+    for name, (words, trials) in WORK.items():
+        start = seconds([*words, "--trials", FEW], 1)
+        one, two = (seconds([*words, "--trials", trials], cores) for cores in (1, 2))
+        times = [f"{x:.1f}" for x in (start, one, two)]
+        rows.append([name, f"{trials:,}", *times, f"{one / two:.2f}"])
+    print_table(
+        ["seconds, whole process", "trials", f"{FEW} trials", "one core", "two cores", "ratio"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """Time and memory as trials and workers grow, and the costs that limit a large cluster.
 
-Run `python benchmarks/scale.py`. It needs ../shared, two cores, and 9 GB in TMPDIR.
+Run `python benchmarks/scale.py [commands] [memory] [cluster]`. It needs ../shared, two cores, and 9 GB in TMPDIR.
 """
 
 import os
+import sys
 import tempfile
 import threading
 import time
@@ -75,7 +76,7 @@ def out_of_core(trials):
     return [f"{trials:,}", stores, f"{seconds:.1f}", f"{peak[0] / 1e6:.0f}", len(restarted)]
 
 
-def on_workers(trials=524_288, rounds=4):
+def on_workers(trials=524_288, rounds=2):
     """Seconds on the clock for the trials, on one worker process and on two, taken in turn."""
     run_job, seconds = simulation.run_job, []
 
@@ -149,21 +150,22 @@ def whole_commands():
         yield "`report` on 1,000,000 trials of `us`", whole_process(report)
 
 
-def main():
+def main(parts):
     print_machine()
     # First, since a child's peak memory starts from its parent's.
-    rows = [[name, f"{used.wall:.1f}", f"{used.megabytes:.0f}"] for name, used in whole_commands()]
-    print_table(["whole command, on all cores", "seconds", "peak MB"], rows)
-    headings = ["trials of `us`", "store, GB", "seconds", "peak MB", "workers restarted"]
-    print_table(headings, [out_of_core(trials) for trials in 3 * (10**6, 10**7)])
-    one, two, size = on_workers()
-    print(
-        f"FRB/US, 524,288 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f}×"
-    )
-    print(f"The kernel alone is {machine_ceiling():.2f}× as fast on two cores")
-    print(f"{size} bytes a trial\n")
-    projection(one * 8192 / 524_288)
+    if "commands" in parts:
+        rows = [[name, f"{x.wall:.1f}", f"{x.megabytes:.0f}"] for name, x in whole_commands()]
+        print_table(["whole command, on all cores", "seconds", "peak MB"], rows)
+    if "memory" in parts:
+        headings = ["trials of `us`", "store, GB", "seconds", "peak MB", "workers restarted"]
+        print_table(headings, [out_of_core(trials) for trials in 3 * (10**6, 10**7)])
+    if "cluster" in parts:
+        one, two, size = on_workers()
+        print(f"FRB/US, 524,288 trials: {one:.1f} s on one worker, {two:.1f} s on two")
+        print(f"The kernel alone is {machine_ceiling():.2f}× as fast on two cores")
+        print(f"{size} bytes a trial\n")
+        projection(one * 8192 / 524_288)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["commands", "memory", "cluster"])

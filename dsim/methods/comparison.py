@@ -22,7 +22,8 @@ from dsim.runs.outcome import outcome
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import FirstPass, over_variables, run_job
+from dsim.runtime.graphs import run_job
+from dsim.runtime.passes import FirstPass, over_variables
 from dsim.solver.roots import OtherSolutions
 from dsim.store.blocks import Arrays
 from dsim.store.store import Store

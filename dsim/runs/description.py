@@ -12,7 +12,7 @@ from dsim.reductions.tails import running_sd, trimmed_moments
 from dsim.reductions.tally import Tally, quantiles_of
 from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import FirstPass, over_variables
+from dsim.runtime.passes import FirstPass, over_variables
 from dsim.store.blocks import BlockFiles
 from dsim.store.store import Store
 

@@ -10,7 +10,7 @@ from dsim.coordinates import coordinate
 from dsim.reductions.tally import Tally
 from dsim.runs.description import rows_of
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import sum_over_blocks
+from dsim.runtime.passes import sum_over_blocks
 from dsim.store.blocks import BlockFiles
 from dsim.store.layout import SUCCEEDED, Block
 

@@ -17,14 +17,14 @@ from dsim.runs.records import stored_dataset
 from dsim.runs.run import cluster_for_reading
 from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster, Placement
-from dsim.runtime.graphs import (
+from dsim.runtime.lazy import lazy_array
+from dsim.runtime.passes import (
     FirstPass,
     over_variables,
     sum_over_blocks,
     survey_store,
     tally_store,
 )
-from dsim.runtime.lazy import lazy_array
 from dsim.store.store import Store
 from dsim.store.versions import Extension
 from dsim.text import listing

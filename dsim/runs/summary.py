@@ -20,7 +20,7 @@ from dsim.runs.records import stored_scenario
 from dsim.runs.redrawing import stored_draws
 from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import sum_over_blocks, tally_store
+from dsim.runtime.passes import sum_over_blocks, tally_store
 from dsim.scenario.table import Table
 from dsim.store.blocks import BlockFiles
 from dsim.store.store import Store

@@ -4,13 +4,15 @@ import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
-from dsim.reductions.trees import MergeTree
+from dsim.reductions.trees import MergeTree, fan_in_of
 from dsim.runtime.cluster import Cluster, Delayed
 from dsim.runtime.shared import one_blas_thread
 from dsim.runtime.sides import sides_of
 from dsim.stopping import working_for
+from dsim.store.blocks import BlockFiles
+from dsim.store.layout import Block
 
 
 class Tasks:
@@ -56,6 +58,43 @@ class Tasks:
         self._count += 1
         key = (f"{name}-{self._token}", self._count)
         return self._delayed(function, name=key[0])(*arguments, dask_key_name=key)
+
+
+class Leaves(NamedTuple):
+    """A function to call for each list of blocks, with the first of them and the arguments."""
+
+    name: str
+    function: Callable[..., Any]
+    merge: Callable[..., Any]
+    blocks: Sequence[Sequence[Block]]
+    arguments: tuple[Any, ...]
+
+    def tree(
+        self,
+        tasks: Tasks,
+        call: Callable[..., Delayed],
+        files: BlockFiles,
+        size: int,
+        milestones: list[tuple[Delayed, int]],
+    ) -> Delayed:
+        """A list of the merged result, from tasks of `size` leaves, which join the milestones."""
+        fan_in = fan_in_of(files.layout)
+        span = span_of_subtrees(size, fan_in)
+        parts = []
+        for first in range(0, len(self.blocks), size):
+            own = self.blocks[first : first + size]
+            function = partial(subtrees, self.function, self.merge, fan_in, span, firsts_of(own))
+            parts.append(call(self.name, function, *self.arguments))
+            milestones.append((parts[-1], trials_in(own)))
+        return tasks.tree(parts, size // span, self.merge, fan_in)
+
+
+def firsts_of(blocks: Sequence[Sequence[Block]]) -> list[Block]:
+    return [own[0] for own in blocks]
+
+
+def trials_in(blocks: Sequence[Sequence[Block]]) -> int:
+    return sum(len(block.trials) for own in blocks for block in own)
 
 
 def span_of_subtrees(size: int, fan_in: int) -> int:

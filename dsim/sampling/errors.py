@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.errors import InputError
 from dsim.sampling.normal import factor
 from dsim.sampling.streams import GROUP, columns_of
@@ -23,7 +23,7 @@ _DEFAULT_BOUND = 3.0
 
 class Generator(NamedTuple):
     #: From a stream and the group's first trial, each period's errors (equation, trial) in turn.
-    periods: Callable[[np.random.Generator, int], Iterator[Array]]
+    periods: Callable[[np.random.Generator, int], Iterator[np.ndarray]]
     #: Of one period's errors, if they have mean zero and the periods are independent.
     covariance: Array | None
     #: If it resamples: the residuals as (equation, row). Then `periods` gives only each trial's row.
@@ -123,14 +123,14 @@ def _mixed(
 
 def _runs_of_rows(
     count: int, length: int, stream: np.random.Generator, first: int
-) -> Iterator[Array]:
+) -> Iterator[Integers]:
     while True:
         starts = stream.integers(count, size=GROUP)
         for step in range(length):
             yield (starts + step) % count
 
 
-def _permuted(count: int, stream: np.random.Generator, first: int) -> Iterator[Array]:
+def _permuted(count: int, stream: np.random.Generator, first: int) -> Iterator[Integers]:
     starts = (first + np.arange(GROUP)) % count
     yield starts
     offsets = np.arange(1, count)

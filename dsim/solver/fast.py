@@ -94,8 +94,13 @@ class FastSolver:
         self, guide: Guide, draws: Sequence[Draws], keep: Sequence[int], *, patient: bool = True
     ) -> Paths:
         """For the variables with these numbers. Unless `patient`, trials that stall are left NOT_RUN."""
+        inputs, rows = stack_draws(draws, self.symbols, guide.state.shape[1])
+        return self._solve(guide, inputs, rows, keep, patient=patient)
+
+    def _solve(
+        self, guide: Guide, inputs: Array, rows: Integers, keep: Sequence[int], *, patient: bool
+    ) -> Paths:
         state = guide.state
-        inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
         run = guide.storing(tuple(keep))._replace(rows=np.ascontiguousarray(rows, dtype=np.int32))
         values, reached = execute(run, inputs, self.careful.engine)
         stalled = reached < state.shape[1]
@@ -107,14 +112,20 @@ class FastSolver:
                 paths.put(trials, replace(found, values=found.values[list(keep)]))
         return paths
 
-    def both_ways(self, guide: Guide, draws: Sequence[Draws]) -> tuple[Paths, Paths]:
-        """Every variable of the trials that `solve` solves: that way, and by continuation."""
-        usual = self.solve(guide, draws, range(len(self.system.variables)))
-        solved = ~usual.failed
-        usual = usual.of_trials(solved)
-        inputs, rows = stack_draws(draws, self.symbols, guide.state.shape[1])
-        trials = self._stepping_trials(guide.state, inputs[:, solved], rows)
-        return usual, trials.continued(usual.values)
+    def both_ways(self, guide: Guide, draws: Sequence[Draws], keep: Sequence[int]) -> Array:
+        """(2, variable, period, trial): as `solve` has them and by continuation, where both succeed."""
+        state = guide.state
+        inputs, rows = stack_draws(draws, self.symbols, state.shape[1])
+        every = range(len(self.system.variables))
+        parts = []
+        for some in _in_turns(np.arange(inputs.shape[1]), state[: len(every)].nbytes):
+            usual = self._solve(guide, inputs[:, some], rows, every, patient=True)
+            solved = usual.values[..., ~usual.failed]
+            trials = self._stepping_trials(state, inputs[:, some[~usual.failed]], rows)
+            continued = trials.continued(solved)
+            both = np.stack([solved[list(keep)], continued.values[list(keep)]])
+            parts.append(both[..., ~continued.failed])
+        return np.concatenate(parts, axis=-1)
 
     def solve_one(self, guide: Guide, shared: Array) -> Array | None:
         """The path (variable, period) for other inputs (symbol, period), or None if it stalls."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsim.arrays import Mask
 from dsim.solver.fast import FastSolver, Guide
 from dsim.solver.inputs import Draws
 
@@ -29,23 +28,18 @@ def other_solutions(
     """Solve the trials as a run does, and again by continuation."""
     if fast.careful.linear:
         return OtherSolutions(0)
-    usual, continued = fast.both_ways(guide, draws)
-    both = ~continued.failed
-    checked = int(both.sum())
-
-    def differences(rows: Sequence[int]) -> Mask:
-        one = usual.values[list(rows)][..., both]
-        other = continued.values[list(rows)][..., both]
-        sizes = np.maximum(np.abs(one), np.abs(other))
-        sizes = np.maximum(sizes, np.median(sizes, axis=2, keepdims=True))
-        return np.abs(one - other) > max(_APART, _TOLERANCES * fast.careful.tolerance) * sizes
-
+    feedback = fast.system.feedback
+    one, other = fast.both_ways(guide, draws, [*feedback, *keep])
+    checked = one.shape[2]
+    if not checked:
+        return OtherSolutions(0)
+    sizes = np.maximum(np.abs(one), np.abs(other))
+    sizes = np.maximum(sizes, np.median(sizes, axis=2, keepdims=True))
+    share = max(_APART, _TOLERANCES * fast.careful.tolerance)
+    differs, in_kept = np.split(np.abs(one - other) > share * sizes, [len(feedback)])
     # A kept variable may be a difference of large terms, and so all noise. The feedback ones decide.
-    system = fast.system
-    if not (
-        checked and (differs := differences(system.feedback)).any() and differences(keep).any()
-    ):
+    if not (differs.any() and in_kept.any()):
         return OtherSolutions(checked)
     period, place = np.argwhere(differs.any(axis=2).T)[0].tolist()
     found = int(differs.any(axis=(0, 1)).sum())
-    return OtherSolutions(checked, found, period, system.variables[system.feedback[place]])
+    return OtherSolutions(checked, found, period, fast.system.variables[feedback[place]])

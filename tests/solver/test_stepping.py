@@ -51,14 +51,15 @@ def test_continuation_of_all_periods_at_once_is_that_of_one_after_another(monkey
     both_ways = FastSolver.both_ways
     compared = []
 
-    def comparing(self, guide, draws):
-        usual, found = both_ways(self, guide, draws)
+    def comparing(self, guide, draws, keep):
+        usual, found = both = both_ways(self, guide, draws, keep)
         inputs, rows = stack_draws(draws, self.symbols, guide.state.shape[1])
         inputs = inputs[:, ~self.solve(guide, draws, [0]).failed]
         expected = self.careful.solve_trials(guide.state, self.varying, inputs, rows, guide.state)
-        np.testing.assert_allclose(found.values, expected.values, rtol=1e-6, atol=1e-7)
-        compared.append(np.nanmax(np.abs(usual.values - found.values)))
-        return usual, found
+        expected = expected.values[keep][..., ~expected.failed]
+        np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-7)
+        compared.append(np.abs(usual - found).max())
+        return both
 
     monkeypatch.setattr(FastSolver, "both_ways", comparing)
     data = annual(y=[5.0] * 61, z=[-1.0] * 61)

@@ -72,7 +72,7 @@ def accuracy(spec: AccuracySpec, run: Run, adjusted: pd.DataFrame | None) -> xr.
         window_seconds=count * (_SOLUTION_SECONDS + len(job.specifications) * _ESTIMATION_SECONDS),
     )
     with run.start(plan) as (store, cluster):
-        tallies, reports = run_job(job, store.files, cluster)
+        tallies, reports = run_job(job, store.files, cluster, slow_to_prepare=True)
         store = _record(store, plan, reports, row_d)
         return accuracy_table(store, tallies, SummaryOptions(simulation.keep), cluster, adjusted)
 

@@ -18,7 +18,7 @@ from dsim.runs.description import rows_of
 from dsim.runs.outcome import outcome
 from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster
-from dsim.runtime.graphs import FirstPass, over_variables
+from dsim.runtime.passes import FirstPass, over_variables
 from dsim.store.store import Store
 
 ROWS = ("a", "b", "c")
