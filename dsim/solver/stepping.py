@@ -1,6 +1,8 @@
 """Trials that go through their periods each at its own pace, so that no easy period is solved slowly.
 
-The careful solver takes nearly as long for one period of one trial as for hundreds of them.
+The careful solver takes nearly as long for one period of one trial as for hundreds of them. So
+it checks the periods that the fast program proposes all at once, and takes only the others in turn. The
+paths are those that it would have found alone.
 """
 
 from collections.abc import Callable
@@ -56,9 +58,6 @@ class SteppingTrials:
     def solve(self) -> Paths:
         """A trial that fails is tried by continuation. If that fails too, it keeps its first cause."""
         paths = self._paths
-        for _ in range(_MOST_RESTARTS):
-            self._restart(self._unfinished())
-            self._step(self._unfinished(), continuing=False)
         self._finish(continuing=False)
         lost = np.flatnonzero(paths.failed)
         if len(lost) and not self._careful.linear:
@@ -84,17 +83,12 @@ class SteppingTrials:
         self._paths.status[trials] = TrialStatus.SOLVED
         self._paths.failed_period[trials] = -1
         self._paths.failed_equation[trials] = -1
-        self._go_back_to_parting(trials, np.zeros_like(trials))
-        for _ in range(_MOST_RESTARTS if self._restartable else 0):
-            self._step(self._unfinished(), continuing=True)
-            live = self._unfinished()
-            known = self._reached[live]
-            self._restart(live)
-            self._go_back_to_parting(live, known)
+        self._go_back_to_parting(trials, np.zeros_like(trials), continuing=True)
+        self._step(self._unfinished(), continuing=True)
         self._finish(continuing=True)
 
-    def _go_back_to_parting(self, trials: Integers, known: Integers) -> None:
-        """Each trial's first `known` periods are those of continuation. Keep the others that are too.
+    def _go_back_to_parting(self, trials: Integers, known: Integers, *, continuing: bool) -> None:
+        """Each trial's first `known` periods are the careful solver's. Keep the others that are too.
 
         Until the two part they have the same lags, so many periods are compared at once.
         """
@@ -107,7 +101,7 @@ class SteppingTrials:
         while len(pending):
             some = pending[:at_once]
             when = periods[:at_once]
-            state, status, _ = self._solved(some, when, continuing=True)
+            state, status, _ = self._solved(some, when, continuing=continuing)
             usual = self._paths.values[self._feedback[:, None], when, some]
             allowed = _SAME * np.maximum(np.abs(usual), _SAME * typical)
             agrees = (np.abs(state[self._feedback] - usual) <= allowed).all(axis=0)
@@ -122,12 +116,17 @@ class SteppingTrials:
         return np.flatnonzero((self._reached < self._shared.shape[1]) & ~self._paths.failed)
 
     def _finish(self, *, continuing: bool) -> None:
+        """The fast program only proposes. Where it lands on another solution, the careful one decides."""
+        restarts = _MOST_RESTARTS if self._restartable else 0
         while len(live := self._unfinished()):
-            self._step(live, continuing=continuing)
+            if restarts:
+                restarts -= 1
+                known = self._reached[live]
+                self._restart(live)
+                self._go_back_to_parting(live, known, continuing=continuing)
+            self._step(self._unfinished(), continuing=continuing)
 
     def _restart(self, live: Integers) -> None:
-        if not len(live):
-            return
         assert self._restartable is not None
         run = self._restartable()
         periods = self._shared.shape[1]

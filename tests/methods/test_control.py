@@ -228,3 +228,8 @@ def test_a_broken_problem_file_names_its_line(cli, tmp_path):
     outcome = cli("control", "klein1", "--problem", tmp_path / "policy.toml")
     assert outcome.status == 2
     assert "policy.toml" in outcome.err and "line 2" in outcome.err
+
+
+def test_dry_run_says_that_the_expected_loss_is_found_in_full():
+    with pytest.warns(dsim.DsimWarning, match="dry_run has no effect on the method `expected`"):
+        dsim.control("klein1", method="expected", trials=64, seed=1, dry_run=True)

@@ -30,7 +30,7 @@ def test_restarts_give_the_careful_solvers_paths_and_failures(monkeypatch, sd, s
     solve_period = CarefulSolver.solve_period
 
     def counting(self, state, before, origin):
-        steps[-1] += state.shape[1] * (origin is None)
+        steps[-1] += origin is None
         return solve_period(self, state, before, origin)
 
     monkeypatch.setattr(CarefulSolver, "solve_period", counting)
@@ -39,7 +39,9 @@ def test_restarts_give_the_careful_solvers_paths_and_failures(monkeypatch, sd, s
     monkeypatch.setattr("dsim.solver.fast._LONG", 1000)
     steps.append(0)
     expected = stored(HARD.format(sd), static=static)
-    assert 60 < steps[0] < steps[1]
+    # The baseline takes 60. Where few periods are hard, most calls are spared.
+    assert min(steps) > 60
+    assert steps[0] < steps[1] or sd > 1
     for name in ("status", "failed_period", "failed_equation"):
         np.testing.assert_array_equal(found[name], expected[name])
     assert (found["status"] != 1).any() == (sd > 1)
@@ -66,3 +68,17 @@ def test_continuation_of_all_periods_at_once_is_that_of_one_after_another(monkey
     options = LONG | {"periods": periods, "data": data}
     dsim.simulate(TWO_ROOTS, **options, trials=24, seed=1, quiet=True)
     assert compared[0] > 0.5
+
+
+def test_a_stalled_trial_keeps_the_careful_solvers_root_whatever_the_horizon():
+    """Near a fold, the fast program alone lands on the middle one of three roots."""
+    text = (
+        "stochastic x = 0.2 + 0.8*x(-1)\n    sd 0.19\n"
+        "stochastic y: y^3 - 2*y = -1 + 0.8*(x - 1) + 0.3*(y(-1) - 1)\n    sd 0.1\n"
+    )
+    options = {"data": annual(x=[1.0] * 61, y=[1.0] * 61), "periods": "2001:2032"}
+    found = stored(text, **options)
+    expected = stored(text, **options, engine="numpy")
+    both = ((found["status"] == 1) & (expected["status"] == 1)).to_numpy()
+    assert both.sum() > 150
+    np.testing.assert_allclose(found["paths"][..., both], expected["paths"][..., both], rtol=1e-5)

@@ -39,6 +39,8 @@ def expected_optimum(
 
     Draws that cannot be solved under that policy are left out, and counted.
     """
+    if run.placement.dry_run:
+        warn("dry_run has no effect on the method `expected`, which makes its whole search")
     trials = _FixedTrials(objective, uncertainties, run.seed, run.trials)
     seconds = 0.0 if run.placement.dry_run else _BATCH_SECONDS * run.trials / trials.batch_size
     with start_run(run.placement, seconds, None, __name__) as name:
