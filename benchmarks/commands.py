@@ -23,9 +23,9 @@ WINDOWS = flags({"windows": 35, "horizon": 8, "trials": 1000, "seed": 1})
 #: Each has its name, its words, and its number of pairs.
 PARTS = {
     "small": [
-        ("`solve klein1`", ["solve", "klein1"], 9),
-        ("`solve` on FRB/US", ["solve", FRBUS, *flags(FRBUS_BASELINE)], 9),
-        ("`estimate` on Fair's US", ["estimate", FAIR_US], 9),
+        ("`solve klein1`", ["solve", "klein1"], 7),
+        ("`solve` on FRB/US", ["solve", FRBUS, *flags(FRBUS_BASELINE)], 7),
+        ("`estimate` on Fair's US", ["estimate", FAIR_US], 7),
     ],
     "accuracy": [("`accuracy` on Fair's US", ["accuracy", FAIR_US, *WINDOWS], 3)],
     "first": [("`accuracy us`, on first use", ["accuracy", "us"], 3)],

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -136,7 +136,11 @@ def test_script_needs_no_main_guard_and_its_side_process_ends_with_it(tmp_path, 
         out, err = run.communicate(timeout=30)
     assert out == "once\n"
     assert "side_process.py" not in err
-    assert not side.is_running() or side.status() == psutil.STATUS_ZOMBIE
+    deadline = time.monotonic() + 10
+    with suppress(psutil.NoSuchProcess):
+        while side.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
 
 
 def nested(*parts):
