@@ -1,19 +1,22 @@
 """Starting a process, and naming one in a file's name, so that a later one can tell if it has ended."""
 
+import gc
 import hashlib
 import os
 import re
 import socket
 import subprocess
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 _LABEL = re.compile(r"([0-9a-f]{8})-([0-9a-f]{8})-(\d+)-(\d+)")
 #: A process's time of birth seems to move a little when the clock is corrected.
 _SAME_START_SECONDS = 2
+#: Python's own is 700.
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
 _PROGRAM = """
 import sys
 function, count, *words = sys.argv[1:]
@@ -21,6 +24,16 @@ sys.path[:] = words[int(count):]
 import pkgutil
 pkgutil.resolve_name(function)(*words[:int(count)])
 """
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """For the start of a process of ours. Imports make many objects and no garbage to search for."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.enable()
 
 
 def start_python(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -82,3 +83,9 @@ class Moments:
                 "mean_se": sd / np.sqrt(n),
                 "sd_se": np.where(sd == 0, 0.0, np.sqrt(variance_of_squares / n) / (2 * sd)),
             }
+
+
+def combined(*parts: Moments | None) -> Moments | None:
+    """From left to right, over those that there are."""
+    present = [part for part in parts if part is not None]
+    return reduce(Moments.combine, present) if present else None

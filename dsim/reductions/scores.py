@@ -47,9 +47,12 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     pairs = 0
     for x in parts:
         count = x.shape[1]
+        if not count:
+            continue
         pairs += count * (count - 1) // 2
-        step = max(_CACHED_VALUES // max(count, 1), 1)
-        for own in (slice(first, first + step) for first in range(0, cells * bool(count), step)):
+        step = max(_CACHED_VALUES // count, 1)
+        for first in range(0, cells, step):
+            own = slice(first, first + step)
             sums[:, own] += _sums(x[own], median[own], limit[own], outcome[own])
     exploded, below, at_most, to_outcome, between_pairs = sums
 

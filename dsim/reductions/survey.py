@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from dsim.arrays import Array
-from dsim.reductions.moments import Moments
+from dsim.reductions.moments import Moments, combined
 from dsim.reductions.tally import ByVariable, Tally, stream_paths, succeeded_only
 from dsim.reductions.trees import MergeTree, fan_in_of
 from dsim.store.blocks import BlockFiles
@@ -45,7 +44,7 @@ class _RunningMoments:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._tree = MergeTree(_combined, fan_in_of(layout))
+        self._tree = MergeTree(combined, fan_in_of(layout))
         self._task = 0
         self._of_task: Moments | None = None
         self.last_block = -1
@@ -56,7 +55,7 @@ class _RunningMoments:
         self.last_block = block.number
         while self._task < block.number // self._layout.task_blocks:
             self._end_task()
-        self._of_task = _combined(self._of_task, Moments.of(succeeded_only(paths)))
+        self._of_task = combined(self._of_task, Moments.of(succeeded_only(paths)))
 
     def total(self) -> Moments:
         self._end_task()
@@ -66,8 +65,3 @@ class _RunningMoments:
         self._tree.add(self._of_task)
         self._of_task = None
         self._task += 1
-
-
-def _combined(*parts: Moments | None) -> Moments | None:
-    present = [part for part in parts if part is not None]
-    return reduce(Moments.combine, present) if present else None

@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsim.arrays import Array
-from dsim.reductions.moments import Moments
+from dsim.reductions.moments import Moments, combined
 from dsim.reductions.quantiles import CAPACITY, exact_quantiles
 from dsim.store.blocks import Arrays, BlockFiles
 from dsim.store.layout import SUCCEEDED, Block
@@ -98,9 +97,8 @@ class Tally:
 
 def combine(*tallies: Tally) -> Tally:
     """One tally for the blocks of all the given ones."""
-    moments = [tally.moments for tally in tallies if tally.moments]
     return Tally(
-        moments=reduce(Moments.combine, moments) if moments else None,
+        moments=combined(*(tally.moments for tally in tallies)),
         failures=sum((tally.failures for tally in tallies), Counter()),
         done=tuple(block for tally in tallies for block in tally.done),
         damage=tuple(message for tally in tallies for message in tally.damage),

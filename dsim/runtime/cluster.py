@@ -88,9 +88,9 @@ class Cluster:
             return 1
         # A queue's workers may still be to come.
         expected = self.placement.workers or int(os.environ.get("SLURM_NTASKS") or 0)
-        cores = max(sum(self.client.nthreads().values()), expected, 1)
-        needed = cores * _TASK_SECONDS * leaves / max(self.seconds, _TASK_SECONDS)
-        return power_of_two(min(int(2 * needed), leaves // max(cores, _FEW_TASKS)))
+        threads = max(sum(self.client.nthreads().values()), expected, 1)
+        needed = threads * _TASK_SECONDS * leaves / max(self.seconds, _TASK_SECONDS)
+        return power_of_two(min(int(2 * needed), leaves // max(threads, _FEW_TASKS)))
 
     def compute(self, outputs: Sequence[Delayed], milestones: Milestones, label: str) -> list[Any]:
         total = sum(amount for _, amount in milestones)

@@ -1,6 +1,5 @@
 """What a side process does: call each function that its parent sends, and send back the outcome."""
 
-import gc
 import os
 import pickle
 import queue
@@ -14,6 +13,7 @@ from importlib import import_module
 from typing import Any, BinaryIO, NamedTuple
 
 from dsim.errors import ComputationError
+from dsim.processes import importing
 from dsim.stopping import Stopped, stop_every_run
 
 _LENGTH_BYTES = 8
@@ -68,11 +68,8 @@ def serve(module: str) -> None:
     os.dup2(2, 1)  # Nothing that is printed may get among the replies.
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(sys.stdin.buffer, requests), daemon=True).start()
-    gc.disable()
-    import_module(module)
-    gc.freeze()
-    gc.set_threshold(10_000)
-    gc.enable()
+    with importing():
+        import_module(module)
     values: dict[Resident, Any] = {}
     try:
         while True:
