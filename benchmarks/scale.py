@@ -115,14 +115,21 @@ def machine_ceiling(calls=40):
     return min(one) / min(two)
 
 
-def scheduler_seconds(size, tasks=400):
-    """CPU of the scheduler and client for each task of `size` blocks, which hold next to no work."""
+def scheduler_seconds(size, tasks=2000):
+    """CPU of the scheduler and client for each task of `size` blocks, which hold next to no work.
+
+    Also the share of a core that their timers use with no tasks at all, and a task's time on the clock.
+    The timers are no cost of a task: a cluster that finishes more tasks a second has no more of them.
+    """
     with cluster(1) as client, tempfile.TemporaryDirectory() as folder:
         options = {"periods": 1941, "keep": "Y", "scheduler": client, "quiet": True}
         dsim.simulate("klein1", **options, trials=1024, store=Path(folder, "a"))  # small blocks
         grown = {"trials": 1024 * size * tasks, "store": Path(folder, "a")}
         with patch.object(Cluster, "leaves_each", return_value=size):
-            return in_process(lambda: dsim.simulate("klein1", **options, **grown)).cpu / tasks
+            busy = in_process(lambda: dsim.simulate("klein1", **options, **grown))
+        time.sleep(2)  # The results are still being released.
+        idle = in_process(lambda: time.sleep(10))
+    return busy.cpu / tasks, idle.cpu / idle.wall, busy.wall / tasks
 
 
 def projection(block_seconds, cores=2000, blocks=10**9 // 8192):
@@ -131,12 +138,13 @@ def projection(block_seconds, cores=2000, blocks=10**9 // 8192):
     size = Cluster(Placement(), client, blocks * block_seconds).leaves_each(blocks)
     rows = []
     for each in (1, size):
-        cost = scheduler_seconds(each)
+        used, idle_share, clock = scheduler_seconds(each)
+        cost = used - idle_share * clock
         work = each * block_seconds
-        rows.append([each, f"{work:.1f}", f"{1e3 * cost:.1f}", f"{work / cost:,.0f}"])
-    print_table(
-        ["blocks a task", "seconds of a core", "ms of the scheduler", "cores at most"], rows
-    )
+        most = (1 - idle_share) * work / cost
+        rows.append([each, f"{work:.1f}", f"{1e3 * used:.1f}", f"{1e3 * cost:.1f}", f"{most:,.0f}"])
+    headings = ["blocks a task", "seconds of a core", "ms used", "ms less timers", "cores at most"]
+    print_table(headings, rows)
 
 
 def whole_commands():

@@ -1,6 +1,7 @@
 """Binned densities, from one pass over the blocks."""
 
 import math
+from itertools import islice
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _SAMPLE_TRIALS = 10_000
 
 def bin_edges(files: BlockFiles, tally: Tally, rows: list[int], bins: int) -> Array:
     """(variable, period, edge): even bins over all but the far tails of the first trials."""
-    first_blocks = tally.done[: math.ceil(_SAMPLE_TRIALS / files.layout.block_trials)]
+    first_blocks = list(islice(tally.done, math.ceil(_SAMPLE_TRIALS / files.layout.block_trials)))
     edges = []
     for row in rows:
         blocks = stream_paths(files, first_blocks, range(row, row + 1))

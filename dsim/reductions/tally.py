@@ -1,7 +1,7 @@
 """The small summary of a block that a task returns, and how summaries combine."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.reductions.moments import Moments, combined
 from dsim.reductions.quantiles import CAPACITY, exact_quantiles
+from dsim.store.block_runs import BlockRuns
 from dsim.store.blocks import Arrays, BlockFiles
 from dsim.store.layout import SUCCEEDED, Block
 
@@ -41,7 +42,7 @@ class Tally:
     moments: Moments | None = None
     #: Failed trials by (status, period, equation).
     failures: Counter[tuple[int, int, int]] = field(default_factory=Counter)
-    done: tuple[Block, ...] = ()
+    done: BlockRuns = field(default_factory=BlockRuns)
     #: A message for each damaged block.
     damage: tuple[str, ...] = ()
     #: Trials left to other parts of the run.
@@ -54,7 +55,7 @@ class Tally:
     def of(cls, block: Block, arrays: Arrays, periods: int) -> "Tally":
         """The tally of a block whose arrays are in memory, for a store of so many periods."""
         paths = _without_failures(arrays["paths"], arrays["status"])
-        return cls(Moments.of(paths).padded(periods), _count_failures(arrays), (block,))
+        return cls(Moments.of(paths).padded(periods), _count_failures(arrays), BlockRuns.of(block))
 
     @classmethod
     def read(cls, files: BlockFiles, block: Block, *, with_paths: bool = True) -> "Tally":
@@ -69,7 +70,7 @@ class Tally:
             moments = _read_moments(files, block, arrays["status"])
         else:
             moments = _count_alone(int((arrays["status"] == SUCCEEDED).sum()))
-        return cls(moments, _count_failures(arrays), (block,))
+        return cls(moments, _count_failures(arrays), BlockRuns.of(block))
 
     @property
     def succeeded(self) -> int:
@@ -100,7 +101,7 @@ def combine(*tallies: Tally) -> Tally:
     return Tally(
         moments=combined(*(tally.moments for tally in tallies)),
         failures=sum((tally.failures for tally in tallies), Counter()),
-        done=tuple(block for tally in tallies for block in tally.done),
+        done=BlockRuns.joined(tally.done for tally in tallies),
         damage=tuple(message for tally in tallies for message in tally.damage),
         seconds=sum(tally.seconds for tally in tallies),
     )
@@ -127,7 +128,7 @@ def variable_groups(files: BlockFiles, variables: Sequence[int]) -> list[range]:
 
 
 def stream_paths(
-    files: BlockFiles, blocks: Sequence[Block], variables: range, periods: int | None = None
+    files: BlockFiles, blocks: Iterable[Block], variables: range, periods: int | None = None
 ) -> Iterator[Array]:
     """The trials that succeeded, a block at a time, as (variable × period, trial).
 

@@ -20,7 +20,7 @@ from dsim.runtime.shared import one_blas_thread
 from dsim.runtime.sides import side_processes, sides_of
 from dsim.runtime.workers import no_workers, require_fit
 from dsim.stopping import stop
-from dsim.store.layout import Block, Layout
+from dsim.store.layout import Layout
 
 #: Seconds of work on one core that repay the start of a cluster with a dashboard.
 WORTH_A_CLUSTER = 60.0
@@ -29,6 +29,7 @@ _TASK_SECONDS = 2 * 0.004
 #: So many tasks burden no scheduler.
 _FEW_TASKS = 256
 _POLL_SECONDS = 0.005
+_LONGEST_POLL_SECONDS = 0.2
 
 #: A task of a graph, as `dask.delayed` makes it.
 Delayed = Any
@@ -60,13 +61,12 @@ class Placement:
         """For later work on the result, when the cluster may be gone."""
         return Placement(self.workers if self.scheduler is None else None, quiet=self.quiet)
 
-    def takes(self, block: Block, layout: Layout) -> bool:
-        """Whether to run the task that has this block."""
-        task = block.number // layout.task_blocks
+    def tasks_taken(self, window: int, layout: Layout) -> range:
+        """The numbers of the window's tasks to run. Parts take turns through all the windows."""
         if self.dry_run:
-            return task == 0
+            return range(1)
         i, n = self.part or (0, 1)
-        return (block.window * layout.tasks_each + task) % n == i
+        return range((i - window * layout.tasks_each) % n, layout.tasks_each, n)
 
 
 @dataclass(frozen=True)
@@ -112,20 +112,26 @@ class Cluster:
     def _on_client(
         self, outputs: Sequence[Delayed], milestones: Milestones, advance: Callable[[int], None]
     ) -> list[Any]:
+        from dask.highlevelgraph import HighLevelGraph
         from distributed import KilledWorker, as_completed
         from distributed.comm import CommClosedError
 
+        amounts = {task.key: amount for task, amount in milestones}
+        graph = HighLevelGraph.merge(*(task.__dask_graph__() for task in outputs))
+        keys = [*(task.key for task in outputs), *amounts]
         # A large model must reach the workers somehow, and Dask's advice is not for our users.
         with ignoring_warnings("Sending large graph"):
-            futures = self.client.compute([*outputs, *(task for task, _ in milestones)])
-        amounts = {task.key: amount for task, amount in milestones}
+            futures = self.client.get(graph, keys, sync=False)
         # A milestone's result is freed once we let go of its future, so keep none.
         results = futures[: len(outputs)]
         watched = as_completed({one.key: one for one in futures}.values(), loop=self.client.loop)
         del futures
+        start = time.monotonic()
         try:
             while not watched.is_empty():
-                self._wait(watched.has_ready)
+                # Looking less often as the work goes on spares the client, and delays the end little.
+                pause = _POLL_SECONDS + (time.monotonic() - start) / 100
+                self._wait(watched.has_ready, min(pause, _LONGEST_POLL_SECONDS))
                 for future in watched.next_batch(block=False):
                     # One that has been lost again with its worker is computed anew, if it is needed.
                     if future.status in ("error", "cancelled"):
@@ -143,11 +149,11 @@ class Cluster:
             for future in (*results, *still_watched(watched)):
                 future.release()
 
-    def _wait(self, is_ready: Callable[[], bool]) -> None:
+    def _wait(self, is_ready: Callable[[], bool], pause: float = _POLL_SECONDS) -> None:
         """Dask alone would wait for ever once all workers are lost."""
         asked = manned = time.monotonic()
         while not is_ready():
-            time.sleep(_POLL_SECONDS)
+            time.sleep(pause)
             if (now := time.monotonic()) > asked + 1:
                 asked = now
                 manned = now if self.client.nthreads() else manned

@@ -13,7 +13,7 @@ from dsim.reductions.trees import fan_in_of
 from dsim.runtime.cluster import Cluster, Delayed
 from dsim.runtime.passes import tally_block
 from dsim.runtime.sides import sides_of
-from dsim.runtime.tasks import Leaves, Tasks, firsts_of, subtrees, trials_in
+from dsim.runtime.tasks import Leaves, Tasks, subtrees
 from dsim.runtime.workers import require_version
 from dsim.store.blocks import Arrays, BlockFiles
 from dsim.store.layout import Block
@@ -50,15 +50,16 @@ def run_job(
     milestones: list[tuple[Delayed, int]] = []
     left = []
     for window in windows:
-        taken = [blocks for blocks in layout.tasks(window) if placement.takes(blocks[0], layout)]
-        left.append(layout.trials - trials_in(taken))
+        taken = placement.tasks_taken(window, layout)
+        left.append(layout.trials - layout.trials_in(taken))
         if stay_whole or len(taken) <= size:
-            whole = partial(_whole_window, fill, window, firsts_of(taken), __version__)
+            whole = partial(_whole_window, fill, window, taken, __version__)
             outputs.append(tasks.solve("trials", whole, *shared))
-            milestones.append((outputs[-1], trials_in(taken)))
+            milestones.append((outputs[-1], layout.trials_in(taken)))
             continue
         prepared = tasks.solve("prepare", _prepare, shared[1], window)
-        leaves = Leaves("trials", fill, combine, taken, (*shared, prepared, __version__))
+        arguments = (window, *shared, prepared, __version__)
+        leaves = Leaves("trials", fill, combine, taken, layout.trials_in, arguments)
         root = leaves.tree(tasks, tasks.solve, files, size, milestones)
         message = tasks.call("describe", itemgetter(1), prepared)
         outputs.append(tasks.call("window", _with_message, root, message))
@@ -102,7 +103,7 @@ def _with_message(root: list[Tally], message: Any) -> tuple[Tally, Any]:
 def _whole_window(
     fill: Callable[..., Tally],
     window: int,
-    firsts: list[Block],
+    taken: range,
     version: str,
     files: BlockFiles,
     job: Job,
@@ -110,17 +111,18 @@ def _whole_window(
     prepared = job.prepare(window)
     fan_in = fan_in_of(files.layout)
     totals = subtrees(
-        fill, combine, fan_in, max(len(firsts), 1), firsts, files, job, prepared, version
+        fill, combine, fan_in, max(len(taken), 1), taken, window, files, job, prepared, version
     )
     return combine(*totals), prepared[1]
 
 
 def _fill_blocks(
-    first: Block, files: BlockFiles, job: Job, window: tuple[Any, Any], version: str
+    task: int, window: int, files: BlockFiles, job: Job, prepared: tuple[Any, Any], version: str
 ) -> Tally:
     # A worker may have joined since the cluster was checked.
     require_version(__version__, version, "a worker")
-    return reduce(combine, _filled(files, files.layout.task_of(first), job, window[0]))
+    blocks = files.layout.blocks_of_task(window, task)
+    return reduce(combine, _filled(files, blocks, job, prepared[0]))
 
 
 def _filled(files: BlockFiles, blocks: Sequence[Block], job: Job, prepared: Any) -> Iterator[Tally]:
@@ -141,10 +143,11 @@ def _filled(files: BlockFiles, blocks: Sequence[Block], job: Job, prepared: Any)
 
 
 def _time_blocks(
-    first: Block, files: BlockFiles, job: Job, window: tuple[Any, Any], version: str
+    task: int, window: int, files: BlockFiles, job: Job, prepared: tuple[Any, Any], version: str
 ) -> Tally:
-    job.run(window[0], first.trials[:2])  # loads the compiled code
+    first = files.layout.blocks_of_task(window, task)[0]
+    job.run(prepared[0], first.trials[:2])  # loads the compiled code
     start = time.thread_time()
-    tally = _fill_blocks(first, files, job, window, version)
+    tally = _fill_blocks(task, window, files, job, prepared, version)
     share = (tally.succeeded + tally.failed) / files.layout.trials
     return replace(tally, seconds=(time.thread_time() - start) / share)

@@ -36,7 +36,8 @@ def tally_store(files: BlockFiles, cluster: Cluster, *, with_paths: bool = True)
     """
     layout = files.layout
     tasks = Tasks(cluster)
-    arguments = (tasks.share("store", files), with_paths)
+    shared = tasks.share("store", files)
+    numbers = range(layout.tasks_each)
     windows = range(layout.windows or 1)
     # Without the paths a block takes less time than a task.
     least = 1 if with_paths else _BLOCKS_OF_STATUS
@@ -44,7 +45,8 @@ def tally_store(files: BlockFiles, cluster: Cluster, *, with_paths: bool = True)
     milestones: list[tuple[Delayed, int]] = []
     roots = []
     for window in windows:
-        leaves = Leaves("moments", _tally_blocks, combine, list(layout.tasks(window)), arguments)
+        arguments = (window, shared, with_paths)
+        leaves = Leaves("moments", _tally_blocks, combine, numbers, layout.trials_in, arguments)
         roots.append(leaves.tree(tasks, tasks.call, files, size, milestones))
     return [tally for (tally,) in cluster.compute(roots, milestones, "Moments")]
 
@@ -102,7 +104,7 @@ def sum_over_blocks(
     """The sum of the function's results over the blocks that the tally counted."""
     tasks = Tasks(cluster)
     arguments = (function, tasks.share("store", files), tasks.share("argument", argument))
-    leaves = Leaves(name, _of_block, _sum, [[block] for block in tally.done], arguments)
+    leaves = Leaves(name, _of_block, _sum, list(tally.done), _trials_in, arguments)
     milestones: list[tuple[Delayed, int]] = []
     total = leaves.tree(tasks, tasks.call, files, cluster.leaves_each(len(tally.done)), milestones)
     return cluster.compute([total], milestones, name.capitalize())[0][0]
@@ -144,6 +146,10 @@ def _none_if_damaged(function: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
+def _trials_in(blocks: Sequence[Block]) -> int:
+    return sum(len(block.trials) for block in blocks)
+
+
 def _sum(*parts: Array) -> Array:
     return np.sum(parts, axis=0)
 
@@ -161,7 +167,6 @@ def tally_block(files: BlockFiles, block: Block, with_paths: bool = True) -> Tal
         return Tally(damage=(str(error),))
 
 
-def _tally_blocks(first: Block, files: BlockFiles, with_paths: bool) -> Tally:
-    """Of the task that starts with this block."""
-    blocks = files.layout.task_of(first)
+def _tally_blocks(task: int, window: int, files: BlockFiles, with_paths: bool) -> Tally:
+    blocks = files.layout.blocks_of_task(window, task)
     return reduce(combine, (tally_block(files, block, with_paths) for block in blocks))

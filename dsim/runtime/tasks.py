@@ -12,7 +12,6 @@ from dsim.runtime.shared import one_blas_thread
 from dsim.runtime.sides import sides_of
 from dsim.stopping import working_for
 from dsim.store.blocks import BlockFiles
-from dsim.store.layout import Block
 
 
 class Tasks:
@@ -45,14 +44,11 @@ class Tasks:
         self, parts: list[Delayed], each: int, merge: Callable[..., Any], fan_in: int
     ) -> Delayed:
         """A list of the one result. Each part but the last is a list of `each` results of `subtrees`."""
-        step = fan_in // each
-        while len(parts) > 1 or step < fan_in:
-            starts = range(0, len(parts), step)
-            parts = [
-                self.call("merge", partial(_merged, merge), *parts[i : i + step]) for i in starts
-            ]
-            step = fan_in
-        return parts[0]
+        level = partial(_next_level, merge, fan_in)
+        while len(parts) > 1:
+            starts = range(0, len(parts), fan_in)
+            parts = [self.call("merge", level, *parts[i : i + fan_in]) for i in starts]
+        return parts[0] if each == 1 else self.call("merge", level, parts[0])
 
     def _task(self, name: str, function: Callable[..., Any], arguments: Sequence[Any]) -> Delayed:
         self._count += 1
@@ -61,12 +57,15 @@ class Tasks:
 
 
 class Leaves(NamedTuple):
-    """A function to call for each list of blocks, with the first of them and the arguments."""
+    """A function to call with each item and the arguments."""
 
     name: str
     function: Callable[..., Any]
     merge: Callable[..., Any]
-    blocks: Sequence[Sequence[Block]]
+    #: The scheduler handles these, so a range is best.
+    items: Sequence[Any]
+    #: The number of trials in a slice of the items.
+    trials_in: Callable[[Any], int]
     arguments: tuple[Any, ...]
 
     def tree(
@@ -81,20 +80,12 @@ class Leaves(NamedTuple):
         fan_in = fan_in_of(files.layout)
         span = span_of_subtrees(size, fan_in)
         parts = []
-        for first in range(0, len(self.blocks), size):
-            own = self.blocks[first : first + size]
-            function = partial(subtrees, self.function, self.merge, fan_in, span, firsts_of(own))
+        for first in range(0, len(self.items), size):
+            own = self.items[first : first + size]
+            function = partial(subtrees, self.function, self.merge, fan_in, span, own)
             parts.append(call(self.name, function, *self.arguments))
-            milestones.append((parts[-1], trials_in(own)))
+            milestones.append((parts[-1], self.trials_in(own)))
         return tasks.tree(parts, size // span, self.merge, fan_in)
-
-
-def firsts_of(blocks: Sequence[Sequence[Block]]) -> list[Block]:
-    return [own[0] for own in blocks]
-
-
-def trials_in(blocks: Sequence[Sequence[Block]]) -> int:
-    return sum(len(block.trials) for own in blocks for block in own)
 
 
 def span_of_subtrees(size: int, fan_in: int) -> int:
@@ -123,8 +114,9 @@ def subtrees(
     return totals
 
 
-def _merged(merge: Callable[..., Any], *parts: list[Any]) -> list[Any]:
-    return [merge(*chain(*parts))]
+def _next_level(merge: Callable[..., Any], fan_in: int, *parts: list[Any]) -> list[Any]:
+    results = list(chain(*parts))
+    return [merge(*results[i : i + fan_in]) for i in range(0, len(results), fan_in)]
 
 
 def _as_task(run: str, function: Callable[..., Any], *arguments: Any) -> Any:

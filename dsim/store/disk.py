@@ -1,5 +1,6 @@
 """The files of a store, on a disk or in an object store. Each appears whole or not at all."""
 
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -45,6 +46,13 @@ def files_under(url: str) -> list[str]:
     """The path of each file, from this folder on."""
     filesystem, path = locate(url)
     filesystem.invalidate_cache()
+    if is_local(filesystem) and filesystem.isdir(path):
+        # fsspec would ask for the size and dates of every file.
+        found = []
+        for folder, _, names in os.walk(path, followlinks=True):
+            inside = "".join(f"{part}/" for part in Path(folder).relative_to(path).parts)
+            found += [inside + name for name in names]
+        return sorted(found)
     return [name.removeprefix(f"{path}/") for name in filesystem.find(path)]
 
 

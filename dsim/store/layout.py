@@ -106,15 +106,16 @@ class Layout:
         for first in range(0, self.trials, self.block_trials):
             yield self.block_of(window, first)
 
-    def task_of(self, first: Block) -> list[Block]:
-        """The blocks of the task that starts with this one."""
-        stop = min(first.trials.start + self.task_blocks * self.block_trials, self.trials)
-        starts = range(first.trials.start, stop, self.block_trials)
-        return [self.block_of(first.window, start) for start in starts]
+    def blocks_of_task(self, window: int, task: int) -> list[Block]:
+        size = self.task_blocks * self.block_trials
+        starts = range(task * size, min((task + 1) * size, self.trials), self.block_trials)
+        return [self.block_of(window, start) for start in starts]
 
-    def tasks(self, window: int) -> Iterator[list[Block]]:
-        for start in range(0, self.trials, self.task_blocks * self.block_trials):
-            yield self.task_of(self.block_of(window, start))
+    def trials_in(self, tasks: range) -> int:
+        """Of the tasks with these numbers in one window. Only a window's last task may be short."""
+        size = self.task_blocks * self.block_trials
+        lacking = -self.trials % size if self.tasks_each - 1 in tasks else 0
+        return len(tasks) * size - lacking
 
     def with_trials(self, trials: int) -> "Layout":
         return replace(self, trials=trials)

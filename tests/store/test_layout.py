@@ -1,5 +1,6 @@
 """Tasks, blocks and draws are bounded by bytes, and none of that changes a trial."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 import dsim
 from dsim import memory
 from dsim.runtime.cluster import Cluster
+from dsim.store.block_runs import BlockRuns
 from dsim.store.layout import Field, Layout
 from dsim.store.store import Store
 from tests.support import annual
@@ -33,8 +35,25 @@ def test_any_plan_fits_in_memory_and_is_near_the_size_of_its_trials(
     assert padding <= max(trials / 8, 1) or 8 * values * padding <= 256 << 10
     assert all(size % 1024 == 0 or 1024 % size == 0 for size in (task, layout.block_trials))
     assert layout.block_trials % 2 == 0
-    last = layout.task_of(layout.block_of(0, (layout.tasks_each - 1) * task))
+    last = layout.blocks_of_task(0, layout.tasks_each - 1)
     assert last[-1].trials.stop == trials
+    assert sum(layout.trials_in(range(i, layout.tasks_each, 3)) for i in range(3)) == trials
+
+
+@given(st.integers(1, 40), st.integers(1, 7), st.randoms())
+def test_runs_give_back_the_blocks_that_they_were_made_of(trials, size, random):
+    layout = Layout({}, trials, size, windows=2)
+    blocks = [one for window in (0, 1) for one in layout.blocks(window) if random.random() < 0.8]
+    cut = random.randint(0, len(blocks))
+    halves = [BlockRuns.joined(map(BlockRuns.of, own)) for own in (blocks[:cut], blocks[cut:])]
+    runs = BlockRuns.joined(halves)
+    assert list(runs) == blocks
+    assert len(runs) == len(blocks)
+
+
+def test_neighbouring_blocks_take_the_room_of_one():
+    runs = BlockRuns.joined(map(BlockRuns.of, Layout({}, 10**7, 1024).blocks(0)))
+    assert len(pickle.dumps(runs)) < 300
 
 
 def walks(variables, periods):
