@@ -17,7 +17,8 @@ from measure import (
     whole_process,
 )
 
-#: Each has its words, and trials for about a minute of one core.
+_ON_NUMPY = ["simulate", FRBUS, *flags(FRBUS_BOOTSTRAP), "--engine", "numpy"]
+#: Each has its words and its trials.
 WORK = {
     "Fair's US, bootstrap": (
         ["decompose", FAIR_US, "--method", "bootstrap", "--keep", TEN_OF_FAIR, "--seed", 1],
@@ -27,7 +28,8 @@ WORK = {
         ["compare", "klein1", "--estimator", "fiml", "--max-failed", 1, "--seed", 1],
         12_288,
     ),
-    "FRB/US on NumPy": (["simulate", FRBUS, *flags(FRBUS_BOOTSTRAP), "--engine", "numpy"], 300_000),
+    "FRB/US on NumPy": (_ON_NUMPY, 300_000),
+    "the same, longer": (_ON_NUMPY, 1_000_000),
 }
 #: A run with so few trials is nearly all start.
 FEW = 128

@@ -56,13 +56,9 @@ def simulation_seconds(model, trials, tries=3, **options):
     return np.array([whole, min(inner)])
 
 
-def frbus_microseconds(tries=3, **options):
-    return (
-        1e6
-        * simulation_seconds(FRBUS, TRIALS, tries, **FRBUS_BOOTSTRAP | options)
-        / TRIALS
-        / QUARTERS
-    )
+def frbus_microseconds(tries=3, model=FRBUS, **options):
+    seconds = simulation_seconds(model, TRIALS, tries, **FRBUS_BOOTSTRAP | options)
+    return 1e6 * seconds / TRIALS / QUARTERS
 
 
 def bimets_microseconds():
@@ -81,8 +77,10 @@ def writing_seconds(size):
 
 def frbus():
     peer = min(bimets_microseconds() for _ in range(2))
+    loaded = dsim.load(FRBUS, data=FRBUS_BOOTSTRAP["data"])
     times = {
         "dsim, Numba": frbus_microseconds(),
+        "dsim, Numba, the model already loaded": frbus_microseconds(model=loaded, data=None),
         "dsim, NumPy": frbus_microseconds(1, engine="numpy"),
         "dsim, Numba, storing all 284 variables": frbus_microseconds(2, keep=None),
     }

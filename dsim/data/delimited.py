@@ -32,13 +32,14 @@ def split_rows(text: str, separator: str, path: Path) -> list[Row]:
         text = "\n".join(line.strip() for line in text.split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows, line = [], 1
+    cleaned = _unwrapped if "=" in text else str.strip
     try:
         for cells in reader:
             if reader.line_num > line and any(
                 "\n" in cell and re.search(rf"\d[{separator}]-?\d", cell) for cell in cells
             ):
                 raise csv.Error("a cell runs over several rows of numbers")
-            rows.append(Row(line, [_unwrapped(c) if "=" in c else c.strip() for c in cells]))
+            rows.append(Row(line, list(map(cleaned, cells))))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}:{line}: {error}. Is a quote left open?") from None
@@ -47,7 +48,7 @@ def split_rows(text: str, separator: str, path: Path) -> list[Row]:
 
 def _unwrapped(cell: str) -> str:
     """`="1990.10"` is how exports keep Excel from reading a number."""
-    return re.sub(r'^="(.*)"$', r"\1", cell.strip())
+    return re.sub(r'^="(.*)"$', r"\1", cell.strip()) if "=" in cell else cell.strip()
 
 
 def _is_comment(row: Row) -> bool:

@@ -133,10 +133,12 @@ def read_down(sheet: Sheet, layout: TableLayout) -> Table:
 
 
 def _columns(sheet: Sheet, layout: TableLayout, header: Row, dated: Dated) -> Columns:
-    present = {c for row in (header, *dated.rows) for c in row.filled}.difference(dated.used)
+    present = set(header.filled).union(*(row.filled for row in dated.rows)).difference(dated.used)
     require_room(len(present) * len(dated.rows), sheet.where)
+    # As far as all rows reach, `zip` turns them into columns much faster.
+    whole = list(zip(*(row.cells for row in dated.rows), strict=False))
     cells = {
-        c: [row.cells[c] if c < len(row.cells) else "" for row in dated.rows]
+        c: list(whole[c]) if c < len(whole) else [row.cell(c) for row in dated.rows]
         for c in sorted(present)
     }
     words = {c for c in cells if is_text(cells[c], sheet.hints)}

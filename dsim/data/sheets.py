@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress, count
 from typing import NamedTuple
 
 from dsim.data.hints import Hints
@@ -23,7 +24,7 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[int]:
-        return [column for column, cell in enumerate(self.cells) if cell]
+        return list(compress(count(), self.cells))
 
     def beside(self, column: int) -> list[str]:
         """Its other cells that hold anything."""
@@ -56,9 +57,10 @@ def is_figure(cell: str) -> bool:
 
 def is_text(cells: Sequence[str], hints: Hints) -> bool:
     """Whether cells hold names, remarks, or the periods once more in another spelling."""
-    if any(map(is_number, filter(None, cells))):
+    distinct = dict.fromkeys(cells)
+    if any(map(is_number, distinct)):
         return False
-    present = {cell for cell in cells if cell != hints.missing and not is_missing(cell)}
+    present = {cell for cell in distinct if cell != hints.missing and not is_missing(cell)}
     if not present or any(cell.startswith("#") for cell in present):
         return False
     return (

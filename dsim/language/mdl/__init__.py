@@ -34,7 +34,9 @@ def read_mdl(text: str, source: str, folder: Path) -> ModelSpec:
     divisor = "T-k centred" if any(equation.stochastic for equation in equations) else None
     defaults = Settings(estimator=estimator, divisor=divisor)
     model = ModelSpec(tuple(equations), defaults=defaults, source=source, notes=notes.worded())
-    return model if "pi" in model.endogenous else model.rewritten(lambda e: rewrite(e, _with_pi))
+    if "pi" in model.endogenous or not re.search(r"\bpi\b", text):
+        return model
+    return model.rewritten(lambda expression: rewrite(expression, _with_pi))
 
 
 def _equations(text: str, source: str, notes: Notes) -> list[Equation]:
