@@ -53,6 +53,8 @@ def _add_command(name: str, command: Command) -> None:
                 _show(error.result, format)
             raise
         _show(options["out"] if name == "plot" else result, format)
+        if given.get("dry_run") and format in ("csv", "json"):
+            _show_dry_run(result)
         if excel is not None:
             result.to_excel(excel)
         if problems := getattr(result, "problems", None):
@@ -74,6 +76,13 @@ def _show(result: Any, format: str | None) -> None:
             click.echo(text, nl=False)
     else:
         click.echo((result.to_latex() if format == "latex" else str(result)).rstrip("\n"))
+
+
+def _show_dry_run(result: Any) -> None:
+    """A tidy table has no heading to hold the run's time and size."""
+    for line in str(result).splitlines():
+        if line.startswith("DRY RUN"):
+            click.echo(line, err=True)
 
 
 def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:

@@ -168,3 +168,10 @@ def test_wheel_simulates_a_bundled_model_outside_the_checkout(tmp_path):
     command = [sys.executable, "-m", "dsim", "simulate", "k", "--engine", "numpy"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "10,000 trials succeeded" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("form", ["csv", "json"])
+def test_dry_run_gives_its_time_and_size_beside_a_tidy_table(cli, form):
+    done = cli("simulate", "klein1", "--trials", 100_000, "--dry-run", "--format", form)
+    assert "DRY RUN: all 100,000 trials" in done.err
+    assert "DRY RUN" not in done.out
