@@ -23,9 +23,7 @@ from dsim.presentation.estimates import (
     comparison_sections,
     comparison_table,
 )
-from dsim.presentation.forecasts import (
-    tidy,
-)
+from dsim.presentation.forecasts import dry_run_line, tidy
 from dsim.presentation.policy import (
     control_sections,
     control_table,
@@ -92,6 +90,12 @@ class TrialResult(Result):
             store, layout=store.layout.with_trials(facts["trials_each"]), finished=finished
         )
 
+    def _dry_run_lines(self) -> list[str]:
+        return [line for line in map(dry_run_line, self._runs()) if line]
+
+    def _runs(self) -> list[xr.Dataset]:
+        return [self._dataset]
+
 
 class Accuracy(TrialResult):
     """Fair's rows a to d by variable and horizon, and the record of the windows behind row d.
@@ -147,6 +151,9 @@ class Accuracy(TrialResult):
 
     def _sections(self) -> list[Section]:
         return (windows_sections if self._by_window else accuracy_sections)(self._models)
+
+    def _runs(self) -> list[xr.Dataset]:
+        return list(self._models.values())
 
 
 class Comparison(TrialResult):

@@ -54,7 +54,9 @@ def _add_command(name: str, command: Command) -> None:
             raise
         _show(options["out"] if name == "plot" else result, format)
         if given.get("dry_run") and format in ("csv", "json"):
-            _show_dry_run(result)
+            # A tidy table has no heading to hold the run's time and size.
+            for line in result._dry_run_lines():
+                click.echo(line, err=True)
         if excel is not None:
             result.to_excel(excel)
         if problems := getattr(result, "problems", None):
@@ -76,13 +78,6 @@ def _show(result: Any, format: str | None) -> None:
             click.echo(text, nl=False)
     else:
         click.echo((result.to_latex() if format == "latex" else str(result)).rstrip("\n"))
-
-
-def _show_dry_run(result: Any) -> None:
-    """A tidy table has no heading to hold the run's time and size."""
-    for line in str(result).splitlines():
-        if line.startswith("DRY RUN"):
-            click.echo(line, err=True)
 
 
 def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:

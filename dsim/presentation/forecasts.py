@@ -248,16 +248,24 @@ def trials_line(result: xr.Dataset) -> str:
     line = (
         f"{counted(trials, 'trial')} succeeded and {failed:,} failed. Seed {result.attrs['seed']}."
     )
-    if seconds := result.attrs["seconds"]:
-        line += (
-            f"\nDRY RUN: all {planned:,} trials would take about {duration(seconds)} of one core, "
-            f"before their statistics, and {size_of(result.attrs['bytes'])} of store."
-        )
+    if estimate := dry_run_line(result):
+        line += f"\n{estimate}"
     elif result.attrs["left"]:
         line += f" This is one PART of {planned:,} trials: `dsim summary` has them all."
     elif trials + failed < planned:
         line += f" UNFINISHED: {trials + failed:,} of {planned:,} trials are in the store."
     return line
+
+
+def dry_run_line(result: xr.Dataset) -> str | None:
+    """The time and size of the whole run, if trials were timed."""
+    facts = result.attrs
+    if not facts.get("seconds"):
+        return None
+    return (
+        f"DRY RUN: all {facts['planned']:,} trials would take about {duration(facts['seconds'])} "
+        f"of one core, before their statistics, and {size_of(facts['bytes'])} of store."
+    )
 
 
 def failure_sections(result: xr.Dataset) -> list[Section]:

@@ -182,7 +182,7 @@ def cluster_for_reading(store: Store, placement: Placement) -> AbstractContextMa
 
 def _tasks_that_fit(plan: StorePlan, layout: Layout) -> int:
     """How many may run at once on this machine. It is an error if not even one fits beside the table."""
-    trials = min(layout.block_trials * layout.task_blocks, layout.trials)
+    trials = min(layout.task_trials, layout.trials)
     task_bytes = _COPIES * 8 * plan.job.values_per_trial * trials
     cells = math.prod(plan.fields["paths"].shape) * (plan.windows or 1)
     require_memory(

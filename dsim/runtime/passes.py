@@ -58,10 +58,10 @@ def survey_store(files: BlockFiles, first_pass: FirstPass, cluster: Cluster) -> 
     wanted = variable_groups(files, variables)
     others = set(range(files.layout.fields["paths"].chunks)).difference(variables)
     groups = sorted([*wanted, *variable_groups(files, list(others))], key=itemgetter(0))
-    functions = [partial(with_moments, statistic if rows in wanted else None) for rows in groups]
+    functions = [partial(_surveyed, statistic if rows in wanted else None) for rows in groups]
     begun = [window for window, tally in enumerate(tallies) if tally.done]
     work = [(tallies[window], arguments[window]) for window in begun]
-    parts = _by_group("summary", list(map(_sparing, functions)), groups, files, work, cluster)
+    parts = _by_group("summary", functions, groups, files, work, cluster)
     if any(part is None for own in parts for part in own):
         # A damaged block must be left out for all variables.
         return tally_store(files, cluster)
@@ -135,13 +135,10 @@ def _by_group(
     return [parts[first : first + len(groups)] for first in range(0, len(parts), len(groups))]
 
 
-def _sparing(function: Callable[..., Any]) -> Callable[..., Any]:
-    return partial(_none_if_damaged, function)
-
-
-def _none_if_damaged(function: Callable[..., Any], *arguments: Any) -> Any:
+def _surveyed(statistic: ByVariable | None, *arguments: Any) -> tuple[Array | None, Moments] | None:
+    """None if a block is damaged."""
     try:
-        return function(*arguments)
+        return with_moments(statistic, *arguments)
     except DamageError:
         return None
 

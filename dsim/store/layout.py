@@ -107,18 +107,22 @@ class Layout:
             yield self.block_of(window, first)
 
     def blocks_of_task(self, window: int, task: int) -> list[Block]:
-        size = self.task_blocks * self.block_trials
+        size = self.task_trials
         starts = range(task * size, min((task + 1) * size, self.trials), self.block_trials)
         return [self.block_of(window, start) for start in starts]
 
     def trials_in(self, tasks: range) -> int:
         """Of the tasks with these numbers in one window. Only a window's last task may be short."""
-        size = self.task_blocks * self.block_trials
-        lacking = -self.trials % size if self.tasks_each - 1 in tasks else 0
-        return len(tasks) * size - lacking
+        lacking = -self.trials % self.task_trials if self.tasks_each - 1 in tasks else 0
+        return len(tasks) * self.task_trials - lacking
 
     def with_trials(self, trials: int) -> "Layout":
         return replace(self, trials=trials)
+
+    @property
+    def task_trials(self) -> int:
+        """The number of trials in a task that is not short."""
+        return self.task_blocks * self.block_trials
 
     @property
     def blocks_each(self) -> int:
