@@ -12,13 +12,14 @@ from dsim.errors import ComputationError, DsimError, DsimWarning, InputError
 if TYPE_CHECKING:
     from dsim.api.accuracy import accuracy
     from dsim.api.decomposition import decompose
+    from dsim.api.estimates_result import Estimates
     from dsim.api.estimating import estimate
     from dsim.api.estimators import compare, validate
     from dsim.api.models import check, convert
     from dsim.api.objects import Model, Scenario, load
     from dsim.api.policy import control, multipliers
     from dsim.api.publishing import plot, report
-    from dsim.api.results import Check, Estimates, Result, Solution, Validation
+    from dsim.api.results import Check, Result, Solution, Validation
     from dsim.api.simulation_result import Simulation
     from dsim.api.simulations import simulate
     from dsim.api.solutions import residuals, solve
@@ -74,7 +75,8 @@ __all__ = [
 #: The modules that hold the public names other than the commands.
 _MODULES = {
     "objects": ("Model", "Scenario", "load"),
-    "results": ("Result", "Check", "Estimates", "Solution", "Validation"),
+    "results": ("Result", "Check", "Solution", "Validation"),
+    "estimates_result": ("Estimates",),
     "simulation_result": ("Simulation",),
     "trial_results": (
         "Accuracy",

@@ -7,10 +7,10 @@ import xarray as xr
 
 from dsim.api import parsing
 from dsim.api.door import command
+from dsim.api.estimates_result import Estimates
 from dsim.api.layering import ModelLike, open_model
 from dsim.api.loading import DataLike, is_text
 from dsim.api.parsing import NamesLike, PathLike, PeriodsLike
-from dsim.api.results import Estimates
 from dsim.api.scenario_options import ModelOptions
 from dsim.errors import InputError, warn
 from dsim.estimation.description import describe_estimates

@@ -15,11 +15,6 @@ from dsim.api import parsing
 from dsim.errors import InputError, warn, warn_of_no_effect
 from dsim.ledger import MadeFromFiles, inputs_so_far, ledger
 from dsim.outputs import Output
-from dsim.presentation.estimates import (
-    equations_table,
-    estimates_sections,
-    estimates_table,
-)
 from dsim.presentation.exports import WORKBOOK_ENDINGS, as_excel, as_latex
 from dsim.presentation.forecasts import tidy
 from dsim.presentation.inspection import inspection_sections
@@ -182,49 +177,6 @@ class Check(Result):
 
     def _sections(self) -> list[Section]:
         return inspection_sections(self._dataset)
-
-
-class Estimates(Result):
-    """Coefficients with their standard errors, and each equation's statistics.
-
-    With several estimators, the tables gain an `estimator` column, and the matrices are the first's.
-    """
-
-    def __init__(self, estimators: Mapping[str, xr.Dataset], labels: Labels | None = None) -> None:
-        super().__init__(next(iter(estimators.values())))
-        self._estimators = estimators
-        self._model_labels = labels or {}
-
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """Of all coefficients, across equations. They are named as in `C.a1`."""
-        return self._matrix("covariance")
-
-    @property
-    def error_covariance(self) -> pd.DataFrame:
-        """U'U/T. Where samples differ, the correlations are from the periods that they share."""
-        return self._matrix("error_covariance")
-
-    @property
-    def equations(self) -> pd.DataFrame:
-        """Each equation's sample, fit and tests."""
-        return equations_table(self._estimators)
-
-    def to_pandas(self) -> pd.DataFrame:
-        return estimates_table(self._estimators)
-
-    def to_xarray(self) -> xr.Dataset:
-        return self._dataset.copy(deep=True)
-
-    @property
-    def _labels(self) -> Labels:
-        return self._model_labels
-
-    def _matrix(self, name: str) -> pd.DataFrame:
-        return self._dataset[name].to_pandas().rename_axis(index=None, columns=None).copy()
-
-    def _sections(self) -> list[Section]:
-        return estimates_sections(self._estimators)
 
 
 class Validation(Result):

@@ -9,9 +9,9 @@ import pandas as pd
 
 from dsim.api import parsing
 from dsim.api.changes import ChangesLike, read_changes
+from dsim.api.estimates_result import Estimates
 from dsim.api.loading import DataLike, data_sources, read_frames
 from dsim.api.parsing import PathLike, PeriodsLike, TextsLike
-from dsim.api.results import Estimates
 from dsim.data.sources import Source, read_data
 from dsim.errors import InputError, warn, warn_of_no_effect
 from dsim.estimation.estimates import ModelEstimates
