@@ -124,5 +124,12 @@ def longest_run(mask: ArrayLike) -> slice:
 
 def describe_periods(periods: pd.PeriodIndex) -> str:
     """Any set of periods as ranges: `1921:1923 and 1930`."""
+    return listing(spans_in(periods), most=4)
+
+
+def spans_in(periods: pd.PeriodIndex) -> list[Span]:
+    """Each unbroken range among any set of periods."""
+    if not len(periods):
+        return []
     whole = pd.period_range(periods.min(), periods.max())
-    return listing([span_of(whole[run]) for run in runs(whole.isin(periods))], most=4)
+    return [span_of(whole[run]) for run in runs(whole.isin(periods))]

@@ -14,7 +14,7 @@ from dsim.api.door import command
 from dsim.api.draw_options import DrawOptions
 from dsim.api.layering import ModelLike, top_layer
 from dsim.api.loading import DataLike
-from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, TextsLike
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SpansLike, TextsLike
 from dsim.api.rivals import Comparable, WindowOptions, rival_of
 from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
@@ -61,13 +61,17 @@ def accuracy(
     by_window: bool = False,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
+    skip_residuals: SpansLike = None,
+    regimes: SpansLike = None,
     stochastic: NamesLike = None,
     ignore_sd: bool = False,
     coefficients: CoefficientSource = "draw",
     resample: SampleForm | None = None,
+    reestimator: str | None = None,
     covariance: CovarianceForm | None = None,
     exogenous: NamesLike = None,
     exogenous_errors: ExogenousForm = "changes",
+    exogenous_equations: NamesLike = None,
     exogenous_scale: float = 1.0,
     exogenous_sd: NamesLike | Mapping[str, float] = None,
     exogenous_lags: int | None = None,
@@ -116,13 +120,17 @@ def accuracy(
     draws = DrawOptions(
         errors=errors,
         residual_sample=residual_sample,
+        skip_residuals=skip_residuals,
+        regimes=regimes,
         stochastic=stochastic,
         ignore_sd=ignore_sd,
         coefficients=coefficients,
         resample=resample,
+        reestimator=reestimator,
         covariance=covariance,
         exogenous=exogenous,
         exogenous_errors=exogenous_errors,
+        exogenous_equations=exogenous_equations,
         exogenous_scale=exogenous_scale,
         exogenous_sd=exogenous_sd,
         exogenous_lags=exogenous_lags,

@@ -65,7 +65,7 @@ COMMANDS = {
     "simulate": Command(
         "simulations",
         "Solve for many random draws, and show the spread.",
-        _TARGETED + o.DIFFERENCE + o.DRAW + o.EFFICIENCY + o.STATISTICS + _FORECAST,
+        _TARGETED + o.DIFFERENCE + o.DRAW + o.OWN_ERRORS + o.EFFICIENCY + o.STATISTICS + _FORECAST,
         reader="read_simulation",
     ),
     "accuracy": Command(

@@ -10,7 +10,15 @@ from dsim.api.door import command
 from dsim.api.draw_options import APPROACHES, DrawOptions, approaches_among, chosen_methods
 from dsim.api.layering import ModelLike, top_layer
 from dsim.api.loading import DataLike
-from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SharesLike, TextsLike
+from dsim.api.parsing import (
+    Engine,
+    NamesLike,
+    PathLike,
+    PeriodsLike,
+    SharesLike,
+    SpansLike,
+    TextsLike,
+)
 from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
 from dsim.api.solver_options import SolverOptions
@@ -47,9 +55,12 @@ def decompose(
     free: TextsLike = None,
     method: NamesLike = "analytic",
     resample: SampleForm | None = None,
+    reestimator: str | None = None,
     covariance: CovarianceForm | None = None,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
+    skip_residuals: SpansLike = None,
+    regimes: SpansLike = None,
     stochastic: NamesLike = None,
     ignore_sd: bool = False,
     measurement: NamesLike | Mapping[str, float] = None,
@@ -73,7 +84,8 @@ def decompose(
     """Standard errors of the forecast from its error terms and from its coefficients.
 
     Each `method` gives a set of rows: `analytic` is the delta method, `draw` draws coefficients, and
-    `parametric` and `bootstrap` re-estimate them on simulated samples. `measurement` gives variables'
+    `parametric` and `bootstrap` re-estimate them on simulated samples, as `bias-corrected` does
+    too. `measurement` gives variables'
     greatest errors in percent, as in `"C=3, I=20"`, and adds rows in which those samples have them.
     """
     model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
@@ -91,9 +103,12 @@ def decompose(
     )
     draws = DrawOptions(
         resample=resample,
+        reestimator=reestimator,
         covariance=covariance,
         errors=errors,
         residual_sample=residual_sample,
+        skip_residuals=skip_residuals,
+        regimes=regimes,
         stochastic=stochastic,
         ignore_sd=ignore_sd,
     )
@@ -122,7 +137,9 @@ def decompose(
         method,
         APPROACHES,
         needs_trials=store is not None or trim is not None,
-        needs_samples=bool(parsing.assignments(measurement, "measurement") or resample),
+        needs_samples=bool(
+            parsing.assignments(measurement, "measurement") or resample or reestimator
+        ),
     )
 
     scenario = settle(top_layer(model, model_options, options), solver.numerics())

@@ -2,11 +2,16 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal, get_args
 
+import pandas as pd
+
 from dsim.api import parsing
-from dsim.api.parsing import NamesLike, PeriodsLike
+from dsim.api.parsing import NamesLike, PeriodsLike, SpansLike
 from dsim.errors import InputError, warn
+from dsim.estimation.estimators import parse_estimator
+from dsim.periods import span_of
 from dsim.runs.spread import Approach
 from dsim.sampling.errors import find_generator
 from dsim.scenario.dataset import Dataset
@@ -17,6 +22,7 @@ from dsim.solution.settled import SettledScenario
 from dsim.solution.settling import settle
 from dsim.text import Names, listing
 from dsim.uncertainty.coefficients import (
+    PLAIN_REESTIMATES,
     CoefficientSource,
     CoefficientSpec,
     CovarianceForm,
@@ -29,21 +35,25 @@ from dsim.uncertainty.forecast import SimulationSpec
 DrawnSource = Literal["errors", "coefficients", "exogenous"]
 SOURCES: tuple[DrawnSource, ...] = get_args(DrawnSource)
 APPROACHES: tuple[Approach, ...] = ("analytic", *get_args(CoefficientSource))
-_REESTIMATING = ("parametric", "bootstrap")
+_REESTIMATING = (*PLAIN_REESTIMATES, "bias-corrected")
 
 
 @dataclass(frozen=True, kw_only=True)
 class DrawOptions:
     errors: str | None = None
     residual_sample: PeriodsLike = None
+    skip_residuals: SpansLike = None
+    regimes: SpansLike = None
     stochastic: NamesLike = None
     ignore_sd: bool = False
     #: None in the commands whose `method` chooses the source of coefficients.
     coefficients: CoefficientSource | None = None
     resample: SampleForm | None = None
+    reestimator: str | None = None
     covariance: CovarianceForm | None = None
     exogenous: NamesLike = None
     exogenous_errors: ExogenousForm | None = None
+    exogenous_equations: NamesLike = None
     exogenous_scale: float | None = None
     exogenous_sd: NamesLike | Mapping[str, float] = None
     exogenous_lags: int | None = None
@@ -53,7 +63,7 @@ class DrawOptions:
     ) -> SettledScenario:
         """Exogenous equations replace the assumed paths first, so that targets are hit on theirs."""
         exogenous = self._exogenous(layer.model.dataset)
-        replaces = "exogenous" in sources and exogenous.form == "equations"
+        replaces = "exogenous" in sources and exogenous.has_equations
         return settle(layer, numerics, exogenous.with_assumed_paths if replaces else None)
 
     def simulation(
@@ -96,20 +106,28 @@ class DrawOptions:
 
     def _errors(self, scenario: ScenarioSpec) -> Disturbances:
         model = scenario.dataset.model
-        generator = (self.errors or model.errors or "normal").lower()
+        regimes = _episodes(self.regimes, scenario.dataset, "regimes")
+        generator = (self.errors or ("bootstrap" if regimes else model.errors or "normal")).lower()
         find_generator(generator)
+        if regimes and generator != "bootstrap":
+            raise InputError(f"`regimes` are for bootstrap errors, not for {generator} ones")
+        for one, following in pairwise(regimes):
+            if following[0] <= one[-1]:
+                raise InputError(f"regimes: {span_of(one)} and {span_of(following)} overlap")
         named = parsing.names(self.stochastic, model.endogenous, "stochastic")
         sample = parsing.span(self.residual_sample, "residual_sample")
-        return Disturbances.of(model, generator, named, sample, ignore_sd=bool(self.ignore_sd)).on(
-            scenario
-        )
+        errors = Disturbances.of(model, generator, named, sample, ignore_sd=bool(self.ignore_sd))
+        skipped = _episodes(self.skip_residuals, scenario.dataset, "skip_residuals")
+        return replace(errors, skipped=skipped, regimes=regimes).on(scenario)
 
     def _coefficients(self, scenario: ScenarioSpec) -> CoefficientSpec:
         sources = get_args(CoefficientSource)
         source = parsing.choice(self.coefficients or "draw", sources, "coefficients")
-        if self.coefficients and (self.resample if source == "draw" else self.covariance):
+        for_samples = self.resample or self.reestimator
+        if self.coefficients and (for_samples if source == "draw" else self.covariance):
             raise InputError(
-                "`covariance` is for drawn coefficients, and `resample` for re-estimated ones"
+                "`covariance` is for drawn coefficients, and `resample` and `reestimator` for "
+                "re-estimated ones"
             )
         covariance = self.covariance or scenario.dataset.model.covariance or "full"
         resample = self.resample or ("static" if scenario.static else "dynamic")
@@ -117,6 +135,9 @@ class DrawOptions:
             source=source,
             covariance=parsing.choice(covariance, get_args(CovarianceForm), "covariance"),
             resample=parsing.choice(resample, get_args(SampleForm), "resample"),
+            reestimator=parse_estimator(self.reestimator, "reestimator")
+            if self.reestimator
+            else None,
         )
 
     def _exogenous(self, dataset: Dataset) -> ExogenousSpec:
@@ -124,6 +145,14 @@ class DrawOptions:
         sizes = parsing.assignments(self.exogenous_sd, "exogenous_sd")
         form = self.exogenous_errors or "changes"
         scale = 1.0 if self.exogenous_scale is None else self.exogenous_scale
+        with_equations = parsing.names(
+            self.exogenous_equations, known, "exogenous_equations", "exogenous variable"
+        )
+        if with_equations and form == "equations":
+            raise InputError(
+                "`exogenous_equations` is for some variables, and `exogenous_errors` equations for "
+                "all: give one or the other"
+            )
         return ExogenousSpec(
             names=parsing.names(self.exogenous, known, "exogenous", "exogenous variable"),
             form=parsing.choice(form, get_args(ExogenousForm), "exogenous_errors"),
@@ -133,7 +162,14 @@ class DrawOptions:
                 for name, size in sizes.items()
             },
             lags=parsing.whole(self.exogenous_lags, "exogenous_lags", 0, 100),
+            with_equations=with_equations or (),
         )
+
+
+def _episodes(value: SpansLike, dataset: Dataset, option: str) -> tuple[pd.PeriodIndex, ...]:
+    """In the order of time."""
+    found = [dataset.periods(span, option) for span in parsing.spans(value, option)]
+    return tuple(sorted(found, key=lambda periods: periods[0]))
 
 
 def drawn_sources(draw: NamesLike, known: Sequence[DrawnSource] = SOURCES) -> list[DrawnSource]:
@@ -150,7 +186,9 @@ def chosen_methods(
     if needs_trials and set(named).isdisjoint(get_args(CoefficientSource)):
         raise InputError(f"the {named[0]} method has no trials to store or trim")
     if needs_samples and not reestimating(named):
-        raise InputError("`measurement` and `resample` need the method parametric or bootstrap")
+        raise InputError(
+            "`measurement`, `resample` and `reestimator` need the method parametric or bootstrap"
+        )
     return [name for name in known if name in named]
 
 

@@ -8,7 +8,7 @@ from dsim.api.door import command
 from dsim.api.draw_options import DrawOptions
 from dsim.api.layering import ModelLike, open_model, top_layer
 from dsim.api.loading import DataLike
-from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SpansLike
 from dsim.api.results import Validation
 from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
@@ -39,6 +39,8 @@ def compare(
     static: bool = False,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
+    skip_residuals: SpansLike = None,
+    regimes: SpansLike = None,
     stochastic: NamesLike = None,
     ignore_sd: bool = False,
     trials: int | None = None,
@@ -60,7 +62,12 @@ def compare(
     """
     model_options = ModelOptions(data=data, sample=sample, estimates=estimates)
     draws = DrawOptions(
-        errors=errors, residual_sample=residual_sample, stochastic=stochastic, ignore_sd=ignore_sd
+        errors=errors,
+        residual_sample=residual_sample,
+        skip_residuals=skip_residuals,
+        regimes=regimes,
+        stochastic=stochastic,
+        ignore_sd=ignore_sd,
     )
     solver = SolverOptions(tolerance=tolerance, engine=engine)
     run_options = RunOptions(

@@ -142,8 +142,29 @@ ERRORS = (
     Option(
         "residual_sample", Takes.PERIODS, "A:B", "Of the errors. [default: each equation's sample]"
     ),
+    Option(
+        "skip_residuals",
+        Takes.PERIODS,
+        "PERIODS",
+        "Leave these out of the residuals, as in 2008Q4:2009Q1,2020.",
+    ),
+    Option(
+        "regimes",
+        Takes.PERIODS,
+        "PERIODS",
+        "Bootstrap these episodes whole and in order, as in 1981Q3:1982Q4,2007Q3:2009Q4.",
+    ),
     Option("stochastic", _WORDS, "NAMES", "The equations that get errors: a,b,c or @FILE."),
     _switch("ignore_sd", "Take errors from the residuals even where an equation states its sd."),
+)
+OWN_ERRORS = (
+    _repeated(
+        "given",
+        Takes.CHANGES,
+        "OUTCOME",
+        "Draw errors so that every trial has it: 'Y = 200 @ 2008Q1', or actuals.",
+    ),
+    Option("shocks", Takes.OTHER, "FILE", "Your own errors, by trial, period and equation."),
 )
 COEFFICIENTS = (
     Option(
@@ -158,14 +179,23 @@ COEFFICIENTS = (
         "FORM",
         "Re-estimate on static or dynamic samples. [default: as the forecast]",
     ),
+    Option("reestimator", _TEXT, "NAME", "For those samples. [default: the model's estimator]"),
 )
 SOURCES = (
-    Option("coefficients", _TEXT, "SOURCE", "draw, parametric or bootstrap. [default: draw]"),
+    Option(
+        "coefficients",
+        _TEXT,
+        "SOURCE",
+        "draw, bias-corrected, parametric or bootstrap. [default: draw]",
+    ),
     *COEFFICIENTS,
     Option(
         "exogenous", _WORDS, "NAMES", "To draw. [default: all but dummies, trends and constants]"
     ),
     Option("exogenous_errors", _TEXT, "FORM", "changes, levels or equations. [default: changes]"),
+    Option(
+        "exogenous_equations", _WORDS, "NAMES", "These take the form equations, beside the rest."
+    ),
     Option("exogenous_scale", _NUMBER, "X", "Multiplies their estimated variances. [default: 1]"),
     _repeated("exogenous_sd", _WORDS, "NAME=X", "Your own standard error."),
     Option(
@@ -266,7 +296,12 @@ STEPS = (
     Option("horizon", _NUMBER, "H", "Errors of forecasts 1 to H periods ahead, from every period."),
 )
 METHOD = (
-    Option("method", _WORDS, "NAMES", "Of analytic,draw,parametric,bootstrap. [default: analytic]"),
+    Option(
+        "method",
+        _WORDS,
+        "NAMES",
+        "Of analytic,draw,parametric,bootstrap,bias-corrected. [default: analytic]",
+    ),
 )
 INSTRUMENT = (_repeated("instrument", Takes.TEXTS, "NAME", "G, add(R), or 'G @ 2012Q1'."),)
 PROBLEM = (

@@ -10,13 +10,15 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import pandas as pd
 
 from dsim.errors import InputError
-from dsim.periods import Span
+from dsim.periods import Span, spans_in
 from dsim.quoting import is_quoted, split_at_last, split_outside
 from dsim.text import Names, listing, read_text
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: `"2040Q1:2045Q4"`, one period, a pair of periods, or a period index.
 PeriodsLike: TypeAlias = str | int | pd.Period | pd.PeriodIndex | tuple[Any, Any] | None
+#: `"2008Q4:2009Q1,2020"`, `"@FILE"`, a list of ranges, or a period index with gaps.
+SpansLike: TypeAlias = str | int | pd.Period | pd.PeriodIndex | list[PeriodsLike] | None
 #: `"a,b,c"`, `"@FILE"`, or a list.
 NamesLike: TypeAlias = str | Sequence[str] | None
 #: One text, or a list of them.
@@ -33,6 +35,22 @@ def span(value: PeriodsLike | Span, option: str) -> Span | None:
     if isinstance(value, pd.PeriodIndex | tuple | list | range) and len(value):
         return Span.parse(f"{value[0]}:{value[-1]}", option)
     return Span.parse(str(value), option)
+
+
+def spans(value: SpansLike, option: str) -> list[Span]:
+    """Any number of ranges. Each unbroken run of a period index is one."""
+    if isinstance(value, tuple):
+        raise InputError(f"{option}: write a range as 'A:B', and several in a list, not a tuple")
+    if isinstance(value, pd.PeriodIndex):
+        return spans_in(value)
+    if isinstance(value, str):
+        parts = re.split(r"[,;\n]", _or_file(value))
+        return [Span.parse(part, option) for part in parts if part.strip()]
+    found: list[Span] = []
+    for one in value if isinstance(value, list) else [value]:
+        is_several = isinstance(one, str | pd.PeriodIndex)
+        found += spans(one, option) if is_several else filter(None, [span(one, option)])
+    return found
 
 
 def choice(value: object, known: Collection[_Choice], option: str) -> _Choice:

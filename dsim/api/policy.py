@@ -18,7 +18,7 @@ from dsim.api.draw_options import (
 )
 from dsim.api.layering import ModelLike, in_every_layer, open_model, top_layer
 from dsim.api.loading import DataLike
-from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, TextsLike
+from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SpansLike, TextsLike
 from dsim.api.run_options import RunOptions
 from dsim.api.scenario_files import names_a_model
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
@@ -61,9 +61,12 @@ def multipliers(
     extend: TextsLike = None,
     add_factors: Source | None = None,
     resample: SampleForm | None = None,
+    reestimator: str | None = None,
     covariance: CovarianceForm | None = None,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
+    skip_residuals: SpansLike = None,
+    regimes: SpansLike = None,
     stochastic: NamesLike = None,
     ignore_sd: bool = False,
     keep: NamesLike = None,
@@ -97,9 +100,12 @@ def multipliers(
     )
     draws = DrawOptions(
         resample=resample,
+        reestimator=reestimator,
         covariance=covariance,
         errors=errors,
         residual_sample=residual_sample,
+        skip_residuals=skip_residuals,
+        regimes=regimes,
         stochastic=stochastic,
         ignore_sd=ignore_sd,
     )
@@ -126,7 +132,10 @@ def multipliers(
         keep=keep,
     )
     methods = chosen_methods(
-        method, APPROACHES, needs_trials=store is not None, needs_samples=bool(resample)
+        method,
+        APPROACHES,
+        needs_trials=store is not None,
+        needs_samples=bool(resample or reestimator),
     )
     lists = parsing.texts(instrument)
     if not any(text.replace(",", "").strip() for text in lists):
@@ -171,9 +180,12 @@ def control(
     extend: TextsLike = None,
     add_factors: Source | None = None,
     resample: SampleForm | None = None,
+    reestimator: str | None = None,
     covariance: CovarianceForm | None = None,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
+    skip_residuals: SpansLike = None,
+    regimes: SpansLike = None,
     stochastic: NamesLike = None,
     ignore_sd: bool = False,
     trials: int | None = None,
@@ -206,9 +218,12 @@ def control(
     )
     draws = DrawOptions(
         resample=resample,
+        reestimator=reestimator,
         covariance=covariance,
         errors=errors,
         residual_sample=residual_sample,
+        skip_residuals=skip_residuals,
+        regimes=regimes,
         stochastic=stochastic,
         ignore_sd=ignore_sd,
     )
@@ -238,7 +253,7 @@ def control(
         method,
         (*APPROACHES, _EXPECTED),
         needs_trials=store is not None,
-        needs_samples=bool(resample),
+        needs_samples=bool(resample or reestimator),
     )
     if draw is not None and _EXPECTED not in methods:
         raise InputError("`draw` is for the method `expected`")

@@ -112,10 +112,13 @@ def rival_of(first: Comparable, model: ModelLike, number: int) -> Comparable:
         first.draws,
         errors=None,
         residual_sample=None,
+        regimes=None,
         stochastic=None,
         ignore_sd=False,
         covariance=None,
+        reestimator=None,
         exogenous=None,
+        exogenous_equations=None,
         exogenous_sd=None,
     )
     store = first.run_options.store and f"{first.run.url.removesuffix('.zarr')}-{number}.zarr"

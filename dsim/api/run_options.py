@@ -13,6 +13,7 @@ from dsim.api import parsing
 from dsim.api.location import Location
 from dsim.api.parsing import PathLike
 from dsim.errors import InputError
+from dsim.periods import spans_in
 from dsim.runs.run import Run
 from dsim.runtime.cluster import Placement
 from dsim.runtime.schedulers import MPI, QUEUES, join_mpi
@@ -85,14 +86,15 @@ class RunOptions(PlacementOptions):
 def _plain(value: Any) -> Any:
     """A value as JSON can hold it. One that it cannot, such as a frame, becomes its type's name."""
     if isinstance(value, pd.PeriodIndex):
-        return f"{value[0]}:{value[-1]}"
+        ranges = [f"{one.first}:{one.last}" for one in spans_in(value)]
+        return ranges[0] if len(ranges) == 1 else ranges
     if isinstance(value, os.PathLike | pd.Period):
         return str(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(one) for key, one in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(one) for one in value]
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic) and value.ndim < 3:
         return _plain(value.tolist())
     if isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
         return value

@@ -1,20 +1,30 @@
 """Stochastic simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from dsim.api import idle_options, parsing
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
-from dsim.api.draw_options import DrawnSource, DrawOptions, drawn_sources
+from dsim.api.draw_options import DrawOptions, drawn_sources
 from dsim.api.layering import ModelLike, top_layer
 from dsim.api.loading import DataLike
-from dsim.api.parsing import Engine, NamesLike, PathLike, PeriodsLike, SharesLike, TextsLike
+from dsim.api.parsing import (
+    Engine,
+    NamesLike,
+    PathLike,
+    PeriodsLike,
+    SharesLike,
+    SpansLike,
+    TextsLike,
+)
 from dsim.api.run_options import RunOptions
 from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.shock_options import ShocksLike
 from dsim.api.simulation_result import Simulation
 from dsim.api.solver_options import SolverOptions
+from dsim.api.steering import Specifier, SteeringOptions
 from dsim.api.stored_run import StoredRun
 from dsim.api.table_options import Kept, TableOptions, difference_form, kept_variables
 from dsim.api.verdicts import judge_run
@@ -48,15 +58,21 @@ def simulate(
     free: TextsLike = None,
     difference: DifferenceForm | None = None,
     draw: NamesLike = "errors",
+    given: ChangesLike = None,
+    shocks: ShocksLike = None,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
+    skip_residuals: SpansLike = None,
+    regimes: SpansLike = None,
     stochastic: NamesLike = None,
     ignore_sd: bool = False,
     coefficients: CoefficientSource = "draw",
     resample: SampleForm | None = None,
+    reestimator: str | None = None,
     covariance: CovarianceForm | None = None,
     exogenous: NamesLike = None,
     exogenous_errors: ExogenousForm = "changes",
+    exogenous_equations: NamesLike = None,
     exogenous_scale: float = 1.0,
     exogenous_sd: NamesLike | Mapping[str, float] = None,
     exogenous_lags: int | None = None,
@@ -93,6 +109,9 @@ def simulate(
     An `expression` such as `"g = 100*dlog(GDP)"` and an `event` such as `"d(GDP) < 0"` are computed
     for each trial. With a `precision`, `trials` is the most to run.
 
+    With outcomes `given`, each trial's errors move until it meets them, and `deterministic` is the
+    solution with the likeliest errors that do.
+
     Raises `ComputationError`, which holds the `result`, if more than `max_failed` of them fail.
     """
     model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
@@ -111,13 +130,17 @@ def simulate(
     draws = DrawOptions(
         errors=errors,
         residual_sample=residual_sample,
+        skip_residuals=skip_residuals,
+        regimes=regimes,
         stochastic=stochastic,
         ignore_sd=ignore_sd,
         coefficients=coefficients,
         resample=resample,
+        reestimator=reestimator,
         covariance=covariance,
         exogenous=exogenous,
         exogenous_errors=exogenous_errors,
+        exogenous_equations=exogenous_equations,
         exogenous_scale=exogenous_scale,
         exogenous_sd=exogenous_sd,
         exogenous_lags=exogenous_lags,
@@ -148,20 +171,23 @@ def simulate(
         scheduler=scheduler,
         quiet=quiet,
     )
-    groups = (model_options, options, draws, reduction, table, solver)
+    steering = SteeringOptions(given=given, shocks=shocks)
+    groups = (model_options, options, draws, steering, reduction, table, solver)
     run = run_options.prepare(*groups, model=model, difference=difference, draw=draw)
     efficiency = reduction.efficiency(run_options)
     sources = drawn_sources(draw)
     form = difference_form(difference)
 
-    scenario = draws.settled(top_layer(model, model_options, options), solver.numerics(), sources)
+    layer = top_layer(model, model_options, steering.scenario_options(options))
+    scenario = draws.settled(layer, solver.numerics(), sources)
+    specify = steering.specifier(scenario, draws, sources, paired=efficiency.antithetic)
     kept = kept_variables(keep, scenario.spec, *([scenario.reference().spec] if form else []))
     against = None
     if form is not None:
-        against = _difference(scenario, form, draws, sources, kept)
+        against = _difference(scenario, form, specify, kept)
         scenario = replace(scenario, spec=replace(scenario.spec, name=scenario.description))
     summary = table.summary(kept.names, kept.names)
-    spec = draws.simulation(scenario, sources, kept.names)
+    spec = specify(scenario, kept.names)
     idle_options.check_draws(draws, spec)
     found = simulation.simulate(
         spec,
@@ -198,16 +224,12 @@ class _EfficiencyOptions:
 
 
 def _difference(
-    scenario: SettledScenario,
-    form: DifferenceForm,
-    draws: DrawOptions,
-    sources: Sequence[DrawnSource],
-    kept: Kept,
+    scenario: SettledScenario, form: DifferenceForm, specify: Specifier, kept: Kept
 ) -> DifferenceSpec:
     below = scenario.reference()
     return DifferenceSpec(
         form=form,
-        reference=draws.simulation(below, sources, kept.names),
+        reference=specify(below, kept.names),
         against=below.description,
         same_model=not scenario.other_model_below,
         named=kept.named,

@@ -6,10 +6,13 @@ import xarray as xr
 
 from dsim.api.results import Result
 from dsim.errors import ComputationError, warn
+from dsim.presentation.drawn import largest_biases
 from dsim.text import counted, listing
 from dsim.uncertainty.other_solutions import warning_of
 
 _Result = TypeVar("_Result", bound=Result)
+#: In standard deviations of a coefficient.
+_LARGE_BIAS = 0.25
 _AGAIN = "Run the command that made it again to complete it."
 
 
@@ -100,6 +103,12 @@ def _judge_statistics(outcome: xr.Dataset) -> None:
     failed = outcome.attrs["failed"]
     if found := outcome.attrs.get("other_solutions"):
         warn(warning_of(found))
+    bias = outcome.attrs.get("bias")
+    if bias and any(abs(size) > _LARGE_BIAS for _, _, size in bias["found"]):
+        warn(
+            f"the re-estimates are biased: {largest_biases(outcome, 3)}. Means and quantiles carry that "
+            "on top of the bias in the estimates. `coefficients` bias-corrected removes both."
+        )
     if versions := outcome.attrs.get("versions"):
         warn(
             f"the store was filled under several versions: {versions}. So no one run may give "

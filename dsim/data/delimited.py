@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from dsim.data.layouts import ROWS_TO_SEARCH, TableLayout, locate_tables
 from dsim.data.selection import read_sheets
 from dsim.data.sheets import Row, Sheet
 from dsim.errors import InputError
+from dsim.text import Names, listing
 
 SEPARATORS = ",;\t|"
 
@@ -24,6 +26,34 @@ def read_delimited(text: str, path: Path, hints: Hints, wanted: Sequence[str] = 
     for layout in locate_tables(rows) if separator == " " else ():
         _require_full(layout, path)
     return read_sheets([Sheet(rows, str(path), hints, separator)], str(path), wanted)
+
+
+class HeadedRows(NamedTuple):
+    """A table with one record to a row."""
+
+    headings: list[str]
+    body: list[Row]
+    #: Where each row stands, for messages.
+    places: list[str]
+    separator: str
+
+    def column(self, name: str) -> list[str]:
+        """Its cells, which are empty if there is no such heading."""
+        lower = [heading.lower() for heading in self.headings]
+        return [row.cell(lower.index(name)) if name in lower else "" for row in self.body]
+
+
+def headed_rows(text: str, path: Path, needed: Sequence[str], what: str) -> HeadedRows:
+    """The rows under the first that has all the `needed` headings."""
+    for separator in SEPARATORS:
+        rows = split_rows(text, separator, path)
+        heads = (i for i, row in enumerate(rows) if all(map(Names(row.cells).find, needed)))
+        start = next(heads, len(rows))
+        body = [row for row in rows[start + 1 :] if sum(map(bool, row.cells)) > 1]
+        if body:
+            places = [f"{path}:{row.line}" for row in body]
+            return HeadedRows(list(rows[start].cells), body, places, separator)
+    raise InputError(f"{path}: {what} need rows under the headings {listing(needed)}")
 
 
 def split_rows(text: str, separator: str, path: Path) -> list[Row]:

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dsim.data.delimited import SEPARATORS, split_rows
+from dsim.data.delimited import headed_rows
 from dsim.data.hints import Hints, read_hints
 from dsim.data.labels import period_notes, read_labels
 from dsim.data.numbers import read_numbers
 from dsim.errors import InputError, warn
-from dsim.text import Names, decode, from_plain_cell, listing, read_bytes
+from dsim.text import decode, from_plain_cell, read_bytes
 
 _NEEDED = ("variable", "period", "horizon", "forecast")
 _NUMBERS = ("horizon", "forecast", "mechanical")
@@ -26,30 +26,15 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
     else:
         path, hints = read_hints(str(source))
         text = decode(read_bytes(path), path, hints.encoding)
-    for separator in SEPARATORS:
-        rows = split_rows(text, separator, path)
-        start = next(
-            (i for i, row in enumerate(rows) if all(map(Names(row.cells).find, _NEEDED))), -1
-        )
-        if 0 <= start < len(rows) - 1:
-            break
-    else:
-        raise InputError(f"{path}: past forecasts need rows under the headings {listing(_NEEDED)}")
-    headings = [cell.lower() for cell in rows[start].cells]
-    body = [row for row in rows[start + 1 :] if sum(map(bool, row.cells)) > 1]
-    places = [f"{path}:{row.line}" for row in body]
-    if not body:
-        raise InputError(f"{path} holds no forecast")
-
-    def column(name: str) -> list[str]:
-        return [row.cell(headings.index(name)) if name in headings else "" for row in body]
-
+    table = headed_rows(text, path, _NEEDED, "past forecasts")
+    places = table.places
+    column = table.column
     cells = list(zip(*map(column, _NUMBERS), strict=True))
     numbers = read_numbers(
         cells,
         lambda i, j: f"{places[i]}: '{cells[i][j]}' in column {_NUMBERS[j]}",
         hints,
-        separator,
+        table.separator,
     )
     periods = read_labels(column("period"), places, hints)
     warn(*period_notes(column("period"), periods, str(path)))

@@ -22,6 +22,7 @@ from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.normal import CoefficientSampler
 from dsim.store.store import Store
+from dsim.uncertainty.bias import BiasCorrection
 from dsim.uncertainty.forecast import Forecast, SimulationSpec
 from dsim.uncertainty.measurement import Measurement, MeasurementSpec
 from dsim.uncertainty.resampling import Resampler
@@ -117,7 +118,7 @@ def _windows(
         coefficients = simulation.coefficient_uncertainty(approach)
         warn(*coefficients.notes)
         windows[approach] = [coefficients]
-        if measurement is None or coefficients.reestimator is None:
+        if measurement is None or coefficients.reestimation is None:
             continue
         for scale in measurement.scales:
             measured = _measured(simulation, coefficients, measurement, scale)
@@ -137,11 +138,13 @@ def _measured(
     scale: float,
 ) -> list[Uncertainty]:
     """The same re-estimation on samples with errors of measurement, and any such in the forecast."""
-    resampler = coefficients.reestimator
-    assert isinstance(resampler, Resampler)
+    reestimation = coefficients.reestimation
+    assert isinstance(reestimation, Resampler | BiasCorrection)
     dataset = simulation.scenario.dataset.without_add_factors
-    process = Measurement(measurement, scale, dataset, resampler.periods, simulation.numerics)
-    sources = [replace(coefficients, reestimator=replace(resampler, measurement=process))]
+    process = Measurement(
+        measurement, scale, dataset, simulation.estimates.periods, simulation.numerics
+    )
+    sources = [replace(coefficients, reestimation=reestimation.with_measurement(process))]
     if measurement.shocked(dataset.model):
         sources.append(measurement.in_forecast(simulation.scenario, scale))
     return sources

@@ -10,8 +10,8 @@ import xarray as xr
 from dsim.coordinates import coordinate
 from dsim.errors import InputError, warn
 from dsim.reductions.tally import Tally
-from dsim.runs.description import DIMS
-from dsim.runs.records import reference_options
+from dsim.runs.description import DIMS, really_varies
+from dsim.runs.records import checksum, reference_options
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runs.summary import moments_of, statistics
 from dsim.runs.summary_options import SummaryOptions
@@ -23,7 +23,7 @@ from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.differences import DifferenceForm, difference, without_percentage
 from dsim.store.admission import extended
 from dsim.store.store import Store
-from dsim.text import listing
+from dsim.text import counted, listing
 from dsim.uncertainty.experiment import Experiment, Reference
 from dsim.uncertainty.forecast import Forecast, SimulationSpec
 from dsim.uncertainty.trials import SimulationJob
@@ -62,6 +62,7 @@ def simulate(
     against: DifferenceSpec | None,
 ) -> xr.Dataset:
     """Draw, solve and store each trial, and give the statistics of them all."""
+    run = _with_trials_for_shocks(run, simulation)
     _check(simulation, efficiency, run, summary, against)
     if against is not None:
         _warn_of_one_sided_holds(simulation.scenario, against)
@@ -112,6 +113,8 @@ def _plan(forecast: Forecast, efficiency: Efficiency, experiment: Experiment) ->
         "control_variates": efficiency.control_variates,
         "difference": None,
     }
+    if shocks := forecast.simulation.shocks:
+        options["shocks"] = [*shocks.equations, checksum(shocks.values)]
     return StorePlan(
         method="simulate",
         simulation=forecast.simulation,
@@ -174,7 +177,8 @@ def _as_differences(
 ) -> tuple[Experiment, StorePlan]:
     """Each trial solves both sides on the same random numbers, and keeps their difference."""
     solver = other.trial_solver(other.uncertainties)
-    reference = Reference(solver, against.form, () if against.same_model else other.uncertainties)
+    own_draws = () if against.same_model else other.uncertainties
+    reference = Reference(solver, against.form, own_draws, other.conditioning)
     own = plan.constants["deterministic"]
     deterministic = own.copy(data=difference(own.to_numpy(), solver.baseline, against.form))
     options = {**plan.options, "difference": against.form}
@@ -225,6 +229,16 @@ def _with_coefficients_stored(
     return replace(experiment, stores_coefficients=True), plan
 
 
+def _with_trials_for_shocks(run: Run, simulation: SimulationSpec) -> Run:
+    """Trial k takes the kth of the user's own paths, and by default all of them are run."""
+    if simulation.shocks is None:
+        return run
+    count = simulation.shocks.trials
+    if run.trials_given and run.trials > count:
+        raise InputError(f"shocks: they hold {counted(count, 'trial')}, not {run.trials:,}")
+    return replace(run, trials=run.trials if run.trials_given else count, trials_given=True)
+
+
 def _first_trials(simulation: SimulationSpec, efficiency: Efficiency, run: Run) -> int:
     if efficiency.precision is not None:
         start = max(_FIRST_TRIALS, run.existing.layout.trials if run.existing else 0)
@@ -234,8 +248,9 @@ def _first_trials(simulation: SimulationSpec, efficiency: Efficiency, run: Run) 
     if run.trials_given or errors is None or not (only_errors and errors.from_residuals):
         return run.trials
     if errors.generator == "brown-mariano" and len(simulation.scenario.periods) == 1:
-        # Then there is one trial for each row of the residuals.
-        return len(errors.periods(simulation.scenario.dataset, simulation.estimates)) or run.trials
+        # Then there is one trial, or one pair, for each row of the residuals.
+        rows = len(errors.periods(simulation.scenario.dataset, simulation.estimates))
+        return rows * (2 if efficiency.antithetic else 1) or run.trials
     return run.trials
 
 
@@ -252,7 +267,7 @@ def _trials_needed(store: Store, tally: Tally, efficiency: Efficiency, cluster: 
 
 def _worst_precision(moments: xr.Dataset) -> float:
     """The largest Monte Carlo error as a share of its sd, over all that really varies."""
-    sd = moments["sd"].where(moments["sd"] > 1e-7 * abs(moments["mean"]))
+    sd = moments["sd"].where(really_varies(moments["sd"], moments["mean"]))
     return float((moments[["mean_se", "sd_se"]].to_dataarray("statistic") / sd).fillna(0).max())
 
 
@@ -269,15 +284,22 @@ def _check(
         )
     # A fault in a formula must show before the trials run.
     summary.formulas.quantities(simulation.scenario, simulation.keep)
+    if simulation.conditions and efficiency.control_variates:
+        raise InputError("control variates know nothing of what is `given`, and would gain little")
     if not efficiency.antithetic:
         return
+    if simulation.shocks:
+        raise InputError(
+            "antithetic pairs would replace half of your `shocks`: mirror them yourself"
+        )
     errors = simulation.errors
-    if errors and simulation.draw_errors and not find_generator(errors.generator)[0].symmetric:
+    is_resampled = errors and not find_generator(errors.generator)[0].symmetric
+    if errors and simulation.draw_errors and is_resampled and errors.generator != "brown-mariano":
         raise InputError(
             f"antithetic pairs would make {errors.generator} errors symmetric; use normal ones"
         )
     coefficients = simulation.coefficients
-    has_equations = simulation.exogenous and simulation.exogenous.form == "equations"
+    has_equations = simulation.exogenous and simulation.exogenous.has_equations
     if coefficients and (coefficients.source != "draw" or has_equations):
         raise InputError(
             "antithetic pairs cannot mirror re-estimated coefficients, nor those of exogenous equations"

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.presentation.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
+from dsim.presentation.drawn import drawn_lines
+from dsim.presentation.forecasts import failure_sections, stacked, tidy, trials_line
 from dsim.presentation.sections import Section, decimals_for, fixed, significant
 from dsim.reductions.scores import EXPLODED
 from dsim.text import counted, listing

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.presentation.drawn import error_lines, samples_line
 from dsim.presentation.forecasts import (
     dominance_sections,
-    error_lines,
     failure_sections,
     tidy,
     trials_line,
@@ -28,8 +28,7 @@ def decomposition_sections(result: xr.Dataset) -> list[Section]:
     lines = error_lines(result)
     if result.attrs["planned"]:
         lines.append(trials_line(result))
-    if {"parametric", "bootstrap"} & set(methods):
-        lines.append(f"Re-estimated on {options['resample']} samples.")
+    lines += samples_line(result)
     if result.attrs.get("trim"):
         lines.append(
             f"Trimmed figures leave out {100 * result.attrs['trim']:g}% of the trials, half in each tail."

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsim.presentation.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
+from dsim.presentation.drawn import drawn_lines
+from dsim.presentation.forecasts import failure_sections, stacked, tidy, trials_line
 from dsim.presentation.sections import Section, fixed, significant
 from dsim.text import counted, listing
 

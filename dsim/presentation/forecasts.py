@@ -1,14 +1,15 @@
 """Simulations as tables, and what other results share with them."""
 
 from collections.abc import Mapping, Sequence
-from textwrap import wrap
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.presentation.drawn import drawn_lines
 from dsim.presentation.sections import Section, decimals_for, fixed, significant
-from dsim.text import counted, duration, listing, size_of
+from dsim.runs.description import really_varies
+from dsim.text import counted, duration, size_of
 
 _FAILURES_SHOWN = 10
 _MORE_COLUMNS = (
@@ -188,61 +189,6 @@ def dominance_sections(result: xr.Dataset) -> list[Section]:
     return [Section(title, columns=columns, labels=len(words))]
 
 
-#: In a heading. The result and the store have them all.
-_NAMES_SHOWN = 24
-
-
-def drawn_lines(result: xr.Dataset) -> list[str]:
-    options = result.attrs["options"]
-    lines = error_lines(result) if "errors" in options["draw"] else []
-    if "coefficients" in options["draw"]:
-        source = options.get("coefficients")
-        how = (
-            f"{source}, on {options['resample']} samples"
-            if source
-            else f"{options['covariance']} covariance"
-        )
-        lines.append(f"Coefficients drawn ({how}).")
-    if drawn := result.attrs["exogenous"]:
-        form = options["exogenous_errors"]
-        how = (
-            "as equations, in place of their assumed paths" if form == "equations" else f"on {form}"
-        )
-        sizes = [f"{name} {sd:.3g}" for name, sd in drawn.items()]
-        lines += wrap(
-            f"Exogenous variables drawn {how}, with standard errors: {listing(sizes, most=_NAMES_SHOWN)}.",
-            100,
-        )
-    if alone := result.attrs["left_alone"]:
-        lines += wrap(f"Exogenous variables left alone: {listing(alone, most=_NAMES_SHOWN)}.", 100)
-    return lines
-
-
-def error_lines(result: xr.Dataset) -> list[str]:
-    """Which equations got which errors."""
-    errors = result.attrs["errors"]
-    options = result.attrs["options"]
-    groups = errors["from_residuals"]
-    is_uniform = len(groups) + bool(errors["with_sd"]) == 1
-
-    def named(names: Sequence[str]) -> str:
-        return listing(names, most=12 if is_uniform else 500)
-
-    sentences = [
-        f"Errors ({options['errors']}, from the residuals of {sample}): {named(names)}."
-        for sample, names in groups
-    ]
-    if len(groups) > 1 and options["errors"] != "independent":
-        sentences.append("Their correlations are from the periods that related equations share.")
-    if errors["with_sd"]:
-        sentences.append(
-            f"Errors (normal, independent, of the stated sd): {named(errors['with_sd'])}."
-        )
-    if errors["held"]:
-        sentences.append(f"No errors, since held throughout: {listing(errors['held'], most=500)}.")
-    return [line for sentence in sentences for line in wrap(sentence, 100)]
-
-
 def trials_line(result: xr.Dataset) -> str:
     trials, failed, planned = (result.attrs[name] for name in ("trials", "failed", "planned"))
     line = (
@@ -285,7 +231,7 @@ def failure_sections(result: xr.Dataset) -> list[Section]:
 
 
 def _precision(result: xr.Dataset) -> list[str]:
-    sd = result["sd"].to_numpy()
+    sd = result["sd"].where(really_varies(result["sd"], result["mean"])).to_numpy()
     sd_se = result["sd_se"].to_numpy()
     shares = sd_se[sd > 0] / sd[sd > 0]
     shares = 100 * shares[np.isfinite(shares)]

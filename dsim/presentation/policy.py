@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.presentation.drawn import samples_line
 from dsim.presentation.forecasts import failure_sections, tidy, trials_line
 from dsim.presentation.sections import Section, decimals_for, fixed
 
@@ -68,6 +69,7 @@ def control_table(result: xr.Dataset) -> pd.DataFrame:
         ]
         rows = tidy(own, dims[:2]).rename(columns=lambda name: name.removeprefix("expected_"))
         table = pd.concat([table, rows.assign(approach="expected")], ignore_index=True)
+    table["cv"] = table["se"] / table["value"].abs()
     ranks = [pd.factorize(table[name])[0] for name in ("period", "variable")]
     table = table.iloc[np.lexsort([*ranks, ~table["is_instrument"]])]
     return table.rename(columns={"approach": "method"}).reset_index(drop=True)
@@ -96,17 +98,16 @@ def control_sections(result: xr.Dataset) -> list[Section]:
         ("Instruments", table[table["is_instrument"]]),
         ("Targets", table[~table["is_instrument"]]),
     ):
-        columns = (
-            _labels(rows)
-            | _by_variable(rows, shown, "value")
-            | {"failed": fixed(rows["failed"], 0)}
-        )
+        columns = _labels(rows) | _by_variable(rows, shown, "value")
+        # A percentage means little for a variable that can change sign.
+        columns["se %"] = fixed((100 * rows["cv"]).where(rows["cv"] < 0.5), 2)
+        columns["failed"] = fixed(rows["failed"], 0)
         sections += [Section(heading, (), columns, 3)] if len(rows) else []
     return [*sections, *failure_sections(result)]
 
 
 def _trials(result: xr.Dataset) -> list[str]:
-    return [trials_line(result)] if result.attrs["planned"] else []
+    return [trials_line(result), *samples_line(result)] if result.attrs["planned"] else []
 
 
 def _labels(table: pd.DataFrame) -> dict[str, list[str]]:

@@ -63,12 +63,18 @@ def describe(
     return result.assign_coords(probability=list(options.probabilities))
 
 
+def really_varies(sd: xr.DataArray, mean: xr.DataArray) -> xr.DataArray:
+    """Where a spread is more than the solver's error. A given outcome of zero has no size of its own."""
+    largest = sd.fillna(0.0).max([dim for dim in sd.dims if dim != "variable"])
+    return (sd > 1e-7 * abs(mean)) & (sd + abs(mean) > 1e-6 * largest)
+
+
 def dominated(
     files: BlockFiles, tally: Tally, rows: list[int], described: xr.Dataset, cluster: Cluster
 ) -> list[dict[str, Any]]:
     """Each variable whose variance a few trials carry, in its worst period, with its running estimate."""
     # A variable that mostly sits on a bound is skewed, but has its moments.
-    has_spread = described["robust_sd"] > 1e-7 * abs(described["mean"])
+    has_spread = really_varies(described["robust_sd"], described["mean"])
     carriers = described["carriers"].where(has_spread).fillna(np.inf).to_numpy()
     suspects = np.flatnonzero(carriers.min(axis=1) < min(_FEW_SHARE * tally.succeeded, _FEW))
     if not len(suspects):

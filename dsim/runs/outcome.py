@@ -35,6 +35,7 @@ def outcome(
         "other_solutions": store.details.get("other_solutions"),
         "exogenous": store.details.get("exogenous"),
         "left_alone": store.details.get("left_alone"),
+        **{name: store.details.get(name) for name in ("bias", "given", "shocks")},
         "seed": store.recipe.seed,
         "planned": store.layout.trials * len(tallies),
         "trials": sum(tally.succeeded for tally in tallies),

@@ -62,7 +62,8 @@ def solution_options(simulation: SimulationSpec) -> dict[str, Any]:
         "adjust": [str(dated.change) for dated in scenario.adjustments],
         "use_actuals": scenario.use_actuals,
         "extend": list(map(str, scenario.extensions)),
-        "add_factors": {name: checksum(values) for name, values in scenario.given.items()} or None,
+        "add_factors": {name: checksum(values) for name, values in scenario.from_file.items()}
+        or None,
         **vars(simulation.numerics),
         **estimates.method.record(),
         "keep": list(simulation.keep),

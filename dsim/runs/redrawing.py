@@ -75,6 +75,8 @@ def stored_draws(store: Store, scenario: ScenarioSpec) -> ExogenousDraws | None:
         form=options["exogenous_errors"],
         deviations=store.details["exogenous"],
         lags=options["exogenous_lags"],
+        with_equations=tuple(options.get("exogenous_equations", ())),
+        known=options.get("exogenous_known", {}),
     )
     history = scenario.dataset.history
     errors = ExogenousErrors.of(options["exogenous"], spec, history, _sample(store, scenario))

@@ -45,7 +45,7 @@ TABLE_BYTES = 400
 #: A task holds its draws and results about so many times.
 _COPIES = 2
 #: These details affect no number, so a resumed run brings them up to date.
-_FOR_PEOPLE = ("source", "labels", "against", "errors", "other_solutions")
+_FOR_PEOPLE = ("source", "labels", "against", "errors", "other_solutions", "bias")
 
 
 class TrialJob(Job, Protocol):

@@ -4,7 +4,7 @@ Each takes the residuals U (period, equation), and any number given after its na
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -69,7 +69,28 @@ def block(residuals: Array, length: float | None = None) -> Generator:
 
 def brown_mariano(residuals: Array, _: float | None = None) -> Generator:
     """Brown and Mariano (1984): trial k starts with row k, and goes on with the others in random order."""
-    return Generator(partial(_permuted, len(residuals)), None, np.ascontiguousarray(residuals.T))
+    rows = partial(_permuted, len(residuals), 1)
+    return Generator(rows, None, np.ascontiguousarray(residuals.T))
+
+
+def brown_mariano_in_pairs(residuals: Array) -> Generator:
+    """For antithetic trials, as in Ahlstedt (1986): pair k starts with row k."""
+    return brown_mariano(residuals)._replace(periods=partial(_permuted, len(residuals), 2))
+
+
+def by_regime(residuals: Array, episodes: Sequence[Integers]) -> Generator:
+    """González-Astudillo and Vilán (2019): ordinary rows at random, and each episode's in their order.
+
+    An episode follows an ordinary period as often as it did in the sample. So in the long run all
+    rows are equally frequent, and the centred residuals have mean zero.
+    """
+    ordinary = np.setdiff1d(np.arange(len(residuals)), np.concatenate(episodes))
+    following = np.full(len(residuals), -1)
+    for episode in episodes:
+        following[episode[:-1]] = episode[1:]
+    starts = np.array([episode[0] for episode in episodes])
+    rows = partial(_with_episodes, ordinary, starts, following)
+    return bootstrap(residuals)._replace(periods=rows, covariance=None)
 
 
 class GeneratorKind(NamedTuple):
@@ -130,8 +151,28 @@ def _runs_of_rows(
             yield (starts + step) % count
 
 
-def _permuted(count: int, stream: np.random.Generator, first: int) -> Iterator[Integers]:
-    starts = (first + np.arange(GROUP)) % count
+def _with_episodes(
+    ordinary: Integers,
+    starts: Integers,
+    following: Integers,
+    stream: np.random.Generator,
+    first: int,
+) -> Iterator[Integers]:
+    """`following` has the next row of each row's episode, or −1. A path starts outside any episode."""
+    rows = np.full(GROUP, ordinary[0])
+    while True:
+        episode, usual = stream.integers(len(ordinary), size=(2, GROUP))
+        enters = np.isin(rows, ordinary) & (episode < len(starts))
+        afresh = np.where(enters, starts.take(episode, mode="clip"), ordinary[usual])
+        rows = np.where(following[rows] < 0, afresh, following[rows])
+        yield rows
+
+
+def _permuted(
+    count: int, sharing: int, stream: np.random.Generator, first: int
+) -> Iterator[Integers]:
+    """So many successive trials are `sharing` each first row."""
+    starts = (first + np.arange(GROUP)) // sharing % count
     yield starts
     offsets = np.arange(1, count)
     while True:
@@ -175,3 +216,33 @@ class ErrorSampler:
         if covariance is None:
             return None
         return total + ((covariance @ response[:, :split]) * response[:, :split]).sum(axis=(1, 2))
+
+    @property
+    def covariance(self) -> Array | None:
+        """Of one period's errors, if they have mean zero and the periods are independent."""
+        own = self.from_residuals.covariance if self.from_residuals else np.empty((0, 0))
+        if own is None:
+            return None
+        whole = np.diag(np.concatenate([np.zeros(len(own)), self.deviations**2]))
+        whole[: len(own), : len(own)] = own
+        return whole
+
+
+@dataclass(frozen=True)
+class OwnErrors:
+    """The user's own errors, in place of drawn ones."""
+
+    equations: tuple[str, ...]
+    #: As (equation, period, trial).
+    values: Array
+
+    @property
+    def trials(self) -> int:
+        return self.values.shape[-1]
+
+    def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
+        """Trials are drawn in pairs, so one may be asked for that lies past the last."""
+        out[:] = self.values.take(trials, axis=-1, mode="clip")
+
+    def variance(self, response: Array) -> None:
+        """Nothing is known of their distribution."""

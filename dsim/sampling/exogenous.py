@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers, Mask
 from dsim.estimation.autoregression import Autoregression
 from dsim.sampling.streams import GROUP, columns_of
 from dsim.stopping import stop_if_asked
@@ -20,18 +20,24 @@ class IndependentShocks:
     """Normal errors on the variables' changes, so that they cumulate, or else on their levels."""
 
     deviations: Array
-    cumulate: bool
+    #: For each variable, whether its errors are on its changes.
+    cumulate: Mask
+    #: For each variable, how many of the solved periods are known, and get no error.
+    known: Integers
 
     def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
         out[:, 0] = 0.0
         for period in range(1, out.shape[1]):
-            out[:, period] = self.deviations[:, None] * _normals(generator, len(out), trials)
-            if self.cumulate:
-                out[:, period] += out[:, period - 1]
+            sizes = self.deviations * (period > self.known)
+            out[:, period] = sizes[:, None] * _normals(generator, len(out), trials)
+            carried = slice(None) if self.cumulate.all() else self.cumulate
+            out[carried, period] += out[carried, period - 1]
 
     def variance(self, response: Array) -> Array:
-        effects = response[..., :0:-1].cumsum(axis=-1) if self.cumulate else response[..., 1:]
-        return ((effects * self.deviations[:, None]) ** 2).sum(axis=(1, 2))
+        lasting = response[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+        effects = np.where(self.cumulate[:, None], lasting, response[..., 1:])
+        sizes = self.deviations[:, None] * (np.arange(effects.shape[-1]) >= self.known[:, None])
+        return ((effects * sizes) ** 2).sum(axis=(1, 2))
 
 
 @dataclass(frozen=True)
@@ -50,9 +56,11 @@ class ProportionalShocks:
 
 @dataclass(frozen=True)
 class AutoregressiveShocks:
-    """Each variable follows its autoregression, as if that were an equation of the model."""
+    """Some variables follow their autoregressions, as if those were equations of the model."""
 
     errors: IndependentShocks
+    #: The places of those variables among all that get errors.
+    rows: Sequence[int]
     equations: Sequence[Autoregression]
     #: A factor of each equation's coefficient covariance; zero if coefficients are not drawn.
     roots: Sequence[Array]
@@ -65,11 +73,11 @@ class AutoregressiveShocks:
         whole = (root @ generator.standard_normal((len(root), GROUP)) for root in self.roots)
         shifts = [shift[:, columns_of(trials)] for shift in whole]
         self.errors.draw(generator, out, trials)
-        for row, equation in enumerate(self.equations):
+        for number, (row, equation) in enumerate(zip(self.rows, self.equations, strict=True)):
             stop_if_asked()
-            coefficients = equation.coefficients[:, None] + shifts[row]
-            paths = equation.forecast(self.pasts[row], self.first, out[row, 1:], coefficients)
-            out[row, 1:] = paths - self.forecasts[row, :, None]
+            coefficients = equation.coefficients[:, None] + shifts[number]
+            paths = equation.forecast(self.pasts[number], self.first, out[row, 1:], coefficients)
+            out[row, 1:] = paths - self.forecasts[number, :, None]
 
     def variance(self, response: Array) -> None:
         """Drawn coefficients make the paths nonlinear in the normal numbers."""

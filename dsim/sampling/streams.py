@@ -18,6 +18,7 @@ class Source(IntEnum):
     EXOGENOUS = 2
     SAMPLES = 3  # the errors of simulated samples
     MEASUREMENT = 4
+    BIAS = 5  # the errors of the samples that measure an estimator's bias
 
 
 def stream(seed: int, source: Source, window: int, group: int) -> np.random.Generator:

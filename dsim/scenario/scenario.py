@@ -63,7 +63,7 @@ class ScenarioSpec:
     use_actuals: bool = False
     extensions: tuple[Extension, ...] = ()
     #: Add-factors from a file, over the periods.
-    given: Mapping[str, Array] = field(default_factory=dict)
+    from_file: Mapping[str, Array] = field(default_factory=dict)
     #: The values that targets imply for the instruments, which the changes above already hold.
     implied: Mapping[str, Array] = field(default_factory=dict)
     #: Further identities to solve, which no equation of the model reads.
@@ -100,7 +100,7 @@ class ScenarioSpec:
         return replace(
             self,
             periods=periods,
-            given={name: values[inside] for name, values in self.given.items()},
+            from_file={name: values[inside] for name, values in self.from_file.items()},
             implied={name: values[inside] for name, values in self.implied.items()},
         )
 
@@ -121,7 +121,7 @@ class ScenarioSpec:
         periods = self.periods
         rules = self._add_factor_rules
         found = from_residuals(self.dataset, periods, coefficients, rules, track=self.track)
-        for name, values in self.given.items():
+        for name, values in self.from_file.items():
             found[name] = found.get(name, 0.0) + values
         for dated in self.adjustments:
             name = dated.change.name
@@ -133,7 +133,7 @@ class ScenarioSpec:
     ) -> Structure:
         """The collections name the equations with errors, and the exogenous variables with shocks."""
         model = self.dataset.model
-        adjusted = {*self.given, *self._add_factor_rules}
+        adjusted = {*self.from_file, *self._add_factor_rules}
         adjusted.update(dated.change.name for dated in self.adjustments)
         adjusted.update(model.endogenous if self.track else ())
         changed = {dated.change.name for dated in (*self._at_data, *self.sets)}

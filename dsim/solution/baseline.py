@@ -57,7 +57,7 @@ def _origin(
     """The solved state without the changes, in which the scenario's holds bind at their own values."""
     system = careful.system
     try:
-        plain = replace(scenario.unchanged(), given={}).inputs(system, coefficients)
+        plain = replace(scenario.unchanged(), from_file={}).inputs(system, coefficients)
     except InputError:
         return None
     if np.array_equal(plain, shared, equal_nan=True):

@@ -106,7 +106,7 @@ def _guide(
 ) -> _Guided | None:
     careful = compiled.careful
     system = careful.system
-    plain = replace(scenario.unchanged(), given={}, assumed=())
+    plain = replace(scenario.unchanged(), from_file={}, assumed=())
     try:
         shared = plain.inputs(system, coefficients)
         path = deterministic_path(careful, plain, coefficients, shared)

@@ -26,7 +26,7 @@ def subject_of(
     """What a change is of, as the model spells it. A target that is no variable has a formula too."""
     if option == "set":
         return dataset.names.require(change.subject, where, "variable"), None
-    if option == "target" and dataset.names.find(change.subject) is None:
+    if option in ("target", "given") and dataset.names.find(change.subject) is None:
         written = read_expression(change.subject, where)
         if not isinstance(written, Variable):
             formula = bound_formula(dataset, written, dataset.names, where)
@@ -94,7 +94,7 @@ class Resolver:
                     starting &= np.isnan(self.below.spec.table.series(name, periods))
                 if dated.change.operator != "=" and starting.any():
                     where = f"{self.where}set '{dated.change}'"
-                    base = self._formula_values(Variable(name), periods, where)
+                    base = self.formula_values(Variable(name), periods, where)
                     resolved += [
                         DatedChange.computed(name, "=", base[p], periods[p]) for p in runs(starting)
                     ]
@@ -139,7 +139,7 @@ class Resolver:
         last = self.periods[-1]
         if periods[0] > self._last_read(name):
             return []
-        values = self._formula_values(formula, periods, where)
+        values = self.formula_values(formula, periods, where)
         if operator == "/=" and not values.all():
             raise InputError(f"{where} divides by zero in {periods[values == 0][0]}")
         reads = {self.dataset.names.find(written) for written in variables_in(formula)}
@@ -161,7 +161,7 @@ class Resolver:
             self.dataset, solved, name, change.span, lasting=lasting, where=where
         )
 
-    def _formula_values(self, written: Expression, periods: pd.PeriodIndex, where: str) -> Array:
+    def formula_values(self, written: Expression, periods: pd.PeriodIndex, where: str) -> Array:
         """After the solution, where only a lead could read it, the last value goes on."""
         dataset = self.below.spec.dataset
         formula = Formula.of(bound_formula(dataset, written, dataset.names, where))

@@ -174,7 +174,7 @@ def _settled(
     if changes.add_factors is not None:
         given = resolver.add_factors(changes.add_factors)
         if lowest:
-            below = replace(below, spec=replace(below.spec, given=given))
+            below = replace(below, spec=replace(below.spec, from_file=given))
             resolver = replace(resolver, below=below)
         else:
             adjustments = [DatedChange.of(n, "+=", x, resolver.periods) for n, x in given.items()]

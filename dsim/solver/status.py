@@ -31,6 +31,7 @@ class TrialStatus(IntEnum):
     NO_INSTRUMENTS = 13
     INVALID_EXPRESSION = 14
     NO_OPTIMUM = 15
+    CONDITIONS = 16
 
 
 CAUSES = {
@@ -48,6 +49,7 @@ CAUSES = {
     TrialStatus.NO_INSTRUMENTS: "no solution to take instruments from",
     TrialStatus.INVALID_EXPRESSION: "an invalid value in an expression",
     TrialStatus.NO_OPTIMUM: "an optimisation that did not converge",
+    TrialStatus.CONDITIONS: "a given outcome that no errors were found to reach",
 }
 _OWN_CAUSES = {
     Op.LOG: TrialStatus.LOG,

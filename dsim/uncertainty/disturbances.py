@@ -14,14 +14,15 @@ from dsim.estimation.estimates import ModelEstimates
 from dsim.model.model import ModelSpec
 from dsim.periods import Span, span_of
 from dsim.program.graph import Kind
-from dsim.sampling.errors import ErrorSampler, find_generator
+from dsim.sampling import errors as generators
+from dsim.sampling.errors import ErrorSampler, Generator, find_generator
 from dsim.sampling.normal import factor
 from dsim.sampling.streams import Source
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.text import counted, listing
-from dsim.uncertainty.residual_samples import residual_samples
+from dsim.uncertainty.residual_samples import episode_rows, residual_samples, without_periods
 from dsim.uncertainty.sources import Uncertainty
 
 #: Resampled rows get a warning if they hold less than this share of some equation's sample.
@@ -45,6 +46,12 @@ class Disturbances:
     #: Those whose variables are held in every solved period. They keep their places in the draws,
     #: so that a hold leaves the others' random numbers alone, but they limit no sample.
     held: frozenset[str] = frozenset()
+    #: The periods whose residuals are left out.
+    skipped: tuple[pd.PeriodIndex, ...] = ()
+    #: The episodes whose residuals the bootstrap draws only whole, and in their order.
+    regimes: tuple[pd.PeriodIndex, ...] = ()
+    #: Whether the trials come in antithetic pairs.
+    paired: bool = False
 
     @classmethod
     def of(
@@ -89,8 +96,7 @@ class Disturbances:
         generator = None
         samples = self._samples(dataset, estimates)
         if self.from_residuals:
-            kind, number = find_generator(self.generator)
-            generator = kind.make(self._residuals(dataset, estimates, samples), number)
+            generator = self._generator(self._residuals(dataset, estimates, samples), samples)
         sampler = ErrorSampler(generator, deviations)
         source = Uncertainty(
             Source.ERRORS, Kind.ERROR, self.equations, len(scenario.periods), sampler
@@ -105,6 +111,7 @@ class Disturbances:
             "stochastic": list(self.equations),
             "residual_sample": str(span_of(periods)) if len(periods) else None,
             "ignore_sd": self.ignore_sd,
+            **_spans_if_any(skip_residuals=self.skipped, regimes=self.regimes),
         }
 
     def description(self, dataset: Dataset, estimates: ModelEstimates) -> dict[str, Any]:
@@ -128,9 +135,21 @@ class Disturbances:
     def _resamples_rows(self) -> bool:
         return not find_generator(self.generator)[0].symmetric
 
-    def _samples(self, dataset: Dataset, estimates: ModelEstimates) -> Samples:
+    def samples_before_skipping(self, dataset: Dataset, estimates: ModelEstimates) -> Samples:
         free = [name for name in self.from_residuals if name not in self.held]
         return residual_samples(free, dataset, estimates, self.residual_sample)
+
+    def _samples(self, dataset: Dataset, estimates: ModelEstimates) -> Samples:
+        samples = self.samples_before_skipping(dataset, estimates)
+        return {name: without_periods(own, self.skipped) for name, own in samples.items()}
+
+    def _generator(self, residuals: Array, samples: Samples) -> Generator:
+        if self.regimes and samples and (episodes := episode_rows(_shared(samples), self.regimes)):
+            return generators.by_regime(residuals, episodes)
+        if self.paired and self.generator == "brown-mariano":
+            return generators.brown_mariano_in_pairs(residuals)
+        kind, number = find_generator(self.generator)
+        return kind.make(residuals, number)
 
     def _residuals(self, dataset: Dataset, estimates: ModelEstimates, samples: Samples) -> Array:
         """(row, equation): the residuals, or where samples differ a matrix with their covariance."""
@@ -179,6 +198,10 @@ class Disturbances:
             f"much of the sample of {listing(cut, most=5)}, which has up to {longest}. The shortest "
             f"is that of {shortest}: leave it out of `stochastic`, or draw normal errors.",
         )
+
+
+def _spans_if_any(**options: Sequence[pd.PeriodIndex]) -> dict[str, list[str]]:
+    return {name: [str(span_of(one)) for one in spans] for name, spans in options.items() if spans}
 
 
 def _shared(samples: Samples) -> pd.PeriodIndex:

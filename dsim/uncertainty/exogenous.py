@@ -45,6 +45,17 @@ class ExogenousSpec:
     deviations: Mapping[str, float] = field(default_factory=dict)
     #: The lags of each autoregression. None stands for 8, or as many as a short sample allows.
     lags: int | None = None
+    #: The variables that take the form "equations", whatever form the others have.
+    with_equations: tuple[str, ...] = ()
+    #: For some variables, how many of the solved periods are published, and get no error.
+    known: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def has_equations(self) -> bool:
+        return self.form == "equations" or bool(self.with_equations)
+
+    def form_of(self, name: str) -> ExogenousForm:
+        return "equations" if name in self.with_equations else self.form
 
     def with_assumed_paths(self, scenario: ScenarioSpec, estimates: ModelEstimates) -> ScenarioSpec:
         """The scenario on which targets and formulas are to be settled."""
@@ -68,7 +79,7 @@ class ExogenousErrors:
     ) -> "ExogenousErrors":
         """Choose the variables to draw, and estimate over `sample` the autoregressions they need."""
         table = scenario.dataset.history
-        named = [*(spec.names or ()), *spec.deviations]
+        named = [*(spec.names or ()), *spec.deviations, *spec.with_equations]
         candidates = assumptions(scenario, named)
         # A named series hides those that it follows, which may be named too.
         candidates += [
@@ -100,7 +111,7 @@ class ExogenousErrors:
         deviations = {}
         equations = {}
         for name in drawn:
-            if spec.form == "equations" or name not in spec.deviations:
+            if spec.form_of(name) == "equations" or name not in spec.deviations:
                 equations[name] = _fit_autoregression(table, name, sample, spec.lags)
                 deviations[name] = float(equations[name].sd * np.sqrt(spec.scale))
             if name in spec.deviations:
@@ -110,13 +121,18 @@ class ExogenousErrors:
     def record(self) -> dict[str, object]:
         """The options that affect the draws, for the store."""
         spec = self.spec
-        return {
+        record: dict[str, object] = {
             "exogenous": list(self.deviations),
             "exogenous_errors": spec.form,
             "exogenous_scale": spec.scale,
             "exogenous_sd": [f"{name}={value!r}" for name, value in spec.deviations.items()],
             "exogenous_lags": spec.lags,
         }
+        if spec.with_equations:
+            record["exogenous_equations"] = list(self._followed)
+        if spec.known:
+            record["exogenous_known"] = dict(spec.known)
+        return record
 
     def warn_of_idle_options(self) -> None:
         spec = self.spec
@@ -138,11 +154,11 @@ class ExogenousErrors:
         In the form "equations", the autoregressions' forecasts replace the assumed paths, before
         any `set`. The other forms leave the scenario as it is.
         """
-        if self.spec.form != "equations":
+        if not self._followed:
             return scenario
         read = _periods_with_leads(scenario)
         periods = pd.period_range(read[0], read[-1] + YEARS_BEYOND * per_year(read))
-        paths = zip(self.equations, self._forecasts(scenario, periods), strict=True)
+        paths = zip(self._followed, self._forecasts(scenario, periods), strict=True)
         sets = [DatedChange.of(name, "=", path, periods) for name, path in paths]
         return replace(scenario, assumed=tuple(sets))
 
@@ -150,29 +166,40 @@ class ExogenousErrors:
         """The source of the draws. `with_coefficients` also draws those of the autoregressions."""
         periods = _periods_with_leads(scenario)
         deviations = np.array(list(self.deviations.values()))
-        shocks = IndependentShocks(deviations, cumulate=self.spec.form == "changes")
+        names = tuple(self.deviations)
+        shocks = IndependentShocks(
+            deviations,
+            cumulate=np.array([self.spec.form_of(name) == "changes" for name in names]),
+            known=np.array([self.spec.known.get(name, 0) for name in names]),
+        )
         sampler: IndependentShocks | AutoregressiveShocks = shocks
-        if self.spec.form == "equations":
-            equations = list(self.equations.values())
+        if self._followed:
+            equations = list(self._followed.values())
             sampler = AutoregressiveShocks(
                 errors=shocks,
+                rows=[names.index(name) for name in self._followed],
                 equations=equations,
                 roots=[factor(equation.covariance) * with_coefficients for equation in equations],
                 pasts=self._pasts(scenario),
                 forecasts=self._forecasts(scenario, periods),
                 first=periods[0].ordinal,
             )
-        names = tuple(self.deviations)
         return Uncertainty(
             Source.EXOGENOUS, Kind.SHOCK, names, len(periods) + 1, sampler, lead_in=1
         )
+
+    @property
+    def _followed(self) -> dict[str, Autoregression]:
+        """The autoregressions that replace their variables' assumed paths."""
+        equations = self.equations.items()
+        return {name: one for name, one in equations if self.spec.form_of(name) == "equations"}
 
     def _pasts(self, scenario: ScenarioSpec) -> Sequence[Array]:
         """The values before the solution that each autoregression starts from."""
         table = scenario.dataset.table(scenario.periods)
         start = scenario.periods[0]
         pasts = []
-        for name, equation in self.equations.items():
+        for name, equation in self._followed.items():
             # The first two coefficients are the constant and the trend.
             lags = len(equation.coefficients) - 2
             periods = pd.period_range(end=start - 1, periods=max(lags, 1))
@@ -188,7 +215,7 @@ class ExogenousErrors:
         """(variable, period): the path of each autoregression with no errors."""
         no_errors = np.zeros((len(periods), 1))
         paths = []
-        for equation, past in zip(self.equations.values(), self._pasts(scenario), strict=True):
+        for equation, past in zip(self._followed.values(), self._pasts(scenario), strict=True):
             coefficients = equation.coefficients[:, None]
             paths.append(equation.forecast(past, periods[0].ordinal, no_errors, coefficients)[:, 0])
         return np.array(paths).reshape(len(paths), len(periods))

@@ -14,6 +14,7 @@ from dsim.solution.solver import TrialSolver
 from dsim.solver.inputs import Draws
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths, TrialStatus
+from dsim.uncertainty.conditioning import Conditioning
 from dsim.uncertainty.other_solutions import trials_to_check
 from dsim.uncertainty.outcomes import as_arrays, coefficients_of, fail_unestimated
 from dsim.uncertainty.sources import Drawn, Uncertainty
@@ -27,6 +28,7 @@ class Reference:
     form: DifferenceForm
     #: Its own, on the same random streams, if it has other estimates. Otherwise it shares the draws.
     uncertainties: Sequence[Uncertainty] = ()
+    conditioning: Conditioning | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Experiment:
     #: For control variates: each source's derivatives (variable, period, name, period of the draw).
     responses: Sequence[Array] = ()
     reference: Reference | None = None
+    #: Moves each trial's errors, so that it meets given outcomes.
+    conditioning: Conditioning | None = None
 
     @property
     def batch_size(self) -> int:
@@ -54,9 +58,9 @@ class Experiment:
     def values_per_trial(self) -> int:
         """Its draws and its paths, on each side of a difference, and any linear response."""
         copies = (3 if self.reference else 1) + bool(self.responses)
-        return (
-            sum(source.size for source in self._every_source) + copies * self.solver.baseline.size
-        )
+        drawn = sum(source.size for source in self._every_source)
+        searched = self.conditioning.values_per_trial if self.conditioning else 0
+        return drawn + searched + copies * self.solver.baseline.size
 
     @property
     def fitting(self) -> int:
@@ -64,12 +68,14 @@ class Experiment:
 
     @property
     def holds_the_lock(self) -> bool:
-        reestimates = any(source.reestimator for source in self._every_source)
+        reestimates = any(source.reestimation for source in self._every_source)
         return reestimates or self.solver.engine == "numpy"
 
     def seconds(self, trials: int) -> float:
         """A rough guess at the work on one core, without storing."""
-        return self.solver.seconds(trials) + sum(one.seconds(trials) for one in self._every_source)
+        drawing = sum(one.seconds(trials) for one in self._every_source)
+        searching = self.conditioning.seconds(trials) if self.conditioning else 0.0
+        return drawing + searching + self.solver.seconds(trials)
 
     def batch(self, trials: range) -> tuple[dict[str, np.ndarray], list[Draws]]:
         """The trials' arrays, in which those that stall are not yet run, and their draws."""
@@ -87,10 +93,10 @@ class Experiment:
 
     def solve(self, draws: Sequence[Draws], *, patient: bool) -> dict[str, np.ndarray]:
         own = draws[: len(self.uncertainties)]
-        paths = self.solver.paths(own, patient=patient)
+        paths = _paths(self, own, patient=patient)
         if self.reference is None:
             return as_arrays(paths)
-        other = self.reference.solver.paths(draws[len(own) :] or own, patient=patient)
+        other = _paths(self.reference, draws[len(own) :] or own, patient=patient)
         return _differences(paths, other, self.reference.form)
 
     def other_solutions(self, trials: int) -> Iterator[OtherSolutions]:
@@ -99,9 +105,9 @@ class Experiment:
             return
         draws = [one.draws for one in self._drawn(self.trials_to_check(trials))]
         own = draws[: len(self.uncertainties)]
-        yield self.solver.other_solutions(own)
+        yield _other_solutions(self, own)
         if self.reference is not None:
-            yield self.reference.solver.other_solutions(draws[len(own) :] or own)
+            yield _other_solutions(self.reference, draws[len(own) :] or own)
 
     def trials_to_check(self, trials: int) -> range:
         return trials_to_check(self._every_source, trials, self.values_per_trial)
@@ -122,6 +128,18 @@ class Experiment:
             for response, one, source in zip(self.responses, drawn, self.uncertainties, strict=True)
         ]
         return sum(parts[1:], parts[0])
+
+
+def _paths(side: Experiment | Reference, draws: Sequence[Draws], *, patient: bool) -> Paths:
+    if side.conditioning is None:
+        return side.solver.paths(draws, patient=patient)
+    return side.conditioning.paths(side.solver, draws, patient=patient)
+
+
+def _other_solutions(side: Experiment | Reference, draws: Sequence[Draws]) -> OtherSolutions:
+    if side.conditioning is not None:
+        draws, _ = side.conditioning.moved(draws)
+    return side.solver.other_solutions(draws)
 
 
 def _differences(paths: Paths, reference: Paths, form: DifferenceForm) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """The specification of a stochastic simulation, and its compiled form."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,18 +10,24 @@ import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import by_variable_and_period
-from dsim.errors import InputError, warn
+from dsim.errors import ComputationError, InputError, warn
 from dsim.estimation.estimates import ModelEstimates
-from dsim.memory import require_memory
 from dsim.program.graph import Kind
+from dsim.sampling.errors import OwnErrors
+from dsim.sampling.streams import Source
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.compiled import Numerics
+from dsim.solution.conditions import Conditions
 from dsim.solution.solver import Solver, TrialSolver
-from dsim.solver.inputs import Draws
+from dsim.uncertainty.bias import Bias
 from dsim.uncertainty.coefficients import CoefficientSource, CoefficientSpec
+from dsim.uncertainty.conditional import ConditionalForecast, conditional_forecast
+from dsim.uncertainty.conditioning import Conditioning
+from dsim.uncertainty.derivatives import response_to
 from dsim.uncertainty.disturbances import Disturbances
 from dsim.uncertainty.exogenous import ExogenousErrors, ExogenousSpec, whole_sample
 from dsim.uncertainty.experiment import Experiment
+from dsim.uncertainty.resampling import Resampler
 from dsim.uncertainty.sources import Uncertainty
 
 
@@ -37,6 +44,10 @@ class SimulationSpec:
     #: Each is None if that source is not drawn.
     coefficients: CoefficientSpec | None
     exogenous: ExogenousSpec | None
+    #: The user's own errors, which the forecast then takes in place of drawn ones.
+    shocks: OwnErrors | None = None
+    #: The outcomes that every trial must meet. The scenario has an output for each expression.
+    conditions: Conditions | None = None
 
     def coefficient_uncertainty(self, source: CoefficientSource | None = None) -> Uncertainty:
         """From its own source of coefficients, or from another."""
@@ -56,6 +67,7 @@ class Forecast:
     #: For the store: the options that say what is drawn, and what the reader should know of it.
     options: dict[str, Any]
     details: dict[str, Any]
+    conditional: ConditionalForecast | None = None
 
     @classmethod
     def of(cls, simulation: SimulationSpec, shocked: Sequence[str] = ()) -> "Forecast":
@@ -65,20 +77,25 @@ class Forecast:
         uncertainties = []
         options: dict[str, Any] = {}
         details: dict[str, Any] = {}
-        disturbed: Sequence[str] = ()
         exogenous = None
         if simulation.errors is not None:
             options |= simulation.errors.record(scenario.dataset, estimates)
             if simulation.draw_errors:
                 uncertainties.append(simulation.errors.uncertainty(scenario, estimates))
-                disturbed = simulation.errors.equations
+        if shocks := simulation.shocks:
+            periods = len(scenario.periods)
+            uncertainties.append(
+                Uncertainty(Source.ERRORS, Kind.ERROR, shocks.equations, periods, shocks)
+            )
+            details["shocks"] = list(shocks.equations)
         if simulation.coefficients is not None:
             uncertainties.append(simulation.coefficient_uncertainty())
             options |= simulation.coefficients.record()
+            details |= _measured_bias(uncertainties[-1])
         if simulation.exogenous is not None:
             sample = whole_sample(estimates, scenario.dataset, scenario.periods[0])
             exogenous = ExogenousErrors.estimate(simulation.exogenous, scenario, sample)
-            details = {"exogenous": exogenous.deviations, "left_alone": list(exogenous.left_alone)}
+            details |= {"exogenous": exogenous.deviations, "left_alone": list(exogenous.left_alone)}
             shocked = list(exogenous.deviations)
             exogenous.warn_of_idle_options()
             if shocked:
@@ -92,23 +109,23 @@ class Forecast:
             )
         warn(*(note for uncertainty in uncertainties for note in uncertainty.notes))
         options["draw"] = [uncertainty.source.name.lower() for uncertainty in uncertainties]
-        solver = Solver(
-            scenario, estimates.values, simulation.numerics, disturbed=disturbed, shocked=shocked
-        )
-        return cls(simulation, solver, uncertainties, exogenous, options, details)
+        solver, conditional = _solved(simulation, scenario, uncertainties, shocked)
+        if simulation.conditions and conditional:
+            options["given"] = list(simulation.conditions.texts)
+            details["given"] = conditional.record()
+        return cls(simulation, solver, uncertainties, exogenous, options, details, conditional)
 
     def on_scenario(self, scenario: ScenarioSpec) -> "Forecast":
-        """The same draws around another scenario of the same model."""
+        """The same draws, and the same conditions, around another scenario of the same model."""
         simulation = replace(self.simulation, scenario=scenario)
-        names = {one.kind: one.names for one in self.uncertainties}
-        solver = Solver(
-            self.exogenous.applied_to(scenario) if self.exogenous else scenario,
-            simulation.estimates.values,
-            simulation.numerics,
-            disturbed=names.get(Kind.ERROR, ()),
-            shocked=names.get(Kind.SHOCK, ()),
-        )
-        return replace(self, simulation=simulation, solver=solver)
+        assumed = self.exogenous.applied_to(scenario) if self.exogenous else scenario
+        shocked = list(self.exogenous.deviations) if self.exogenous else []
+        solver, conditional = _solved(simulation, assumed, self.uncertainties, shocked)
+        return replace(self, simulation=simulation, solver=solver, conditional=conditional)
+
+    @property
+    def conditioning(self) -> Conditioning | None:
+        return self.conditional.conditioning if self.conditional else None
 
     def keeping(self, keep: tuple[str, ...]) -> "Forecast":
         """With only some of its kept variables."""
@@ -129,25 +146,45 @@ class Forecast:
         return self.solver.for_trials(inputs, self.simulation.keep)
 
     def experiment(self, drawn: Sequence[Uncertainty], seed: int) -> Experiment:
-        return Experiment(self.trial_solver(drawn), drawn, seed)
+        return Experiment(self.trial_solver(drawn), drawn, seed, conditioning=self.conditioning)
 
     def linear_part(self, drawn: Uncertainty, purpose: str) -> tuple[Array, Array]:
         """The derivatives with respect to a source, and the variance that the linearised model has."""
-        shape = (len(drawn.names), drawn.periods)
-        cells_kept = len(self.simulation.keep) * len(self.simulation.scenario.periods)
-        require_memory(
-            8 * drawn.size * (2 * drawn.size + 3 * cells_kept),
-            f"the derivatives of {cells_kept:,} results by {drawn.size:,} draws, for {purpose},",
-            "Choose some variables with `keep`, solve fewer `periods`, or use trials alone.",
-        )
-        each_alone = np.eye(drawn.size).reshape(*shape, -1)
-        directions = Draws(drawn.kind, drawn.names, each_alone, drawn.lead_in)
-        response = self.solver.response([directions], self.simulation.keep)
-        cells = response.shape[:2]
-        variance = drawn.sampler.variance(response.reshape(-1, *shape)) if drawn.sampler else None
+        response = response_to(self.solver, drawn, self.simulation.keep, purpose)
+        by_cell = response.reshape(-1, *response.shape[2:])
+        variance = drawn.sampler.variance(by_cell) if drawn.sampler else None
         if variance is None:
             raise InputError(
                 f"{purpose} must know the covariance of the {drawn.source.name.lower()}, which is unknown "
-                "for block and brown-mariano errors, re-estimation, and exogenous equations"
+                "for block and brown-mariano errors, regimes, shocks, re-estimation and exogenous equations"
             )
-        return response.reshape(*cells, *shape), np.maximum(variance, 0.0).reshape(cells)
+        return response, np.maximum(variance, 0.0).reshape(response.shape[:2])
+
+
+def _solved(
+    simulation: SimulationSpec,
+    scenario: ScenarioSpec,
+    sources: Sequence[Uncertainty],
+    shocked: Sequence[str],
+) -> tuple[Solver, ConditionalForecast | None]:
+    """Under conditions, the solver's baseline has the likeliest errors that meet them."""
+    disturbed = [name for source in sources if source.kind is Kind.ERROR for name in source.names]
+    numerics = simulation.numerics
+
+    def solve(spec: ScenarioSpec) -> Solver:
+        values = simulation.estimates.values
+        return Solver(spec, values, numerics, disturbed=disturbed, shocked=shocked)
+
+    conditions = simulation.conditions
+    if conditions is None:
+        return solve(scenario), None
+    conditional = conditional_forecast(scenario, conditions, sources, solve, numerics.tolerance)
+    return solve(conditional.scenario), conditional
+
+
+def _measured_bias(coefficients: Uncertainty) -> dict[str, Any]:
+    """Of plain re-estimates. Where it cannot be measured, the trials will fail, and say why."""
+    if isinstance(coefficients.reestimation, Resampler):
+        with suppress(ComputationError):
+            return {"bias": Bias.to_show(coefficients.reestimation).record(coefficients.names)}
+    return {}

@@ -67,7 +67,7 @@ class SampleMaker:
         scenario = ScenarioSpec(dataset, truth.periods, self.static)
         errors = replace(self.errors.uncertainty(scenario, truth), source=Source.SAMPLES)
         return Resampler(
-            solver=self._solver(scenario, truth, errors),
+            solver=self._solver(scenario, truth.values, errors),
             errors=errors,
             periods=scenario.periods,
             static=self.static,
@@ -76,15 +76,22 @@ class SampleMaker:
             true=truth.values,
         )
 
+    def with_coefficients(self, resampler: "Resampler", values: dict[str, float]) -> "Resampler":
+        """The same errors and estimator, on samples that other coefficients generate."""
+        scenario = ScenarioSpec(self.dataset.without_add_factors, resampler.periods, self.static)
+        return replace(
+            resampler, solver=self._solver(scenario, values, resampler.errors), true=values
+        )
+
     def _solver(
-        self, scenario: ScenarioSpec, truth: ModelEstimates, errors: Uncertainty
+        self, scenario: ScenarioSpec, values: dict[str, float], errors: Uncertainty
     ) -> TrialSolver:
         need = (
             f"to re-estimate on simulated samples, the whole model must be solved over "
             f"{span_of(scenario.periods)}, which the equations' samples span."
         )
         try:
-            solver = Solver(scenario, truth.values, self.numerics, disturbed=self.errors.equations)
+            solver = Solver(scenario, values, self.numerics, disturbed=self.errors.equations)
             return solver.for_trials(errors.inputs, solver.variables)
         except MissingData as error:
             way_out = "Name a shorter `sample`, or draw the coefficients instead."
@@ -107,6 +114,9 @@ class Resampler:
     names: tuple[str, ...]
     true: dict[str, float]
     measurement: Measurement | None = None
+
+    def with_measurement(self, measurement: Measurement) -> "Resampler":
+        return replace(self, measurement=measurement)
 
     def seconds(self, trials: int) -> float:
         general = sum(len(regression.design.names) for regression in self.estimation.general)

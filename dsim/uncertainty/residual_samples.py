@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from dsim.arrays import Integers
+from dsim.errors import InputError
 from dsim.estimation.covariance import spanned_periods
 from dsim.estimation.estimates import ModelEstimates
-from dsim.periods import Span, longest_run
+from dsim.periods import Span, longest_run, span_of
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.residuals import Residuals
 
@@ -26,6 +28,25 @@ def residual_samples(
     fixed = [name for name in names if name not in estimates.samples]
     found = estimates.samples | (_without_estimates(fixed, dataset, estimates) if fixed else {})
     return {name: found[name] for name in names}
+
+
+def without_periods(periods: pd.PeriodIndex, skipped: Sequence[pd.PeriodIndex]) -> pd.PeriodIndex:
+    for some in skipped:
+        periods = periods[~periods.isin(some)]
+    return periods
+
+
+def episode_rows(periods: pd.PeriodIndex, episodes: Sequence[pd.PeriodIndex]) -> list[Integers]:
+    """The places among these periods of each episode that has any."""
+    places: list[Integers] = [np.flatnonzero(periods.isin(episode)) for episode in episodes]
+    places = [own for own in places if len(own)]
+    ordinary = len(periods) - sum(map(len, places))
+    if ordinary < max(len(places), 2):
+        raise InputError(
+            f"regimes: they leave too few ordinary periods in {span_of(periods)}. "
+            "Name only the unusual ones, such as recessions."
+        )
+    return places
 
 
 def _without_estimates(

@@ -23,7 +23,7 @@ class Sampler(Protocol):
         """The variance of each linear function (function, name, period) of the draws, if it is known."""
 
 
-class Reestimator(Protocol):
+class Reestimation(Protocol):
     """A sampler of coefficients that estimates them, and so can fail."""
 
     def estimates(self, seed: int, window: int, trials: range) -> Paths:
@@ -51,7 +51,7 @@ class Uncertainty:
     #: The value that the deterministic path takes for each name, as (name, 1, 1).
     centre: Array | float = 0.0
     #: Stands in for the sampler.
-    reestimator: Reestimator | None = None
+    reestimation: Reestimation | None = None
     #: What the user should know of it.
     notes: tuple[str, ...] = ()
 
@@ -66,8 +66,8 @@ class Uncertainty:
 
     def draws(self, seed: int, window: int, trials: range, antithetic: bool = False) -> Drawn:
         """A trial whose coefficients could not be estimated takes the centre in their place."""
-        if self.reestimator is not None:
-            estimated = self.reestimator.estimates(seed, window, trials)
+        if self.reestimation is not None:
+            estimated = self.reestimation.estimates(seed, window, trials)
             values = np.where(estimated.failed, self.centre, estimated.values)
             return Drawn(Draws(self.kind, self.names, values), estimated)
         assert self.sampler is not None
@@ -86,4 +86,4 @@ class Uncertainty:
 
     def seconds(self, trials: int) -> float:
         """A rough guess at the work of drawing, which only counts where it is estimation."""
-        return self.reestimator.seconds(trials) if self.reestimator else 0.0
+        return self.reestimation.seconds(trials) if self.reestimation else 0.0

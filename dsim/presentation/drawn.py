@@ -1,0 +1,127 @@
+"""The lines of a heading that say what was drawn."""
+
+from collections.abc import Sequence
+from textwrap import wrap
+
+import xarray as xr
+
+from dsim.text import counted, listing
+
+#: In a heading. The result and the store have them all.
+_NAMES_SHOWN = 24
+_WIDTH = 100
+
+
+def drawn_lines(result: xr.Dataset) -> list[str]:
+    facts = result.attrs
+    drawn = facts["options"]["draw"]
+    sentences = []
+    if facts["shocks"]:
+        sentences.append(f"Errors (your own shocks): {listing(facts['shocks'])}.")
+    elif "errors" in drawn:
+        sentences += _of_errors(result)
+    sentences += _of_conditions(result)
+    if "coefficients" in drawn:
+        sentences += _of_coefficients(result)
+    return _wrapped([*sentences, *_of_exogenous(result)])
+
+
+def error_lines(result: xr.Dataset) -> list[str]:
+    """Which equations got which errors."""
+    return _wrapped(_of_errors(result))
+
+
+def samples_line(result: xr.Dataset) -> list[str]:
+    """How the coefficients were re-estimated, in a result that has rows for several methods."""
+    options = result.attrs["options"]
+    if set(options["methods"]) <= {"analytic", "draw"}:
+        return []
+    by = f" by {options['reestimator']}" if "reestimator" in options else ""
+    return [f"Re-estimated{by} on {options['resample']} samples."]
+
+
+def largest_biases(result: xr.Dataset, most: int) -> str:
+    found = result.attrs["bias"]["found"]
+    return listing(
+        [f"{name} by {bias:+.3g} ({size:+.2f} sd)" for name, bias, size in found], most=most
+    )
+
+
+def _wrapped(sentences: Sequence[str]) -> list[str]:
+    return [line for one in sentences for line in wrap(one, _WIDTH, break_on_hyphens=False)]
+
+
+def _of_errors(result: xr.Dataset) -> list[str]:
+    errors = result.attrs["errors"]
+    options = result.attrs["options"]
+    groups = errors["from_residuals"]
+    is_uniform = len(groups) + bool(errors["with_sd"]) == 1
+
+    def named(names: Sequence[str]) -> str:
+        return listing(names, most=12 if is_uniform else 500)
+
+    skipped = options.get("skip_residuals")
+    without = f" without {listing(skipped)}" if skipped else ""
+    sentences = [
+        f"Errors ({options['errors']}, from the residuals of {sample}{without}): {named(names)}."
+        for sample, names in groups
+    ]
+    if groups and (regimes := options.get("regimes")):
+        sentences.append(f"These episodes are drawn whole, and in order: {listing(regimes)}.")
+    if len(groups) > 1 and options["errors"] != "independent":
+        sentences.append("Their correlations are from the periods that related equations share.")
+    if errors["with_sd"]:
+        sentences.append(
+            f"Errors (normal, independent, of the stated sd): {named(errors['with_sd'])}."
+        )
+    if errors["held"]:
+        sentences.append(f"No errors, since held throughout: {listing(errors['held'], most=500)}.")
+    return sentences
+
+
+def _of_conditions(result: xr.Dataset) -> list[str]:
+    if not (given := result.attrs["given"]):
+        return []
+    texts = listing(result.attrs["options"]["given"], most=8)
+    return [
+        f"Given in every trial: {texts} ({counted(given['values'], 'value')}).",
+        f"That takes errors of {given['distance']:.2f} standard deviations, where 1 is usual. "
+        "The deterministic path has them.",
+    ]
+
+
+def _of_coefficients(result: xr.Dataset) -> list[str]:
+    options = result.attrs["options"]
+    if not (source := options.get("coefficients")):
+        return [f"Coefficients drawn ({options['covariance']} covariance)."]
+    by = f" by {options['reestimator']}" if "reestimator" in options else ""
+    sentences = [f"Coefficients drawn ({source}{by}, on {options['resample']} samples)."]
+    if bias := result.attrs["bias"]:
+        start = f"On {counted(bias['samples'], 'sample')}, the re-estimates"
+        if bias["found"]:
+            sentences.append(f"{start} are biased: {largest_biases(result, 6)}.")
+        else:
+            sentences.append(f"{start} show no bias above {bias['least']:.2f} sd.")
+    return sentences
+
+
+def _of_exogenous(result: xr.Dataset) -> list[str]:
+    options = result.attrs["options"]
+    by_form: dict[str, list[str]] = {}
+    for name, sd in (result.attrs["exogenous"] or {}).items():
+        has_equation = name in options.get("exogenous_equations", ())
+        form = "equations" if has_equation else options["exogenous_errors"]
+        by_form.setdefault(form, []).append(f"{name} {sd:.3g}")
+    sentences = []
+    for form, sizes in by_form.items():
+        how = (
+            "as equations, in place of their assumed paths" if form == "equations" else f"on {form}"
+        )
+        sentences.append(
+            f"Exogenous variables drawn {how}, with standard errors: {listing(sizes, most=_NAMES_SHOWN)}."
+        )
+    if options.get("exogenous_known"):
+        sentences.append("They are not drawn where they have data in the periods of the actuals.")
+    if alone := result.attrs["left_alone"]:
+        sentences.append(f"Exogenous variables left alone: {listing(alone, most=_NAMES_SHOWN)}.")
+    return sentences

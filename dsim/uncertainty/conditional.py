@@ -1,0 +1,257 @@
+"""Preparing a conditional forecast: its likeliest errors, and the conditions that cannot hold."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dsim.arrays import Array
+from dsim.errors import ComputationError, InputError, warn
+from dsim.sampling.errors import ErrorSampler
+from dsim.sampling.normal import factor
+from dsim.scenario.changes import DatedChange
+from dsim.scenario.scenario import ScenarioSpec
+from dsim.solution.conditions import Condition, Conditions
+from dsim.solution.solver import Solver
+from dsim.solver.inputs import Draws
+from dsim.solver.status import CAUSES, TrialStatus
+from dsim.text import bad_input, listing
+from dsim.uncertainty.conditioning import Conditioning, Directions
+from dsim.uncertainty.derivatives import response_to
+from dsim.uncertainty.sources import Uncertainty
+
+#: A condition that follows from others inherits their misses, so it is allowed this many times more.
+_INHERITED = 100
+#: Published figures that miss an identity by less than this share of its terms are merely rounded.
+_ROUNDED = 1e-3
+#: So many trials, with errors so many times their size, look for a way off a bound.
+_PROBES = 64
+_PROBE_SIZE = 2.0
+#: Below this share of the largest, a weight is rounding.
+_NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True)
+class ConditionalForecast:
+    #: With the likeliest errors that meet the conditions as further add-factors.
+    scenario: ScenarioSpec
+    conditioning: Conditioning
+    #: The root mean square of those errors' uncorrelated parts, in standard deviations.
+    distance: float
+
+    def record(self) -> dict[str, float]:
+        """For the heading."""
+        free = len(self.conditioning.directions.free)
+        return {"values": len(self.conditioning.values), "free": free, "distance": self.distance}
+
+
+def conditional_forecast(
+    scenario: ScenarioSpec,
+    conditions: Conditions,
+    sources: Sequence[Uncertainty],
+    solve: Callable[[ScenarioSpec], Solver],
+    tolerance: float,
+) -> ConditionalForecast:
+    """Errors are the first source. The model is linearised without them, and again at the first answer."""
+    errors = sources[0]
+    with_errors = set(errors.names)
+    # Of conditions that repeat each other, those on equations with errors are the ones to steer by.
+    each = sorted(conditions.each, key=lambda one: (one.period, one.name not in with_errors))
+    short = scenario.over(scenario.periods[: conditions.length])
+    problem = _Problem(short, each, sources, solve, tolerance)
+    none = np.zeros((len(errors.names), conditions.length))
+    response = problem.off_the_bounds(problem.response(none), none)
+    first = problem.likeliest_errors(problem.conditioning(response, none), none)
+    again = problem.response(first)
+    response = np.where(again.any(axis=1, keepdims=True), again, response)
+    response = problem.off_the_bounds(response, first)
+    likeliest = problem.likeliest_errors(problem.conditioning(response, first), first)
+    conditioning = problem.checked(problem.conditioning(response, likeliest))
+    directions = conditioning.directions
+    parts = directions.whitening @ directions.response[directions.free] @ likeliest.ravel()
+    distance = float(np.sqrt(np.sum(parts**2) / max(len(parts), 1)))
+    return ConditionalForecast(_adjusted(scenario, errors.names, likeliest), conditioning, distance)
+
+
+def _adjusted(scenario: ScenarioSpec, names: Sequence[str], errors: Array) -> ScenarioSpec:
+    periods = scenario.periods[: errors.shape[1]]
+    pairs = zip(names, errors, strict=True)
+    changes = [DatedChange.computed(name, "+=", values, periods) for name, values in pairs]
+    return replace(scenario, adjustments=(*scenario.adjustments, *changes))
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """Up to the last condition. A `centre` is the errors (equation, period) that a solver starts from."""
+
+    scenario: ScenarioSpec
+    conditions: Sequence[Condition]
+    sources: Sequence[Uncertainty]
+    solve: Callable[[ScenarioSpec], Solver]
+    tolerance: float
+
+    def response(self, centre: Array) -> Array:
+        """As (condition, error)."""
+        found = response_to(self._solver(centre), self._errors, self._names, "`given`")
+        return found[self._rows, self._periods].reshape(len(self.conditions), -1)
+
+    def conditioning(self, response: Array, centre: Array) -> Conditioning:
+        """Only the free conditions must hold, until it is `checked`."""
+        inputs = [one for source in self.sources for one in source.inputs]
+        directions = Directions.of(response, self._root, 10 * self.tolerance * self._sizes)
+        allowed = np.full(len(self.conditions), np.inf)
+        allowed[directions.free] = self._allowed(directions, self._sizes)[directions.free]
+        return Conditioning(
+            solver=self._solver(centre).for_trials(inputs, self._names),
+            directions=directions,
+            rows=self._rows,
+            periods=self._periods,
+            equations=np.array(self.scenario.rows([one.name for one in self.conditions])),
+            values=np.array([one.value for one in self.conditions]),
+            allowed=allowed,
+        )
+
+    def likeliest_errors(self, conditioning: Conditioning, centre: Array) -> Array:
+        """Where a trial with no errors at all is moved to."""
+        (moved, *_), misses = conditioning.moved(self._draws(-centre[..., None]))
+        if misses.failed[0]:
+            status = TrialStatus(misses.status[0])
+            name = self.scenario.equations[misses.failed_equation[0]].variable
+            place = f"{name} in {self.scenario.periods[misses.failed_period[0]]}"
+            cause = f"at the equation for {place}, they lead to {CAUSES[status]}"
+            if status is TrialStatus.CONDITIONS:
+                cause = f"the farthest off is {place}, which may lie beyond a bound"
+            raise ComputationError(f"given: no errors were found that meet the conditions: {cause}")
+        return centre + moved.values[..., 0]
+
+    def off_the_bounds(self, response: Array, centre: Array) -> Array:
+        """A variable on a bound has no derivatives, so it takes those of a trial that lifts it off."""
+        response = response.copy()
+        if response.any(axis=1).all():
+            return response
+        conditioning = self.conditioning(response, centre)
+        drawn = _PROBE_SIZE * self._errors.draws(0, 0, range(_PROBES)).draws.values
+        still = np.zeros_like(drawn[..., :1])
+        (moved, *_), misses = conditioning.moved(
+            self._draws(np.concatenate([still, drawn], axis=-1))
+        )
+        shifts = np.abs(misses.values[:, 0] - misses.values[:, 0, :1])
+        lifted = (shifts > _INHERITED * self.tolerance * self._terms[:, None]) & ~misses.failed
+        lifted[response.any(axis=1)] = False
+        while lifted.any():
+            probe = lifted.sum(axis=0).argmax()
+            rows = lifted[:, probe].copy()
+            response[rows] = self.response(centre + moved.values[..., probe])[rows]
+            lifted[rows] = False
+        return response
+
+    def checked(self, conditioning: Conditioning) -> Conditioning:
+        """At the likeliest errors all must hold, and from there on in every trial."""
+        directions = conditioning.directions
+        solved = conditioning.solver.baseline[self._rows, self._periods]
+        misses = np.abs(solved - conditioning.values)
+        allowed = _INHERITED * self._allowed(directions, self._terms)
+        is_actual = np.array([one.is_actual for one in self.conditions])
+        is_rounded = is_actual & (misses <= _ROUNDED * self._terms)
+        if wrong := np.flatnonzero((misses > allowed) & ~is_rounded).tolist():
+            complaints = [self._complaint(i, solved[i], directions) for i in wrong]
+            raise InputError(
+                f"{bad_input(complaints, most=6)}\nDrop a condition, or give an equation errors with "
+                "`stochastic`, or an add-factor with `adjust`."
+            )
+        if rounded := np.flatnonzero(misses > allowed).tolist():
+            texts = [
+                f"{self._place(i)} ({solved[i] - conditioning.values[i]:+.3g})" for i in rounded
+            ]
+            warn(
+                "given: the data miss the model's identities a little, as by rounding. The identities "
+                f"hold, so these differ from their data: {listing(texts, most=5)}"
+            )
+        if bound := conditioning.on_bounds(self._draws).tolist():
+            warn(
+                f"given: the model has a bound at the value of {listing([self._place(i) for i in bound])}. "
+                "Errors of many sizes lead there, and the trials take only those nearest their own. So "
+                "what lies behind the bound varies too little. If you can, give that instead."
+            )
+        is_free = np.isfinite(conditioning.allowed)
+        return replace(
+            conditioning,
+            values=np.where(is_free, conditioning.values, solved),
+            allowed=np.where(is_free, conditioning.allowed, allowed),
+        )
+
+    def _complaint(self, number: int, solved: float, directions: Directions) -> str:
+        start = f"given: {self._place(number)} cannot be {self.conditions[number].value:.8g}"
+        if any(other[:2] == self.conditions[number][:2] for other in self.conditions[:number]):
+            return f"{start}: it is also given as {solved:.8g}."
+        if directions.deviations[number] <= 10 * self.tolerance * self._sizes[number]:
+            return (
+                f"{start}: no error moves it from {solved:.8g}. It may be held, on a bound, or "
+                f"decided by the past and the exogenous variables alone."
+            )
+        weights = np.abs(directions.loadings[number] @ directions.whitening)
+        weights *= directions.deviations[directions.free]
+        others = [self._place(i) for i in directions.free[weights > _NEGLIGIBLE * weights.max()]]
+        return (
+            f"{start}: with what is given of {listing(others, most=6)}, the model's identities and "
+            f"errors make it {solved:.8g}."
+        )
+
+    def _place(self, number: int) -> str:
+        condition = self.conditions[number]
+        return f"{condition.name} in {self.scenario.periods[condition.period]}"
+
+    def _allowed(self, directions: Directions, sizes: Array) -> Array:
+        return self.tolerance * np.maximum(sizes, directions.deviations) + np.finfo(float).tiny
+
+    def _solver(self, centre: Array) -> Solver:
+        return self.solve(_adjusted(self.scenario, self._errors.names, centre))
+
+    def _draws(self, errors: Array) -> list[Draws]:
+        """With the other sources at their centres."""
+        draws = [Draws(self._errors.kind, self._errors.names, errors)]
+        for source in self.sources[1:]:
+            shape = (len(source.names), source.periods, errors.shape[-1])
+            values = np.broadcast_to(source.centre, shape)
+            draws.append(Draws(source.kind, source.names, values, source.lead_in))
+        return draws
+
+    @cached_property
+    def _errors(self) -> Uncertainty:
+        return replace(self.sources[0], periods=len(self.scenario.periods))
+
+    @cached_property
+    def _root(self) -> Array:
+        sampler = self._errors.sampler
+        covariance = sampler.covariance if isinstance(sampler, ErrorSampler) else None
+        if covariance is None:
+            raise InputError(
+                "`given` must know the covariance of the errors, which is unknown for block and "
+                "brown-mariano errors, `regimes` and `shocks`. Draw normal or bootstrap errors."
+            )
+        return factor(covariance)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys(one.name for one in self.conditions))
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return np.array([self._names.index(one.name) for one in self.conditions])
+
+    @cached_property
+    def _periods(self) -> np.ndarray:
+        return np.array([one.period for one in self.conditions])
+
+    @cached_property
+    def _terms(self) -> Array:
+        """The size of each condition's value, or of the terms in its equation if that is larger."""
+        solver = self._solver(np.zeros((len(self._errors.names), len(self.scenario.periods))))
+        terms = solver.sizes(self._names)[self._rows, self._periods]
+        return np.maximum(terms, np.abs([one.value for one in self.conditions]))
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """What a miss is measured against: the value, unless that is near zero for such a variable."""
+        return np.maximum(np.abs([one.value for one in self.conditions]), 1e-3 * self._terms)
