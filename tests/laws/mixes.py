@@ -16,7 +16,7 @@ LATE_SPANS = [" @ 2010Q3", " @ 2010Q3:2010Q4", " @ 2010Q4"]
 RULES = ["G: grow 2%", "G: grow", "W: decay 0.98", "W: season", "G: hold"]
 GENERATORS = ["mccarthy", "bootstrap", "independent", "truncated:2", "block:2", "brown-mariano"]
 RESAMPLED = ("bootstrap", "block:2", "brown-mariano")
-REESTIMATED = ("parametric", "bootstrap")
+REESTIMATED = ("parametric", "bootstrap", "bias-corrected")
 SOURCES = ["errors", "coefficients", "exogenous"]
 
 
@@ -78,12 +78,20 @@ TARGETS = tuple(name for name in CHANGES if name.startswith("target"))
 DRAWS = {
     "errors": ("errors", lambda e, r: r.choice(GENERATORS)),
     "residual_sample": ("errors", lambda e, r: "2001Q1:2007Q4"),
+    "skip_residuals": ("errors", lambda e, r: "2003,2006Q2"),
+    "regimes": ("errors", lambda e, r: r.choice([None, "2002Q2:2003Q1,2005Q3:2005Q4"])),
+    "given": (
+        "errors",
+        lambda e, r: r.choice([level(e, r, "CN", LATE_SPANS[-1:]), "dlog(Y) = 0.01 @ 2010Q4"]),
+    ),
     "stochastic": ("errors", lambda e, r: some(r, ["CN", "I", "RULE"])),
     "ignore_sd": ("errors", lambda e, r: True if e.has("sd") else None),
     "coefficients": ("coefficients", lambda e, r: r.choice([*[None] * 3, *REESTIMATED])),
+    "reestimator": ("coefficients", lambda e, r: "ols"),
     "covariance": ("coefficients", lambda e, r: "block-diagonal"),
     "exogenous": ("exogenous", lambda e, r: some(r, e.exogenous)),
     "exogenous_errors": ("exogenous", lambda e, r: r.choice(["levels", "equations"])),
+    "exogenous_equations": ("exogenous", lambda e, r: r.choice([None, "G", "W"])),
     "exogenous_sd": ("exogenous", lambda e, r: f"G={0.5 * e.unit('G')!r}"),
     "exogenous_scale": ("exogenous", lambda e, r: 0.5),
     "exogenous_lags": ("exogenous", lambda e, r: r.choice([1, 2])),
@@ -125,7 +133,20 @@ def random_draws(economy, rng, command="simulate", without=(), draw=None):
     for name, (source, value) in DRAWS.items():
         if rng.random() < 0.3 and name not in without and (source or "") in draw:
             options[name] = value(economy, rng)
-    estimated = options.get("exogenous_errors") == "equations" and "coefficients" in draw
+    if options.get("regimes"):
+        options["errors"] = "bootstrap"
+    if options.get("regimes") or options.get("errors") in RESAMPLED[1:]:
+        options.pop("given", None)
+    if options.get("exogenous_errors") == "equations":
+        options.pop("exogenous_equations", None)
+    if options.get("coefficients") not in REESTIMATED[:2]:
+        options.pop("reestimator", None)
+    if options.get("given") or options.get("exogenous_equations"):
+        options.pop("control_variates", None)
+    has_equations = options.get("exogenous_errors") == "equations" or options.get(
+        "exogenous_equations"
+    )
+    estimated = has_equations and "coefficients" in draw
     if options.get("errors") in RESAMPLED or options.get("coefficients") or estimated:
         options.pop("antithetic", None)
         options.pop("control_variates", None)

@@ -23,7 +23,9 @@ def solved(economy, layers, **options):
 
 
 def with_assumed_paths(draws):
-    return {name: value for name, value in draws.items() if value != "equations"}
+    """Without the options that give the deterministic path other exogenous values, or errors."""
+    moving = ("given", "exogenous_equations")
+    return {name: x for name, x in draws.items() if x != "equations" and name not in moving}
 
 
 @law(cases=2)

@@ -17,6 +17,7 @@ from tests.laws.mixes import CHANGES, DRAWS, SETTINGS, keywords, merge, needs, r
 OTHERS = {
     "static": [True, False],
     "track": [True],
+    "given": ["actuals", "R = 3"],
     "use_actuals": [True],
     "periods": ["2010Q2", "2009Q3:2010Q2", "2011Q3:2012Q2"],
     "estimator": ["ols", "3sls", "liml"],
@@ -24,7 +25,7 @@ OTHERS = {
     "keep": ["Y", "Y,G", "R*", "X"],
     "difference": ["level", "percent"],
     "draw": ["errors", "coefficients", "exogenous", "errors,coefficients,exogenous"],
-    "method": ["draw", "analytic,draw", "parametric", "bootstrap", "expected"],
+    "method": ["draw", "analytic,draw", "parametric", "bootstrap", "bias-corrected", "expected"],
     "resample": ["static", "dynamic"],
     "expression": ["g = 400*dlog(Y + G)", "z = log(R - 4)"],
     "event": ["Y < Y(-1)"],
@@ -119,6 +120,15 @@ IDLE = [
     ("simulate", COEFFICIENTS, "residual_sample", "2001Q1:2007Q4"),
     ("simulate", COEFFICIENTS, "resample", "static"),
     ("simulate", COEFFICIENTS, "ignore_sd", True),
+    ("simulate", COEFFICIENTS, "skip_residuals", "2003"),
+    ("simulate", COEFFICIENTS, "regimes", "2003"),
+    ("simulate", COEFFICIENTS, "given", "CN = 70"),
+    ("simulate", COEFFICIENTS, "reestimator", "ols"),
+    ("simulate", ERRORS, "exogenous_equations", "G"),
+    ("simulate", ERRORS, "skip_residuals", "2011"),
+    ("simulate", ONLY_STATED, "regimes", "2003"),
+    ("simulate", {"periods": "2012Q1", "extend": "*: hold"}, "given", "actuals"),
+    ("multipliers", {"method": "parametric"}, "regimes", "2003"),
     ("simulate", ERRORS, "coefficients", "bootstrap"),
     ("simulate", ERRORS, "covariance", "block-diagonal"),
     ("simulate", ERRORS, "exogenous", "G"),
@@ -193,13 +203,16 @@ def test_option_that_can_do_nothing_is_named_in_a_warning_or_refused(row):
     assert_effect_or_warning(before, command, stated_economy().model, options, name, value)
 
 
+SURE_VALUES = {"coefficients": "bootstrap", "regimes": "2003", "exogenous_equations": "G"}
+
+
 @law(cases=2)
 def test_any_option_of_the_draws_changes_the_table_or_is_named(case):
     command = case.choose(["simulate", "decompose", "multipliers", "control"])
     economy = case.economy(without=["ragged", "hold"])
     taken = keywords(command)
     name = case.rng.choice([name for name in DRAWS if name in taken and name != "engine"])
-    value = DRAWS[name][1](economy, case.rng) or {"coefficients": "bootstrap"}.get(name, True)
+    value = DRAWS[name][1](economy, case.rng) or SURE_VALUES.get(name, True)
     options = needs(command, economy, case.rng)
     if command == "simulate":
         options |= case.draws(economy, without=[name])

@@ -122,7 +122,7 @@ def test_one_seed_implies_the_same_errors_in_every_scenario(case):
     economy = case.economy()
     layers = case.layers(economy)
     plain = [{"extend": ["*: hold"]} if economy.has("ragged") else {}]
-    draws = case.draws(economy, draw=case.choose(["errors", "errors,exogenous"]))
+    draws = case.draws(economy, draw=case.choose(["errors", "errors,exogenous"]), without=["given"])
     expected = Solved(economy, plain, **draws)
     actual = Solved(economy, layers, **draws)
     for equation in economy.equations:
@@ -150,3 +150,19 @@ def test_solution_satisfies_the_equations_whose_add_factors_are_unchanged(case):
         if f"add({equation.variable})" not in freed:
             gap = implied_error(equation, read, economy.model.coefficients)
             assert_zero(gap, economy, layers, equation)
+
+
+@law(cases=3)
+def test_every_solved_trial_meets_its_conditions_and_its_identities(case):
+    economy = case.economy()
+    layers = case.layers(economy)
+    sources = case.choose(["errors", "errors,coefficients", "errors,coefficients,exogenous"])
+    without = ["errors", "regimes", "control_variates", "stochastic"]
+    draws = case.draws(economy, draw=sources, without=without)
+    income, imports = (float(economy.truth.loc["2010Q4", name]) for name in ("Y", "M"))
+    given = [f"Y = {1.02 * income!r} @ 2010Q4", f"M/Y = {imports / income!r} @ 2010Q3"]
+    solved = Solved(economy, layers, **draws | {"given": case.note(given)})
+    assert_close(solved.paths["Y"][3] / income, 1.02, "Y")
+    assert_close(solved.paths["M"][2] / solved.paths["Y"][2], imports / income, "M/Y")
+    identity = next(one for one in economy.equations if one.variable == "Y")
+    assert_zero(solved.drawn_errors(identity) / economy.unit("Y"), economy, layers, identity)

@@ -86,3 +86,28 @@ def test_lead_reads_the_same_draw_as_the_next_period(data):
 def test_bad_option_is_told_its_fault(data, options, message):
     with pytest.raises(dsim.InputError, match=message):
         dsim.simulate(TEXT, data=data, **OPTIONS | options)
+
+
+def test_some_variables_follow_their_equations_and_the_rest_get_errors_on_their_changes():
+    options = {
+        "draw": "exogenous",
+        "keep": "G,T,W2",
+        "periods": "1938:1941",
+        "trials": 4000,
+        "seed": 1,
+    }
+    mixed = dsim.simulate("klein1", **options, exogenous_equations="T")
+    for form, names in (("equations", ["T"]), ("changes", ["G", "W2"])):
+        alone = (
+            dsim.simulate("klein1", **options, exogenous_errors=form)
+            .to_xarray()
+            .sel(variable=names)
+        )
+        found = mixed.to_xarray().sel(variable=names)
+        np.testing.assert_allclose(found["deterministic"], alone["deterministic"])
+        assert (abs(found["sd"] - alone["sd"]) < 4 * np.hypot(found["sd_se"], alone["sd_se"])).all()
+    assert "in place of their assumed paths, with standard errors: T " in str(mixed)
+    again = dsim.simulate("klein1", **options | {"keep": "Y"}, exogenous_equations="T")
+    sums = dsim.summary(again.store, expression="s = G + T").to_xarray().sel(variable="s")
+    expected = mixed.paths.sel(variable=["G", "T"]).sum("variable").mean("trial")
+    np.testing.assert_allclose(sums["mean"], expected)
