@@ -15,7 +15,7 @@ from tests.support import ROOT
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/scenarios.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/scenarios.md", "docs/conditions.md"])
 def test_commands_run_in_an_empty_folder(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     programs = {"python": [sys.executable, "-W", "error:::dsim", "-c"], "sh": ["bash", "-ec"]}
@@ -35,7 +35,8 @@ def test_commands_run_in_an_empty_folder(page, tmp_path):
             assert done.returncode == 0, text + done.stderr
             assert "warning" not in done.stderr.lower(), text + done.stderr
             printed = done.stdout
-    assert "data:image/svg" in next(tmp_path.glob("*.html")).read_text()
+    if "report" in (ROOT / page).read_text():
+        assert "data:image/svg" in next(tmp_path.glob("*.html")).read_text()
 
 
 def test_links_lead_to_files_and_headings():

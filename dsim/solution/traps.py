@@ -141,5 +141,5 @@ def _published(scenario: SettledScenario) -> Iterator[str]:
         yield (
             f"use_actuals: the published values break the identity for {listing(broken, most=_NAMED)}. "
             "A published value stands, and its parts are not moved to match it. To make them add up, "
-            "leave it out of the data, and reach it with `target`."
+            "simulate with `given` actuals, or leave it out of the data and reach it with `target`."
         )
