@@ -15,7 +15,9 @@ from tests.support import ROOT
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/scenarios.md", "docs/conditions.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/scenarios.md", "docs/conditions.md"]
+)
 def test_commands_run_in_an_empty_folder(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     programs = {"python": [sys.executable, "-W", "error:::dsim", "-c"], "sh": ["bash", "-ec"]}

@@ -106,7 +106,9 @@ def test_some_variables_follow_their_equations_and_the_rest_get_errors_on_their_
         found = mixed.to_xarray().sel(variable=names)
         np.testing.assert_allclose(found["deterministic"], alone["deterministic"])
         assert (abs(found["sd"] - alone["sd"]) < 4 * np.hypot(found["sd_se"], alone["sd_se"])).all()
-    assert "in place of their assumed paths, with standard errors: T " in " ".join(str(mixed).split())
+    assert "in place of their assumed paths, with standard errors: T " in " ".join(
+        str(mixed).split()
+    )
     again = dsim.simulate("klein1", **options | {"keep": "Y"}, exogenous_equations="T")
     sums = dsim.summary(again.store, expression="s = G + T").to_xarray().sel(variable="s")
     expected = mixed.paths.sel(variable=["G", "T"]).sum("variable").mean("trial")
