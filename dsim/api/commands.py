@@ -107,14 +107,14 @@ COMMANDS = {
     "plot": Command(
         "publishing",
         "Draw a chart of a stored run.",
-        o.PLOT + o.KEEP + o.EXPRESSIONS + o.PLACEMENT,
+        o.PLOT + o.KEEP + o.EXPRESSIONS + o.PATH_BAND + o.PLACEMENT,
         argument="store",
         has_table=False,
     ),
     "report": Command(
         "publishing",
         "Write one HTML page on a stored run, to send to others.",
-        o.REPORT + o.KEEP + o.FIGURES + o.EVENT + o.PLACEMENT,
+        o.REPORT + o.KEEP + o.FIGURES + o.EVENT + o.PATH_BAND + o.PLACEMENT,
         argument="store",
         has_table=False,
     ),

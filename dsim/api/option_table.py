@@ -207,6 +207,9 @@ EVENT = (_repeated("event", Takes.TEXTS, "TEXT", "Add the probability of 'd(GDP)
 TRIM = (
     Option("trim", _NUMBER, "SHARE", "Also show the spread without this share of extreme trials."),
 )
+PATH_BAND = (
+    Option("path_band", _NUMBER, "SHARE", "Add a band that holds this share of whole paths: 90%."),
+)
 STATISTICS = (
     Option("quantiles", Takes.NUMBERS, "LIST", "To show. [default: 0.05,0.5,0.95]"),
     *FIGURES,
@@ -217,6 +220,7 @@ STATISTICS = (
         "NAMES",
         "Show their covariance, joint region and test. In CSV, only those.",
     ),
+    *PATH_BAND,
     _switch("detail", "Also show the forecast's error and bias."),
     *TRIM,
 )

@@ -19,7 +19,7 @@ from dsim.api.results import ChartKind, Result
 from dsim.api.run_options import PlacementOptions
 from dsim.api.stored_run import stored_result
 from dsim.api.table_options import TableOptions
-from dsim.errors import DsimWarning, InputError, warn
+from dsim.errors import DsimWarning, InputError, warn, warn_of_no_effect
 from dsim.outputs import Output
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.forecasts import failure_sections
@@ -48,17 +48,20 @@ def plot(
     horizon: int | None = None,
     expression: TextsLike = None,
     growth: NamesLike = None,
+    path_band: float | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
 ) -> "Figure":
     """A chart of a stored run, as `Result.plot` draws it. `out` is a .png, .svg or .pdf file."""
-    table = TableOptions(keep=keep, expression=expression, growth=growth)
+    table = TableOptions(keep=keep, expression=expression, growth=growth, path_band=path_band)
     placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
     if out is not None and Path(out).suffix.lower() not in _IMAGES:
         raise InputError(f"out: {out} must end in .png, .svg or .pdf")
     output = None if out is None else Output.named(out, "out", _IMAGES)
     result = stored_result(store, table, placement, for_charts=True)
+    if str(kind).lower() in ("density", "convergence"):
+        warn_of_no_effect(f"a {kind} chart has no bands", path_band=path_band)
     shown = None
     if keep is None and (expression or growth):  # then those alone
         shown = result._charted("fan")[len(result._dataset.attrs["options"]["keep"]) :]
@@ -81,6 +84,7 @@ def report(
     event: TextsLike = None,
     growth: NamesLike = None,
     annual: NamesLike = None,
+    path_band: float | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
@@ -90,7 +94,12 @@ def report(
     Without `out`, it goes in the current folder under the store's name.
     """
     table = TableOptions(
-        keep=keep, expression=expression, event=event, growth=growth, annual=annual
+        keep=keep,
+        expression=expression,
+        event=event,
+        growth=growth,
+        annual=annual,
+        path_band=path_band,
     )
     placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
     opened = Store.open(Location.of_store(store).url)

@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from dsim.api import parsing
+from dsim.api.door import check_type
 from dsim.api.location import Location
+from dsim.api.option_table import Option, Takes
 from dsim.api.results import ByPeriod
 from dsim.api.table_options import TableOptions
 from dsim.api.trial_results import TrialResult
@@ -29,6 +31,8 @@ from dsim.runtime.cluster import Placement
 
 if TYPE_CHECKING:
     from dsim.presentation.figures import Draw
+
+_SMOOTH = Option("smooth", Takes.SWITCH, "", "Add a kernel estimate.")
 
 
 class Simulation(TrialResult):
@@ -65,17 +69,28 @@ class Simulation(TrialResult):
             super().to_xarray().assign_attrs(trials=self.trials, failed=self.failed, seed=self.seed)
         )
 
-    def densities(self, keep: parsing.NamesLike = None, bins: int = 100) -> xr.Dataset:
+    def densities(
+        self, keep: parsing.NamesLike = None, bins: int = 100, *, smooth: bool = False
+    ) -> xr.Dataset:
         """`lower`, `upper` and `density` by variable, period and bin, from a pass over the store.
 
         The bins leave out the farthest tails, so the densities may add up to a little under one.
+
+        `smooth` adds a Gaussian kernel estimate: `smooth` at the points `x`, with its `bandwidth`.
+        It ends at the lowest and the highest trial. A value on which trials pile up, such as a
+        floor, is not smoothed: it is in `mass_at`, and its share in `mass`. `outside` is the share
+        that is in neither. All shares are of the trials that succeeded.
         """
+        check_type(_SMOOTH, smooth)
         store = self._open_store()
         count = parsing.whole(bins, "bins", 1, 100_000) or 100
         kept = store.recipe.options["keep"]
-        return stored.densities(
-            store, parsing.names(keep, kept, "keep") or kept, count, self._placement
-        )
+        names = parsing.names(keep, kept, "keep") or kept
+        binned = stored.densities(store, names, count, self._placement)
+        if not smooth:
+            return binned
+        curves = stored.smooth_densities(store, names, self._placement)
+        return binned.assign(curves.drop_vars("cumulative"))
 
     def _charted(self, kind: str) -> list[str]:
         if kind != "fan":
@@ -89,20 +104,22 @@ class Simulation(TrialResult):
         result = self._dataset
         store = self._open_store()
         count = self._dataset.sizes["period"]
-        period = result["period"][(parsing.whole(horizon, "horizon", 1, count) or count) - 1].item()
+        ahead = parsing.whole(horizon, "horizon", 1, count) or count
+        period = result["period"][ahead - 1].item()
         if kind == "density":
-            bins = self.densities(names, bins=min(max(int(self.trials**0.4), 10), 100))
-            return partial(forecast_charts.density, result, bins, period)
+            curves = stored.smooth_densities(store, names, self._placement, slice(ahead - 1, ahead))
+            return partial(forecast_charts.density, result, curves, period)
         if kind == "convergence":
             running = stored.convergence(store, names, self._placement)
             return partial(forecast_charts.convergence, result, running, period)
         if not set(FAN) <= set(result["probability"].to_numpy()):
             keep = tuple(name for name in names if name in self._summary.keep)
             summary = replace(self._summary, probabilities=FAN, joint=(), trim=None)
-            summary = replace(summary, keep=keep or summary.keep)
+            summary = replace(summary, keep=keep or summary.keep, path_band=None)
             result = stored.summarise(store, simulation.simulation_table, summary, self._placement)
             judge_damage(result, self)
-        return partial(forecast_charts.fan, result, stored.history(store, names))
+        history = stored.history(store, names)
+        return partial(forecast_charts.fan, result, history, path_bands=self._dataset)
 
     def _sections(self) -> list[Section]:
         return simulation_sections(self._dataset, self._quantiles, self._detail)

@@ -70,6 +70,7 @@ def simulate(
     growth: NamesLike = None,
     annual: NamesLike = None,
     joint: NamesLike = None,
+    path_band: float | str | None = None,
     trim: float | str | None = None,
     detail: bool = False,
     trials: int | None = None,
@@ -133,6 +134,7 @@ def simulate(
         growth=growth,
         annual=annual,
         joint=joint,
+        path_band=path_band,
         trim=trim,
         detail=detail,
     )

@@ -79,6 +79,7 @@ class TableOptions:
     growth: NamesLike = None
     annual: NamesLike = None
     joint: NamesLike = None
+    path_band: float | str | None = None
     trim: float | str | None = None
     detail: bool | None = None
     by_window: bool | None = None
@@ -102,10 +103,14 @@ class TableOptions:
         trim = None if self.trim is None else parsing.share(self.trim, "trim")
         if trim is not None and not 0 < trim <= 0.5:
             raise InputError("trim: give a share above 0 and up to 50%")
+        band = None if self.path_band is None else parsing.share(self.path_band, "path_band")
+        if band is not None and not 0 < band < 1:
+            raise InputError("path_band: give a share above 0 and below 100%, such as 90%")
         return SummaryOptions(
             keep=keep or parsing.names(self.keep, stored, "keep", "kept variable") or tuple(stored),
             probabilities=tuple(sorted({*self.shown_quantiles, *_USUAL_QUANTILES})),
             trim=trim,
             formulas=self.formulas(stored),
             joint=parsing.names(self.joint, stored, "joint", "kept variable") or (),
+            path_band=band,
         )

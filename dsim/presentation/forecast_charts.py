@@ -8,12 +8,24 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from dsim.presentation.figures import BLUE, GREY, INK, SKY, VERMILION, as_periods, band, period_axis
+from dsim.presentation.figures import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SKY,
+    VERMILION,
+    as_periods,
+    band,
+    period_axis,
+)
 from dsim.presentation.forecasts import BANDS
 
 _SHADES = dict(zip(BANDS, ("#c6dff0", "#8dbfe0", "#4f9bcb"), strict=True))
 _LEAST_HISTORY = 12
 _AXIS_LETTERS = 30
+#: A density chart says so if it leaves out this share of the trials.
+_NOTABLE_SHARE = 0.002
 
 
 def paths(result: xr.Dataset, ax: Axes, name: str) -> None:
@@ -24,7 +36,10 @@ def paths(result: xr.Dataset, ax: Axes, name: str) -> None:
     _name_axis(ax, name, difference, result.attrs.get("against"))
 
 
-def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
+def fan(
+    result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str, *, path_bands: xr.Dataset
+) -> None:
+    """`result` has the fan's quantiles, and `path_bands` is the table that may have those."""
     own = result.sel(variable=name)
 
     def quantile(probability: float) -> np.ndarray:
@@ -37,6 +52,8 @@ def fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) -> None:
     if data.isna().all() and not difference:  # an expression has data only where it is forecast
         data = pd.Series(own["actual"].to_numpy(), periods)
     _fan(ax, periods, data, quantile(0.5), "median", edges)
+    if share := path_bands.attrs["path_band"]:
+        _path_band(ax, periods, path_bands.sel(variable=name), share)
     _name_axis(ax, name, difference, result.attrs["against"])
 
 
@@ -55,21 +72,39 @@ def total_fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) ->
     ax.set_title(f"normal bands, {some}", loc="right", fontsize="small", color=GREY)
 
 
-def density(result: xr.Dataset, bins: xr.Dataset, period: str, ax: Axes, name: str) -> None:
-    own, counted = (one.sel(variable=name, period=period) for one in (result, bins))
+def density(result: xr.Dataset, curves: xr.Dataset, period: str, ax: Axes, name: str) -> None:
+    """Point masses stand as lines with their shares, and the bars and the curve have the rest."""
+    own, curve = (one.sel(variable=name, period=period) for one in (result, curves))
     mean = own["mean"].item()
     sd = own["sd"].item()
     ax.set(xlabel=f"{name} in {period}", ylabel="density")
-    if not sd > 1e-12 * abs(mean):
+    ax.locator_params(axis="x", nbins=5)
+    _note_what_is_left_out(ax, curve["outside"].item(), own["failed"].item())
+    if not sd > 1e-12 * abs(mean) or (curve["mass"] == 1).any():
         ax.axvline(mean, color=BLUE, label="no spread")
         return
-    edges = np.append(counted["lower"], counted["upper"][-1])
-    ax.stairs(counted["density"], edges, fill=True, color=SKY, label="trials")
-    x = np.linspace(edges[0], edges[-1], 200)
-    normal = np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
-    ax.plot(x, normal, color=INK, label="normal")
+    # The shares of the masses stand above the curves.
+    ax.margins(y=0.12)
+    x = curve["x"].to_numpy()
+    if np.isfinite(x).all():
+        bars = min(max(int(own["trials"].item() ** 0.4), 10), 100)
+        edges = np.linspace(x[0], x[-1], bars + 1)
+        shares = np.diff(np.interp(edges, x, curve["cumulative"]))
+        ax.stairs(shares / np.diff(edges), edges, fill=True, color=SKY, label="trials")
+        ax.plot(x, curve["smooth"], color=BLUE, label="smoothed")
+        normal = np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+        ax.plot(x, normal, color=INK, linestyle=":", label="normal")
+    for value, share in zip(curve["mass_at"].to_numpy(), curve["mass"].to_numpy(), strict=True):
+        if share:
+            ax.axvline(value, color=ORANGE, linewidth=2.5, label="point mass")
+            ax.text(value, 0.98, f" {share:.1%}", transform=ax.get_xaxis_transform(), va="top")
     ax.axvline(own["deterministic"].item(), color=VERMILION, linestyle="--", label="deterministic")
-    ax.locator_params(axis="x", nbins=5)
+
+
+def _note_what_is_left_out(ax: Axes, outside: float, failed: int) -> None:
+    notes = [f"{outside:.1%} not shown"] if outside >= _NOTABLE_SHARE else []
+    notes += [f"{failed:,} failed"] if failed else []
+    ax.set_title(", ".join(notes), loc="right", fontsize="small", color=GREY)
 
 
 def convergence(
@@ -93,6 +128,16 @@ def convergence(
     ax.set(xscale="log", xlabel="trials", ylabel=f"sd in {period}")
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
+
+
+def _path_band(ax: Axes, periods: pd.PeriodIndex, own: xr.Dataset, share: float) -> None:
+    """Its two edges are one line, with a gap between them."""
+    x = np.concatenate([periods.asi8, [np.nan], periods.asi8])
+    y = np.concatenate([own["path_low"], [np.nan], own["path_high"]])
+    if np.isfinite(y).any():
+        marker = "_" if len(periods) == 1 else None
+        label = f"{100 * share:g}% of whole paths"
+        ax.plot(x, y, color=BLUE, linestyle=":", marker=marker, label=label)
 
 
 def _name_axis(ax: Axes, name: str, difference: str | None, against: str | None) -> None:

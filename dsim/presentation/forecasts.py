@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.presentation.path_bands import PATH_COLUMNS, path_band_sections
 from dsim.presentation.sections import Section, decimals_for, fixed, significant
 from dsim.text import counted, duration, listing, size_of
 
 _FAILURES_SHOWN = 10
 _MORE_COLUMNS = (
     "trials", "failed", "bias", "cv", "actual", "error", "robust_sd", "carriers",
-    "mean_gain", "sd_gain", "trimmed_mean", "trimmed_sd", "trimmed",
+    "mean_gain", "sd_gain", "trimmed_mean", "trimmed_sd", "trimmed", *PATH_COLUMNS,
 )  # fmt: skip
 #: The probability that each band of a fan chart holds, widest first, and the quantiles that it needs.
 BANDS = (0.9, 0.7, 0.5)
@@ -86,6 +87,7 @@ def simulation_sections(
         "mean",
         *spreads,
         *map(quantile_name, probabilities),
+        *(["path_low", "path_high"] if result.attrs["path_band"] else []),
         "trials",
         "failed",
     ]
@@ -116,6 +118,7 @@ def simulation_sections(
         sections.append(Section("Events", (), columns, 2))
     return [
         *sections,
+        *path_band_sections(result, table),
         *_joint_sections(result),
         *dominance_sections(result),
         *failure_sections(result),

@@ -16,18 +16,25 @@ _TAIL = 0.001
 _SAMPLE_TRIALS = 10_000
 
 
+def first_trials(files: BlockFiles, tally: Tally, row: int) -> Array:
+    """(period, trial): those of a variable's first blocks that succeeded, which are some."""
+    enough = math.ceil(_SAMPLE_TRIALS / files.layout.block_trials)
+    blocks = (paths.copy() for paths in stream_paths(files, tally.done, range(row, row + 1)))
+    return np.hstack(list(islice((paths for paths in blocks if paths.size), enough)))
+
+
+def usual_range(sample: Array) -> tuple[Array, Array]:
+    """All but the far tails of the trials on the last axis, and a margin."""
+    low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=-1)
+    # A constant gets a narrow range around it.
+    margin = np.maximum(0.1 * (high - low), 1e-9 * np.maximum(np.abs(high), 1.0))
+    return low - margin, high + margin
+
+
 def bin_edges(files: BlockFiles, tally: Tally, rows: list[int], bins: int) -> Array:
-    """(variable, period, edge): even bins over all but the far tails of the first trials."""
-    first_blocks = list(islice(tally.done, math.ceil(_SAMPLE_TRIALS / files.layout.block_trials)))
-    edges = []
-    for row in rows:
-        blocks = stream_paths(files, first_blocks, range(row, row + 1))
-        sample = np.hstack([paths.copy() for paths in blocks])
-        low, high = np.quantile(sample, [_TAIL, 1 - _TAIL], axis=1)
-        # A constant gets narrow bins around it.
-        margin = np.maximum(0.1 * (high - low), 1e-9 * np.maximum(np.abs(high), 1.0))
-        edges.append(np.linspace(low - margin, high + margin, bins + 1, axis=-1))
-    return np.array(edges)
+    """(variable, period, edge): even bins over the usual range of the first trials."""
+    ranges = [usual_range(first_trials(files, tally, row)) for row in rows]
+    return np.array([np.linspace(low, high, bins + 1, axis=-1) for low, high in ranges])
 
 
 def bin_counts(files: BlockFiles, block: Block, argument: tuple[list[int], Array]) -> Array:

@@ -36,13 +36,12 @@ def exact_quantiles(
         values.sort(axis=1)
         return quantiles_of_sorted(values, probabilities)
     ranks, shares = _ranks(count, probabilities)
-    # Each cell needs room of its own, so very many take turns.
-    turns = [range(cells)[first : first + _MOST_CELLS] for first in range(0, cells, _MOST_CELLS)]
-    found = [
-        _find_in_passes(partial(_only, blocks, own), len(own), count, ranks, capacity)
-        for own in turns
-    ]
-    return _interpolated(np.concatenate(found), shares)
+    return _interpolated(_find_in_turns(blocks, cells, count, ranks, capacity), shares)
+
+
+def order_statistics(blocks: Blocks, cells: int, count: int, ranks: Integers) -> Array:
+    """(cell, rank): the values at these ranks, which count from 0."""
+    return _find_in_turns(blocks, cells, count, np.stack([ranks, ranks], axis=1), CAPACITY)[..., 0]
 
 
 def quantiles_of_sorted(values: Array, probabilities: Sequence[float]) -> Array:
@@ -62,6 +61,16 @@ def _interpolated(found: Array, shares: Array) -> Array:
     low = found[..., 0]
     high = found[..., 1]
     return low + (high - low) * shares
+
+
+def _find_in_turns(blocks: Blocks, cells: int, count: int, ranks: Integers, capacity: int) -> Array:
+    """Each cell needs room of its own, so very many take turns."""
+    turns = [range(cells)[first : first + _MOST_CELLS] for first in range(0, cells, _MOST_CELLS)]
+    found = [
+        _find_in_passes(partial(_only, blocks, own), len(own), count, ranks, capacity)
+        for own in turns
+    ]
+    return np.concatenate(found)
 
 
 def _only(blocks: Blocks, cells: range) -> Iterable[Array]:

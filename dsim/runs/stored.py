@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.arrays import Array
 from dsim.coordinates import coordinate
 from dsim.errors import ComputationError
-from dsim.reductions.densities import bin_counts, bin_edges
+from dsim.reductions.densities import bin_counts, bin_edges, first_trials
+from dsim.reductions.kernel_densities import Kernel, KernelSums, kernel_sums
 from dsim.reductions.tails import running_sd
 from dsim.reductions.tally import Tally
 from dsim.runs.description import pass_to_describe, rows_of
@@ -20,6 +22,7 @@ from dsim.runtime.cluster import Cluster, Placement
 from dsim.runtime.lazy import lazy_array
 from dsim.runtime.passes import (
     FirstPass,
+    merge_over_blocks,
     over_variables,
     sum_over_blocks,
     survey_store,
@@ -30,6 +33,8 @@ from dsim.store.versions import Extension
 from dsim.text import listing
 
 _CONVERGENCE_STEPS = 60
+#: Each smooth density has a fine grid, so many variables take turns.
+_CURVES_AT_ONCE = 256
 #: Makes a method's result from its store, and from the tally of each window.
 Tabulate = Callable[[Store, Sequence[Tally], SummaryOptions, Cluster], xr.Dataset]
 #: Says what that will first read of the paths, so that the moments can come from the same pass.
@@ -125,6 +130,41 @@ def densities(store: Store, keep: Sequence[str], bins: int, placement: Placement
         },
         coords={"variable": coordinate(keep), "period": constants["period"]},
     )
+
+
+def smooth_densities(
+    store: Store, keep: Sequence[str], placement: Placement, periods: slice = slice(None)
+) -> xr.Dataset:
+    """Each variable's smooth density and point masses in some periods, for a store of `simulate`."""
+    constants = store.constants()
+    labels = constants["period"][periods]
+    rows = rows_of(constants, keep)
+    at_once = max(_CURVES_AT_ONCE // len(labels), 1)
+    with cluster_for_reading(store, placement) as cluster:
+        tally = _checked_tally(store, cluster)
+        turns = [rows[first : first + at_once] for first in range(0, len(rows), at_once)]
+        parts = [_smoothed(store, tally, own, periods, cluster) for own in turns]
+    last_axes = dict.fromkeys(["x", "smooth", "cumulative"], ("point",))
+    last_axes |= dict.fromkeys(["mass_at", "mass"], ("point_mass",))
+    result = xr.Dataset(coords={"variable": coordinate(keep), "period": labels})
+    for name in parts[0]:
+        by_cell = np.concatenate([part[name] for part in parts])
+        values = by_cell.reshape(len(rows), len(labels), *by_cell.shape[1:])
+        result[name] = (("variable", "period", *last_axes.get(name, ())), values)
+    return result.dropna("point_mass", how="all", subset=["mass_at"])
+
+
+def _smoothed(
+    store: Store, tally: Tally, rows: list[int], periods: slice, cluster: Cluster
+) -> dict[str, Array]:
+    files = store.files
+    samples = (sample for row in rows for sample in first_trials(files, tally, row)[periods])
+    kernels = [Kernel.of(sample, tally.succeeded) for sample in samples]
+    setting = (rows, periods, kernels)
+    sums = merge_over_blocks(
+        "densities", kernel_sums, KernelSums.combined, files, tally, setting, cluster
+    )
+    return sums.finish(kernels, tally.succeeded)
 
 
 def _checked_tally(store: Store, cluster: Cluster) -> Tally:

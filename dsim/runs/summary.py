@@ -14,6 +14,7 @@ from dsim.reductions.tally import Tally
 from dsim.runs.description import DIMS, describe, dominated, rows_of
 from dsim.runs.joint import joint_statistics
 from dsim.runs.outcome import outcome
+from dsim.runs.path_bands import path_bands, warn_of_blank_bands
 from dsim.runs.quantities import Quantity
 from dsim.runs.quantity_files import QuantityFiles
 from dsim.runs.records import stored_scenario
@@ -38,6 +39,10 @@ def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Clu
     stored = constants[["deterministic", "actual"]].assign(moments_of(store, tally, cluster))
     rows = rows_of(stored, options.keep)
     plain = describe(store.files, tally, rows, options, cluster).assign(stored.isel(variable=rows))
+    if options.path_band:
+        plain = plain.assign(
+            path_bands(store.files, tally, rows, plain, options.path_band, cluster)
+        )
     parts = [plain]
     heavy_tails = dominated(store.files, tally, rows, plain, cluster)
 
@@ -59,14 +64,18 @@ def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Clu
     result["cv"] = result["sd"] / abs(result["mean"])
     if options.joint and tally.succeeded:
         result = result.assign(joint_statistics(store.files, tally, stored, options.joint, cluster))
-    return result.assign_attrs(
+    result = result.assign_attrs(
         outcome(store, [tally], [result["period"].to_numpy()]),
         annual=options.formulas.annual_names,
         implied=store.details.get("implied"),
         dominated=heavy_tails,
         events=[quantity.name for quantity in quantities if quantity.event],
         trim=options.trim,
+        path_band=options.path_band,
     )
+    if options.path_band:
+        warn_of_blank_bands(result)
+    return result
 
 
 def moments_of(store: Store, tally: Tally, cluster: Cluster) -> xr.Dataset:
@@ -94,7 +103,12 @@ def _describe_quantity(
     (tally,) = tally_store(files, cluster)
     known = known.assign(_moments(store, files, tally, known, cluster))
     described = describe(files, tally, [0], options, cluster).assign(known)
-    return described, [] if quantity.event else dominated(files, tally, [0], described, cluster)
+    if quantity.event:
+        return described, []
+    if options.path_band:
+        bands = path_bands(files, tally, [0], described, options.path_band, cluster)
+        described = described.assign(bands)
+    return described, dominated(files, tally, [0], described, cluster)
 
 
 def _moments(

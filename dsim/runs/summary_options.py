@@ -15,3 +15,5 @@ class SummaryOptions:
     trim: float | None = None
     formulas: Formulas = field(default_factory=Formulas)
     joint: tuple[str, ...] = ()
+    #: The share of whole paths that a band is to hold.
+    path_band: float | None = None

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from dsim.store.disk import DamageError
 from dsim.store.layout import Block
 
 _BLOCKS_OF_STATUS = 64
+_Part = TypeVar("_Part")
 
 
 class FirstPass(NamedTuple):
@@ -102,9 +103,22 @@ def sum_over_blocks(
     cluster: Cluster,
 ) -> Array:
     """The sum of the function's results over the blocks that the tally counted."""
+    return merge_over_blocks(name, function, _sum, files, tally, argument, cluster)
+
+
+def merge_over_blocks(
+    name: str,
+    function: Callable[[BlockFiles, Block, Any], _Part],
+    merge: Callable[..., _Part],
+    files: BlockFiles,
+    tally: Tally,
+    argument: Any,
+    cluster: Cluster,
+) -> _Part:
+    """The same for any way to merge them. Their order does not depend on the workers."""
     tasks = Tasks(cluster)
     arguments = (function, tasks.share("store", files), tasks.share("argument", argument))
-    leaves = Leaves(name, _of_block, _sum, list(tally.done), _trials_in, arguments)
+    leaves = Leaves(name, _of_block, merge, list(tally.done), _trials_in, arguments)
     milestones: list[tuple[Delayed, int]] = []
     total = leaves.tree(tasks, tasks.call, files, cluster.leaves_each(len(tally.done)), milestones)
     return cluster.compute([total], milestones, name.capitalize())[0][0]
@@ -152,8 +166,8 @@ def _sum(*parts: Array) -> Array:
 
 
 def _of_block(
-    block: Block, function: Callable[..., Array], files: BlockFiles, argument: Any
-) -> Array:
+    block: Block, function: Callable[..., _Part], files: BlockFiles, argument: Any
+) -> _Part:
     return function(files, block, argument)
 
 

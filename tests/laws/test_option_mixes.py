@@ -31,6 +31,7 @@ OTHERS = {
     "growth": ["Y"],
     "annual": ["Y"],
     "joint": ["Y,R"],
+    "path_band": ["50%", 0.9],
     "trim": [0.2],
     "horizon": [2, 6],
     "rolling": [True],
