@@ -30,6 +30,7 @@ class Command(NamedTuple):
 
 _SCENARIO = o.MODEL + o.PERIODS + o.CHANGES + o.ROUND
 _TARGETED = _SCENARIO + o.STATIC + o.TARGETS
+_TRACKING = o.PERIODS + o.CHANGES + o.STATIC + o.STEPS + o.COMPOSITE
 _RUN = o.TRIALS + o.NUMERICS + o.MAX_FAILED + o.PLACEMENT
 _FORECAST = o.ERRORS + o.SOURCES + o.KEEP + _RUN
 _APPROACHES = o.METHOD + o.COEFFICIENTS + o.ERRORS
@@ -54,8 +55,8 @@ COMMANDS = {
     ),
     "validate": Command(
         "estimators",
-        "Show how well the solution tracks the data.",
-        o.MODEL + o.PERIODS + o.CHANGES + o.STATIC + o.STEPS + o.KEEP + o.NUMERICS,
+        "Show how well the solution tracks the data. Several estimators stand side by side.",
+        o.DATA + o.ESTIMATORS + o.SAMPLE + o.SAVED + _TRACKING + o.KEEP + o.NUMERICS,
     ),
     "solve": Command(
         "solutions",

@@ -1,6 +1,9 @@
 """Comparing estimators on a model, and validating it."""
 
+import re
 from typing import Any
+
+import xarray as xr
 
 from dsim.api import idle_options, parsing
 from dsim.api.changes import ChangesLike
@@ -17,9 +20,10 @@ from dsim.api.stored_run import StoredRun
 from dsim.api.table_options import kept_endogenous
 from dsim.api.trial_results import Comparison
 from dsim.api.verdicts import judge_run
-from dsim.errors import InputError
+from dsim.errors import DsimError, InputError
 from dsim.estimation.estimators import parse_estimator
-from dsim.methods import comparison, validation
+from dsim.methods import comparison
+from dsim.methods.validation import tracking
 from dsim.periods import span_of
 from dsim.scenario.labels import names_for_people
 from dsim.scenario.scenario import ScenarioSpec
@@ -104,12 +108,13 @@ def validate(
     model: ModelLike,
     *,
     data: DataLike = None,
-    estimator: str | None = None,
+    estimator: NamesLike = None,
     sample: PeriodsLike = None,
     estimates: EstimatesLike = None,
     periods: PeriodsLike = None,
     static: bool = False,
     horizon: int | None = None,
+    composite: bool = False,
     set: ChangesLike = None,
     adjust: ChangesLike = None,
     keep: NamesLike = None,
@@ -119,23 +124,62 @@ def validate(
     """How well the solution over `periods` tracks the data, beside a naive autoregression.
 
     With a `horizon`, the errors are those of forecasts 1, 2, … periods ahead from every period.
+    Several estimators stand side by side. A test that would not hold its size is left blank.
+
+    With `composite`, the table has Nelson's composite of the model and the autoregression, by period.
+    Its weights are fitted on the same periods that it is scored on.
     """
-    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
     options = ScenarioOptions(periods=periods, static=static, set=set, adjust=adjust)
     numerics = SolverOptions(tolerance=tolerance, engine=engine).numerics()
     steps = parsing.whole(horizon, "horizon", 1, 1000)
+    names = _estimator_names(estimator)
 
-    scenario = settle(top_layer(model, model_options, options), numerics)
-    spec = validation.without_add_factors(scenario.spec)
+    opened = open_model(model, ModelOptions(data=data))
+    statistics = {}
+    paths = {}
+    for name in names:
+        model_options = ModelOptions(estimator=name or None, sample=sample, estimates=estimates)
+        try:
+            scenario = settle(top_layer(opened, model_options, options), numerics)
+            if len(names) > 1 and not scenario.estimates.names:
+                raise InputError("there is nothing to compare without coefficients to estimate")
+            statistics[name], paths[name] = _validated(scenario, steps, keep)
+        except DsimError as error:
+            if len(names) > 1:
+                error.args = (f"with the estimator {name}: {error}",)
+            raise
+    return Validation(statistics, paths, composite=bool(composite))
+
+
+def _estimator_names(estimator: NamesLike) -> list[str]:
+    """One empty name stands for the model's own choice. `2sls + pc: 4` is one estimator."""
+    if estimator is None:
+        return [""]
+    texts = [re.sub(r"\s*([+:])\s*", r"\1", text) for text in parsing.texts(estimator)]
+    names = list(dict.fromkeys(parsing.words(texts)))
+    if not names:
+        raise InputError("estimator: name at least one")
+    for name in names:
+        parse_estimator(name, "estimator")
+    return names
+
+
+def _validated(
+    scenario: SettledScenario, steps: int | None, keep: NamesLike
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The statistics, with what their table says of them, and the forecasts."""
+    spec = tracking.without_add_factors(scenario.spec)
     if spec.static and steps:
         raise InputError("a static solution is the horizon 1: give `static` or `horizon`, not both")
     kept = kept_endogenous(keep, spec)
     fitted = whole_sample(scenario.estimates, spec.dataset, spec.periods[0])
-    result = validation.validate(spec, scenario.estimates, fitted, steps, numerics, kept)
+    found = tracking.validate(spec, scenario.estimates, fitted, steps, scenario.numerics, kept)
     what = f"the {'static' if spec.static else 'dynamic'} solution"
     if steps:
         what = f"forecasts up to {steps} ahead"
-    title = f"{spec.title}: errors of {what}, {span_of(spec.periods)}"
-    return Validation(
-        result.assign_attrs(names_for_people(spec), title=title, by_horizon=steps is not None)
+    statistics = found.statistics.assign_attrs(
+        names_for_people(spec),
+        title=f"{spec.title}: errors of {what}, {span_of(spec.periods)}",
+        by_horizon=steps is not None,
     )
+    return statistics, found.paths

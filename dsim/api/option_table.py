@@ -269,6 +269,11 @@ ADD_FACTORS_OUT = (
 STEPS = (
     Option("horizon", _NUMBER, "H", "Errors of forecasts 1 to H periods ahead, from every period."),
 )
+COMPOSITE = (
+    _switch(
+        "composite", "Show Nelson's composite forecast by period, in place of the usual table."
+    ),
+)
 METHOD = (
     Option("method", _WORDS, "NAMES", "Of analytic,draw,parametric,bootstrap. [default: analytic]"),
 )

@@ -21,7 +21,13 @@ from dsim.presentation.inspection import inspection_sections
 from dsim.presentation.labels import Labels, for_result, labelled_chart, labelled_sections
 from dsim.presentation.sections import Displayed, Section
 from dsim.presentation.solutions import solution_sections, solution_table
-from dsim.presentation.validation import validation_sections, validation_table
+from dsim.presentation.validation import (
+    ByEstimator,
+    composite_sections,
+    composite_table,
+    validation_sections,
+    validation_table,
+)
 from dsim.presentation.wide import wide_sheet, wide_table
 
 if TYPE_CHECKING:
@@ -33,7 +39,7 @@ if TYPE_CHECKING:
 _PANELS = 12
 ChartKind = Literal[
     "path", "fan", "density", "convergence", "sources", "d", "calibration", "bias", "multiplier",
-    "cumulated", "policy",
+    "cumulated", "policy", "ratio", "composite",
 ]  # fmt: skip
 
 
@@ -52,6 +58,8 @@ class Result(Displayed, MadeFromFiles):
 
     #: Its kinds of chart, the usual one first, each with what it shows.
     _CHARTS: ClassVar[Mapping[str, str]] = {}
+    #: The kinds that show only one horizon.
+    _OF_ONE_HORIZON: ClassVar[Sequence[str]] = ("density", "convergence", "d", "calibration")
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
@@ -87,7 +95,10 @@ class Result(Displayed, MadeFromFiles):
         with ledger(self._inputs):
             output = Output.named(path, "excel", WORKBOOK_ENDINGS)
         found = self._by_period()
-        sheet = None if found is None else wide_sheet(*found, self._labels)
+        sheet = None
+        if found is not None:
+            table = found.tidy.astype(dict.fromkeys(found.keys, str))
+            sheet = wide_sheet(table, found.keys, found.columns, self._labels)
         output.write(as_excel(self.to_pandas(), self._shown(), sheet))
 
     def to_latex(self) -> str:
@@ -105,14 +116,14 @@ class Result(Displayed, MadeFromFiles):
         """A chart with a panel for each variable in `keep`, by default the first twelve.
 
         `ax` is a matplotlib axes, or several, to draw on. `horizon` counts periods ahead, for the
-        kinds that show only one: density, convergence, d and calibration.
+        kinds that show only one: density, convergence, d, calibration and those of `validate`.
         """
         from dsim.presentation.figures import panels
 
         if not self._CHARTS:
             raise InputError(f"a result of the kind {type(self).__name__} has no charts")
         chosen = parsing.choice(kind or next(iter(self._CHARTS)), tuple(self._CHARTS), "kind")
-        if chosen not in ("density", "convergence", "d", "calibration"):
+        if chosen not in self._OF_ONE_HORIZON:
             warn_of_no_effect(f"a {chosen} chart shows every period", horizon=horizon)
         known = self._charted(chosen)
         names = parsing.names(keep, known, "keep") or known[:_PANELS]
@@ -180,13 +191,57 @@ class Check(Result):
 
 
 class Validation(Result):
-    """Ex post errors by variable, and by horizon if one was given."""
+    """Ex post errors by variable, and by horizon if one was given.
+
+    With several estimators, the tables gain an `estimator` column and the arrays that dimension.
+    With `composite`, they hold the forecasts by period.
+    """
+
+    _CHARTS: ClassVar = {
+        "path": "The data and each estimator's solution",
+        "ratio": "Each solution over the data",
+        "composite": "Nelson's composite, beside the forecasts that it weighs",
+    }
+    _OF_ONE_HORIZON: ClassVar = tuple(_CHARTS)
+
+    def __init__(self, estimators: ByEstimator, paths: ByEstimator, *, composite: bool) -> None:
+        super().__init__(next(iter(estimators.values())))
+        self._estimators = estimators
+        self._paths = paths
+        self._composite = composite
 
     def to_pandas(self) -> pd.DataFrame:
-        return validation_table(self._dataset)
+        if self._composite:
+            return composite_table(self._estimators, self._paths)
+        return validation_table(self._estimators)
+
+    def to_xarray(self) -> xr.Dataset:
+        parts = [
+            statistics.assign(self._paths[name]) if self._composite else statistics
+            for name, statistics in self._estimators.items()
+        ]
+        names = pd.Index(list(self._estimators), name="estimator")
+        joined = xr.concat(parts, names) if len(parts) > 1 else parts[0]
+        return joined.drop_attrs().copy(deep=True)
+
+    def _by_period(self) -> ByPeriod | None:
+        if not self._composite:
+            return None
+        table = self.to_pandas()
+        keys = [name for name in ("variable", "horizon", "estimator") if name in table]
+        return ByPeriod(table, keys, ["composite", "actual", "model", "naive"])
+
+    def _chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
+        from dsim.presentation import validation_charts as charts
+
+        ahead = parsing.whole(horizon, "horizon", 1, self._dataset.sizes["horizon"]) or 1
+        paths = {name: own.sel(horizon=ahead) for name, own in self._paths.items()}
+        draw = {"path": charts.solutions, "ratio": charts.ratios, "composite": charts.composite}
+        return partial(draw[kind], paths, ahead if self._dataset.attrs["by_horizon"] else None)
 
     def _sections(self) -> list[Section]:
-        return validation_sections(self._dataset)
+        sections = composite_sections if self._composite else validation_sections
+        return sections(self._estimators, self._paths)
 
 
 class Solution(Result):

@@ -34,6 +34,7 @@ OTHERS = {
     "path_band": ["50%", 0.9],
     "trim": [0.2],
     "horizon": [2, 6],
+    "composite": [True],
     "rolling": [True],
     "by_window": [True],
     "measurement": ["CN=3", "G=2"],

@@ -1,4 +1,4 @@
-"""Ex post errors: how the solution tracks the data, beside a naive autoregression."""
+"""The forecasts of the model and of its benchmarks, and the table of their errors."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,10 +10,11 @@ import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
-from dsim.errors import InputError, warn
-from dsim.estimation.algebra import pseudo_inverse
+from dsim.errors import DsimError, InputError, warn
 from dsim.estimation.autoregression import autoregression
 from dsim.estimation.estimates import ModelEstimates
+from dsim.methods.validation.sizes import OneStepRecord, without_unsound_tests
+from dsim.methods.validation.statistics import error_statistics
 from dsim.periods import span_of
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Table
@@ -22,6 +23,15 @@ from dsim.solution.solver import Solver
 from dsim.text import listing
 
 NAIVE_LAGS = 4
+
+
+class Tracking(NamedTuple):
+    """One estimator's record."""
+
+    #: By variable and horizon.
+    statistics: xr.Dataset
+    #: `actual`, `model`, `naive` and `composite`, by variable, horizon and the period forecast.
+    paths: xr.Dataset
 
 
 class _Stretch(NamedTuple):
@@ -48,8 +58,8 @@ def validate(
     horizon: int | None,
     numerics: Numerics,
     keep: Sequence[str],
-) -> xr.Dataset:
-    """Statistics of the solution's errors, by variable and horizon.
+) -> Tracking:
+    """The forecasts and the statistics of their errors, by variable and horizon.
 
     Without a `horizon` there is one solution, and all its errors count as one horizon. The naive
     autoregressions are estimated over `sample`.
@@ -65,16 +75,60 @@ def validate(
     # A static solution is a series of one-step forecasts.
     steps = 1 if scenario.static else horizon
     stretches = _stretches(len(periods), steps)
-    model = _model_forecasts(scenario, estimates, numerics, keep, stretches)
-    naive = _naive_forecasts(table, keep, sample, periods, stretches)
-    no_change = _no_change_forecasts(table, keep, periods, stretches)
-    return _error_table(
-        keep,
-        actual,
-        model=_by_horizon(model, stretches, len(periods), steps),
-        naive=_by_horizon(naive, stretches, len(periods), steps),
-        no_change=_by_horizon(no_change, stretches, len(periods), steps),
+    forecasts = (
+        _model_forecasts(scenario, estimates, numerics, keep, stretches),
+        _naive_forecasts(table, keep, sample, periods, stretches),
+        _no_change_forecasts(table, keep, periods, stretches),
     )
+    model, naive, no_change = (
+        _by_horizon(one, stretches, len(periods), steps) for one in forecasts
+    )
+    statistics = _error_table(keep, actual, model=model, naive=naive, no_change=no_change)
+    paths = _paths(statistics, periods, actual, model=model, naive=naive)
+
+    one_step = []
+    if steps is not None:
+        dynamic = _dynamic_solution(scenario, estimates, numerics, keep)
+        one_step = [
+            OneStepRecord(
+                actual=actual[row],
+                predicted=model[row, 0],
+                dynamic=dynamic[row],
+                lags=np.array([table.series(name, periods, k + 1) for k in range(NAIVE_LAGS)]),
+                in_sample=periods.isin(sample),
+                sample_length=len(sample),
+                estimated=bool(estimates.names),
+            )
+            for row, name in enumerate(keep)
+        ]
+    return Tracking(without_unsound_tests(statistics, one_step), paths)
+
+
+def _dynamic_solution(
+    scenario: ScenarioSpec, estimates: ModelEstimates, numerics: Numerics, keep: Sequence[str]
+) -> Array:
+    """(variable, period). It serves only to judge a test, so its failure leaves it NaN."""
+    try:
+        return Solver(replace(scenario, static=False), estimates.values, numerics).baseline(keep)
+    except DsimError:
+        return np.full((len(keep), len(scenario.periods)), np.nan)
+
+
+def _paths(
+    statistics: xr.Dataset, periods: pd.PeriodIndex, actual: Array, *, model: Array, naive: Array
+) -> xr.Dataset:
+    """Nelson's composite weighs the two forecasts in every period, even one with no outcome."""
+    dims = ("variable", "horizon", "period")
+    paths = xr.Dataset(
+        {
+            "actual": (dims, np.broadcast_to(actual[:, None], model.shape).copy()),
+            "model": (dims, model),
+            "naive": (dims, naive),
+        },
+        {**statistics.coords, "period": coordinate(list(map(str, periods)))},
+    )
+    from_model = paths["model"] * statistics["model_weight"]
+    return paths.assign(composite=from_model + paths["naive"] * statistics["naive_weight"])
 
 
 def _stretches(periods: int, steps: int | None) -> list[_Stretch]:
@@ -170,79 +224,10 @@ def _error_table(
     with np.errstate(all="ignore"):
         for i in range(len(keep)):
             forecasts = zip(model[i], naive[i], no_change[i], strict=True)
-            rows.append([_statistics(actual[i], *at_horizon) for at_horizon in forecasts])
+            rows.append([error_statistics(actual[i], *at_horizon) for at_horizon in forecasts])
     arrays = {}
     for statistic in rows[0][0]:
         values = [[cell[statistic] for cell in row] for row in rows]
         arrays[statistic] = (("variable", "horizon"), values)
     coordinates = {"variable": coordinate(keep), "horizon": np.arange(1, horizons + 1)}
     return xr.Dataset(arrays, coordinates)
-
-
-def _statistics(
-    actual: Array, predicted: Array, naive: Array, no_change: Array
-) -> dict[str, float]:
-    """The statistics of one variable at one horizon, over the periods with a forecast and an outcome."""
-    known = np.isfinite(actual + predicted)
-    actual = actual[known]
-    predicted = predicted[known]
-    naive = naive[known]
-    no_change = no_change[known]
-    n = np.float64(known.sum())
-
-    def mean(x: Array) -> float:
-        return x.sum() / n
-
-    def sd(x: Array) -> float:
-        return np.sqrt(mean((x - mean(x)) ** 2))
-
-    errors = predicted - actual
-    mse = mean(errors**2)
-    bias = mean(errors)
-    # Theil's shares of the mean squared error that are due to bias and to unequal variances.
-    shares = np.array([bias**2, (sd(actual) - sd(predicted)) ** 2]) / mse
-    # An unbiased forecast has an intercept of 0 and a slope of 1.
-    (intercept, slope), _, ssr = _regress(actual, np.ones_like(predicted), predicted)
-    unbiased_f = np.maximum(n * mse - ssr, 0) / 2 / (ssr / (n - 2))
-    weights, weight_errors, _ = _regress(actual, predicted, naive)
-    return {
-        "rmse": np.sqrt(mse),
-        "mae": mean(np.abs(errors)),
-        "mape": 100 * mean(np.abs(predicted / actual - 1)) if actual.all() else np.nan,
-        "mean_error": bias,
-        "periods": int(n),
-        "theil_u": np.sqrt(mse / mean((no_change - actual) ** 2)),
-        "bias_share": shares[0],
-        "variance_share": shares[1],
-        "covariance_share": 1 - shares.sum(),
-        "naive_rmse": np.sqrt(mean((naive - actual) ** 2)),
-        "intercept": intercept,
-        "slope": slope,
-        "unbiased_p": _tail_of_f(2, n - 2, unbiased_f),
-        "model_weight": weights[0],
-        "model_weight_se": weight_errors[0],
-        "naive_weight": weights[1],
-        "naive_weight_se": weight_errors[1],
-    }
-
-
-def _tail_of_f(numerator: float, denominator: float, statistic: float) -> float:
-    from scipy.special import fdtrc
-
-    return float(fdtrc(numerator, denominator, statistic))
-
-
-def _regress(y: Array, *columns: Array) -> tuple[Array, Array, float]:
-    """The coefficients, their standard errors and the sum of squared residuals.
-
-    All are NaN if the columns are collinear, or if no degree of freedom is left.
-    """
-    x = np.column_stack(columns)
-    influence, full_rank = pseudo_inverse(x)
-    degrees_of_freedom = len(y) - len(columns)
-    if not full_rank or degrees_of_freedom <= 0:
-        return np.full(len(columns), np.nan), np.full(len(columns), np.nan), np.nan
-    coefficients = influence @ y
-    ssr = np.sum((y - x @ coefficients) ** 2)
-    standard_errors = np.linalg.norm(influence, axis=1) * np.sqrt(ssr / degrees_of_freedom)
-    return coefficients, standard_errors, ssr
