@@ -267,7 +267,7 @@ def _trials_needed(store: Store, tally: Tally, efficiency: Efficiency, cluster: 
 
 def _worst_precision(moments: xr.Dataset) -> float:
     """The largest Monte Carlo error as a share of its sd, over all that really varies."""
-    sd = moments["sd"].where(really_varies(moments["sd"], moments["mean"]))
+    sd = moments["sd"].where(really_varies(moments))
     return float((moments[["mean_se", "sd_se"]].to_dataarray("statistic") / sd).fillna(0).max())
 
 

@@ -234,7 +234,7 @@ def failure_sections(result: xr.Dataset) -> list[Section]:
 
 
 def _precision(result: xr.Dataset) -> list[str]:
-    sd = result["sd"].where(really_varies(result["sd"], result["mean"])).to_numpy()
+    sd = result["sd"].where(really_varies(result)).to_numpy()
     sd_se = result["sd_se"].to_numpy()
     shares = sd_se[sd > 0] / sd[sd > 0]
     shares = 100 * shares[np.isfinite(shares)]

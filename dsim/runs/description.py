@@ -63,10 +63,19 @@ def describe(
     return result.assign_coords(probability=list(options.probabilities))
 
 
-def really_varies(sd: xr.DataArray, mean: xr.DataArray) -> xr.DataArray:
-    """Where a spread is more than the solver's error. A given outcome of zero has no size of its own."""
-    largest = sd.fillna(0.0).max([dim for dim in sd.dims if dim != "variable"])
-    return (sd > 1e-7 * abs(mean)) & (sd + abs(mean) > 1e-6 * largest)
+def really_varies(described: xr.Dataset, spread: str = "sd") -> xr.DataArray:
+    """Where a spread is more than the solver's error.
+
+    A difference or a given outcome may be zero but for that, so the other periods' spread is a size too.
+    """
+    own = described[spread]
+    periods = [dim for dim in own.dims if dim != "variable"]
+    # The largest sd would not do, since a few trials may make it huge.
+    others = own.fillna(0.0).median(periods)
+    if "robust_sd" in described:
+        others = described["robust_sd"].fillna(0.0).max(periods)
+    size = abs(described["mean"])
+    return (own > 1e-7 * size) & (own + size > 1e-6 * others)
 
 
 def dominated(
@@ -74,7 +83,7 @@ def dominated(
 ) -> list[dict[str, Any]]:
     """Each variable whose variance a few trials carry, in its worst period, with its running estimate."""
     # A variable that mostly sits on a bound is skewed, but has its moments.
-    has_spread = really_varies(described["robust_sd"], described["mean"])
+    has_spread = really_varies(described, "robust_sd")
     carriers = described["carriers"].where(has_spread).fillna(np.inf).to_numpy()
     suspects = np.flatnonzero(carriers.min(axis=1) < min(_FEW_SHARE * tally.succeeded, _FEW))
     if not len(suspects):

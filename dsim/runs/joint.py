@@ -9,7 +9,7 @@ from dsim.arrays import Array, Integers
 from dsim.coordinates import coordinate
 from dsim.errors import warn
 from dsim.reductions.tally import Tally
-from dsim.runs.description import rows_of
+from dsim.runs.description import really_varies, rows_of
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.passes import sum_over_blocks
 from dsim.store.blocks import BlockFiles
@@ -41,10 +41,11 @@ def joint_statistics(
     mean = stored["mean"].to_numpy()[rows].T
     actual = stored["actual"].to_numpy()[rows].T
     sums = sum_over_blocks("covariances", _products, files, tally, (rows, mean), cluster)
+    varies = really_varies(stored).isel(variable=rows).to_numpy().T
     with np.errstate(all="ignore"):
         covariance = sums / np.float64(tally.succeeded - 1)
         sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-        whitening, rank = _whitening(covariance, sd)
+        whitening, rank = _whitening(covariance, np.where(varies, sd, 0.0))
         statistic = _chi_squared(whitening, (actual - mean)[..., None])[:, 0]
         half_width = np.sqrt(special.chdtri(rank, 1 - LEVEL))[:, None] * sd
     p = special.chdtrc(rank, statistic)

@@ -1,19 +1,15 @@
 """The bands that hold whole paths of some stored variables."""
 
-import numpy as np
 import xarray as xr
 
 from dsim.errors import warn
 from dsim.reductions.path_bands import PathBand, path_bands_of
 from dsim.reductions.tally import Tally
-from dsim.runs.description import DIMS
+from dsim.runs.description import DIMS, really_varies
 from dsim.runtime.cluster import Cluster
 from dsim.runtime.passes import over_variables
 from dsim.store.blocks import BlockFiles
 from dsim.text import listing
-
-#: A spread below this share of a variable's size is taken for the solver's error.
-_NOISE = 1e-7
 
 
 def path_bands(
@@ -25,10 +21,7 @@ def path_bands(
     cluster: Cluster,
 ) -> xr.Dataset:
     """`path_low`, `path_high`, `path_level` and `path_coverage` of the variables that are `described`."""
-    # A difference may be zero but for noise, so the other periods' spread counts as a size too.
-    widest = described["robust_sd"].to_numpy().max(axis=1, keepdims=True)
-    size = np.maximum(np.abs(described["mean"].to_numpy()), widest)
-    varies = ~(described["sd"].to_numpy() <= _NOISE * size)
+    varies = really_varies(described).to_numpy()
     work = [(tally, (share, dict(zip(rows, varies, strict=True))))]
     (found,) = over_variables("bands", path_bands_of, files, work, rows, cluster)
     fields = enumerate(PathBand._fields)

@@ -83,7 +83,7 @@ def test_target_is_hit(case, command):
 @law(cases=1)
 def test_target_is_hit_by_the_deterministic_path_of_simulate(case, form):
     economy, layers, assert_hit = targeted(case)
-    draws = case.draws(economy, draw="errors,exogenous")
+    draws = case.draws(economy, draw="errors,exogenous", without=["given", "exogenous_equations"])
     draws["exogenous_errors"] = form
     with may_refuse():
         result = run("simulate", economy.model, layers, **draws)

@@ -73,25 +73,45 @@ def test_one_period_still_has_a_table(cli):
     assert "Nelson" in done.out
 
 
+X, U = np.random.default_rng(2).normal(size=(2, 100))
+DRIVEN = {
+    "model": "stochastic y = 3 + x",
+    "data": annual(1900, x=X, y=3 + X + U),
+    "periods": "1980:1999",
+}
+
+
 def test_one_step_tests_are_those_of_statsmodels():
-    row = dsim.validate("klein1", static=True, keep="Y").to_pandas().iloc[0]
-    predicted = klein_path(YEARS[-8:], static=True)[:, 3]
-    line = sm.OLS(ACTUAL[-8:], sm.add_constant(predicted)).fit()
-    composite = sm.OLS(ACTUAL[-8:], np.c_[predicted, NAIVE.predict(14, 21)]).fit()
+    row = dsim.validate(**DRIVEN, static=True).to_pandas().iloc[0]
+    y = 3 + X + U
+    past = np.column_stack(
+        [np.ones(100), np.arange(100), *(np.roll(y, lag) for lag in range(1, 5))]
+    )
+    naive = sm.OLS(y[4:80], past[4:80]).fit().predict(past[80:])
+    line = sm.OLS(y[80:], sm.add_constant(3 + X[80:])).fit()
+    composite = sm.OLS(y[80:], np.c_[3 + X[80:], naive]).fit()
     expected = [line.f_test((np.eye(2), [0, 1])).pvalue, *composite.bse]
-    assert row[TESTS].tolist() == pytest.approx(expected, rel=1e-4)
+    assert row[TESTS].tolist() == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize(
     ("options", "printed", "reason"),
     [
-        ({}, [False], "p and t are blank beyond one period ahead"),
-        ({"horizon": 3}, [True, False, False], "p and t are blank beyond one period ahead"),
-        ({"static": True, **OVER_YEARS}, [False], "much of the estimation sample"),
+        (DRIVEN, [False], "p and t are blank beyond one period ahead"),
+        (
+            DRIVEN | {"horizon": 3},
+            [True, False, False],
+            "p and t are blank beyond one period ahead",
+        ),
+        (
+            {"model": "klein1", "keep": "Y", "static": True},
+            [False],
+            "much of the estimation sample",
+        ),
     ],
 )
 def test_tests_that_would_not_hold_their_size_are_blank_with_the_reason(options, printed, reason):
-    result = dsim.validate("klein1", keep="Y", **options)
+    result = dsim.validate(**options)
     for column in TESTS:
         assert result.to_pandas()[column].notna().tolist() == printed
     assert reason in str(result)

@@ -23,9 +23,9 @@ def assert_holds_released_table(found, name):
     """A table may gain rows and columns. Its numbers may move by the solver's tolerance."""
     released = pd.read_csv(RELEASE / f"{name}.csv", dtype={"period": str})
     if name == "validate":
-        # Beyond one period ahead these took the errors for independent, and are now blank.
+        # These tests do not hold their size on so short a sample, and are now blank.
         wrong = ["unbiased_p", "model_weight_se", "naive_weight_se"]
-        released.loc[released["horizon"] > 1, wrong] = np.nan
+        released[wrong] = np.nan
     keys = [column for column in released if not pd.api.types.is_numeric_dtype(released[column])]
     keys += [one for one in ("horizon", "shock_period") if one in released and one not in keys]
     both = released.merge(found, on=keys, how="left", suffixes=("", " now"), validate="1:1")

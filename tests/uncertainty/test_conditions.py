@@ -259,3 +259,12 @@ def test_heading_gives_the_size_of_the_errors_that_the_conditions_take():
     assert "errors of 1.50 standard dev" in str(
         dsim.simulate(model, periods="2000", given="Y = 6", trials=9)
     )
+
+
+def test_given_outcome_counts_for_nothing_in_a_joint_test_or_a_path_band():
+    options = {"given": ["INF4 = 0 @ 2008Q2", "U = 6 @ 2008Q2"], "trials": 2000, "seed": 1}
+    result = dsim.simulate("us", **options, joint="GDP,U,INF4", path_band=0.9).to_xarray()
+    assert result["chi2_df"][1:4].to_numpy().tolist() == [3, 1, 3]
+    own = result.sel(variable="INF4", period="2008Q2")
+    assert abs(own["path_low"]) + abs(own["path_high"]) < 1e-6
+    assert own["path_coverage"] == pytest.approx(0.9, abs=0.005)

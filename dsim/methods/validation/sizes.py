@@ -16,7 +16,9 @@ import xarray as xr
 from dsim.arrays import Array, Mask
 
 #: No more than this share of the estimation sample may be scored.
-_MOST_OF_SAMPLE = 0.4
+_MOST_OF_SAMPLE = 0.25
+#: From fewer periods, the naive's six coefficients are too noisy for the weights' standard errors.
+_LEAST_SAMPLE = 40
 #: Past errors may shift the slope's t ratio by this much.
 _MOST_SHIFT = 0.45
 #: What the model knows beyond the variable's own past must be this many times the naive's sampling noise.
@@ -97,7 +99,7 @@ def _blanks_of(record: OneStepRecord) -> Iterator[Blank]:
     coefficients = len(record.lags) + 2
     if overlaps:
         yield Blank("t", _FITTED)
-    elif record.scored.sum() <= coefficients:
+    elif record.scored.sum() <= coefficients or record.sample_length < _LEAST_SAMPLE:
         yield Blank("t", "since the periods are too few to tell the model from an autoregression")
     elif _news(record) * record.sample_length < _LEAST_NEWS * coefficients * record.mse:
         yield Blank("t", "since the model's predictions are nearly those of an autoregression")
