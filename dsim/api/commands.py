@@ -44,7 +44,7 @@ COMMANDS = {
     "estimate": Command(
         "estimating",
         "Estimate the equations. Several estimators, as in ols,2sls, stand side by side.",
-        o.DATA + o.ESTIMATORS + o.SAMPLE + o.ESTIMATES_OUT,
+        o.DATA + o.ESTIMATORS + o.SAMPLE + o.TESTS + o.ESTIMATES_OUT,
     ),
     "compare": Command(
         "estimators",

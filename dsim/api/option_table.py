@@ -256,6 +256,9 @@ PLACEMENT = (
 ESTIMATES_OUT = (
     Option("out", _PATH, "FILE", "Save the estimates. `dsim estimate FILE` shows them again."),
 )
+TESTS = (
+    _switch("detail", "Add robust standard errors, and tests of autocorrelation and stability."),
+)
 RESIDUALS_OUT = (
     Option("out", _PATH, "FILE", "Save them as .csv, .tsv, .xlsx or .parquet, for --add-factors."),
 )
