@@ -6,7 +6,11 @@ import pandas as pd
 import xarray as xr
 
 from dsim.api.results import Result
+from dsim.errors import InputError
+from dsim.estimation.components_table import components_table
+from dsim.estimation.detail import has_detail
 from dsim.presentation.estimates import equations_table, estimates_sections, estimates_table
+from dsim.presentation.forecasts import stacked
 from dsim.presentation.labels import Labels
 from dsim.presentation.sections import Section
 
@@ -36,6 +40,14 @@ class Estimates(Result):
     def equations(self) -> pd.DataFrame:
         """Each equation's sample, fit and tests."""
         return equations_table(self._estimators)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """Under `detail`, the roots and ranks of the principal components that each equation has."""
+        if not has_detail(self._dataset):
+            raise InputError("components: estimate with `detail=True` to get them")
+        tables = {name: components_table(result) for name, result in self._estimators.items()}
+        return stacked(tables, "estimator")
 
     def to_pandas(self) -> pd.DataFrame:
         return estimates_table(self._estimators)

@@ -14,13 +14,14 @@ from dsim.api.parsing import NamesLike, PathLike, PeriodsLike
 from dsim.api.scenario_options import ModelOptions
 from dsim.errors import InputError, warn
 from dsim.estimation.description import describe_estimates
+from dsim.estimation.detail import has_detail, without_detail
 from dsim.estimation.estimates_file import (
     estimates_output,
     format_estimates,
     is_estimates_file,
     load_estimates,
 )
-from dsim.estimation.held import HeldModel
+from dsim.estimation.held import HeldModel, SavedEstimates
 from dsim.estimation.published import note_on_new_estimates
 from dsim.scenario.labels import labels_of
 from dsim.text import listing
@@ -37,12 +38,14 @@ def estimate(
     data: DataLike = None,
     estimator: NamesLike = None,
     sample: PeriodsLike = None,
+    detail: bool = False,
     out: PathLike | None = None,
 ) -> Estimates:
     """Estimate the stochastic equations, or show the saved estimates that `model` names.
 
     `estimator` overrides the model's choices, and several stand side by side. `sample` replaces
-    the model's default sample, and cuts an equation's own. `out` saves the estimates.
+    the model's default sample, and cuts an equation's own. `detail` adds robust standard errors,
+    tests with bootstrap p-values, and any principal components. `out` saves the estimates.
     """
     names = list(dict.fromkeys(parsing.words(estimator)))
     if out is not None and len(names) > 1:
@@ -52,11 +55,11 @@ def estimate(
     if (saved := _estimates_file(model)) is not None:
         if names or sample is not None or data is not None:
             raise InputError(f"{model} holds saved estimates. To estimate again, name the model.")
-        tables = {"": load_estimates(saved)}
+        tables = {"": _as_saved(SavedEstimates(load_estimates(saved), str(model)), detail)}
     else:
         held = open_model(model, ModelOptions(data=data, sample=sample))._model
         tables = {
-            name: _table_of(ModelOptions(estimator=name or None).applied_to(held))
+            name: _table_of(ModelOptions(estimator=name or None).applied_to(held), detail)
             for name in names or [""]
         }
         labels = labels_of(held.dataset.model)
@@ -84,11 +87,24 @@ def _estimates_file(model: ModelLike) -> Path | None:
     )
 
 
-def _table_of(model: HeldModel) -> xr.Dataset:
+def _table_of(model: HeldModel, detail: bool) -> xr.Dataset:
     if model.keeps_published:
         new = model.estimated_anew()
         warn(note_on_new_estimates(model.dataset.model, new))
-        return describe_estimates(new)
+        return describe_estimates(new, detail)
     if not model.fitted.names:
         raise InputError(f"{model.spec.source} has no coefficients to estimate")
-    return model.saved.table if model.saved else describe_estimates(model.fitted)
+    if model.saved:
+        return _as_saved(model.saved, detail)
+    return describe_estimates(model.fitted, detail)
+
+
+def _as_saved(saved: SavedEstimates, detail: bool) -> xr.Dataset:
+    if not detail:
+        return without_detail(saved.table)
+    if not has_detail(saved.table):
+        raise InputError(
+            f"detail: the estimates in {saved.source} were saved without it. "
+            "Estimate the model again, with `detail`."
+        )
+    return saved.table

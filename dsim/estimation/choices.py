@@ -36,6 +36,7 @@ class EquationKind:
     #: Whether it minimises a sum of squares, of the residuals or of their fit on the instruments.
     least_squares: bool = False
     family: Family = field(default=Family.SINGLE, init=False)
+    solves: bool = field(default=False, init=False)
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class ModelKind:
     family: Family
     instruments: bool = False
     number: NumberRange | None = None
+    #: Whether its instruments come from the model's solution. A first stage then gives only its start.
+    solves: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,10 @@ import xarray as xr
 
 from dsim.arrays import Array
 from dsim.coordinates import coordinate
+from dsim.estimation.components_table import component_rows, with_components
 from dsim.estimation.covariance import error_covariance
 from dsim.estimation.design import terms
+from dsim.estimation.detail import ModelDetail
 from dsim.estimation.diagnostics import equation_statistics
 from dsim.estimation.estimates import ModelEstimates
 from dsim.estimation.regression import Regression
@@ -20,7 +22,7 @@ from dsim.model.model import ModelSpec, qualified
 from dsim.periods import span_of
 
 
-def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
+def describe_estimates(estimates: ModelEstimates, detail: bool = False) -> xr.Dataset:
     """The estimates and their statistics, by `coefficient` and by `equation`.
 
     Both are in the model's order, and a coefficient is named as in `C.a1`.
@@ -37,15 +39,21 @@ def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
 
     by_equation = []
     by_coefficient = []
+    components = []
+    model_detail = ModelDetail(plan, outcome, estimates.values)
     for regression, fit in fitted:
         own_variances = np.array([variances[name] for name in regression.design.names])
         with np.errstate(all="ignore"):
             problem = EquationOnData(regression, plan.dataset.history, estimates.values)
-            statistics, first_stage_f = equation_statistics(problem, fit, own_variances)
+            statistics, first_stage_f = equation_statistics(model, problem, fit, own_variances)
+            columns = {"first_stage_f": first_stage_f}
+            if detail:
+                found = model_detail.of(problem, fit)
+                statistics |= found.figures
+                columns |= found.by_coefficient
+                components += component_rows(regression, plan.dataset.history)
         by_equation.append(_describe_equation(regression, statistics))
-        by_coefficient += _describe_coefficients(
-            regression, estimates, own_variances, first_stage_f
-        )
+        by_coefficient += _describe_coefficients(regression, estimates, own_variances, columns)
 
     position = {name: number for number, name in enumerate(estimates.names)}
     order = [position[row["coefficient"]] for row in by_coefficient]
@@ -66,7 +74,8 @@ def describe_estimates(estimates: ModelEstimates) -> xr.Dataset:
         "notes": list(estimates.notes),
         "objective": objective,
     }
-    return estimates_dataset(by_coefficient, by_equation, covariance, errors, attributes)
+    result = estimates_dataset(by_coefficient, by_equation, covariance, errors, attributes)
+    return with_components(result, components)
 
 
 def _describe_equation(regression: Regression, statistics: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,9 +92,12 @@ def _describe_equation(regression: Regression, statistics: Mapping[str, Any]) ->
 
 
 def _describe_coefficients(
-    regression: Regression, estimates: ModelEstimates, variances: Array, first_stage_f: Array
+    regression: Regression,
+    estimates: ModelEstimates,
+    variances: Array,
+    columns: Mapping[str, Array],
 ) -> list[dict[str, Any]]:
-    """A row for each estimated coefficient of one equation."""
+    """A row for each estimated coefficient of one equation, which ends with the `columns`."""
     design = regression.design
     term_of = terms(design.equation)
     return [
@@ -94,7 +106,7 @@ def _describe_coefficients(
             "term": term_of.get(design.equation.estimated[i], ""),
             "estimate": estimates.values[name],
             "se": np.nan if i in regression.dropped else np.sqrt(variances[i]),
-            "first_stage_f": first_stage_f[i],
+            **{heading: column[i] for heading, column in columns.items()},
         }
         for i, name in enumerate(design.names)
     ]

@@ -1,58 +1,101 @@
 """The statistics that go with an equation's estimates."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from dsim.arrays import Array
 from dsim.estimation.algebra import basis, independent_columns
-from dsim.estimation.criteria import KClass, project
+from dsim.estimation.blanks import BlankError, or_blank
+from dsim.estimation.criteria import KClass, LeastSquares, project
+from dsim.estimation.overidentification import sargan
+from dsim.estimation.regression import Regression
 from dsim.estimation.single import EquationOnData, Fit
+from dsim.model.model import ModelSpec
+from dsim.program.graph import Kind
 
 
 def equation_statistics(
-    problem: EquationOnData, fit: Fit, variances: Array
-) -> tuple[dict[str, float], Array]:
+    model: ModelSpec, problem: EquationOnData, fit: Fit, variances: Array
+) -> tuple[dict[str, Any], Array]:
     """The statistics by name, NaN where one does not apply; and each regressor's first-stage F.
 
-    `variances` are those of the equation's coefficients.
+    `variances` are those of the equation's coefficients. The statistic `blanks` has the reasons
+    for tests that are left out.
     """
     regression = problem.regression
+    estimator = regression.specification.estimator
     e = fit.residuals
     y = problem.left(fit.coefficients)
     x = problem.regressors(fit.coefficients)
-    z = problem.instruments()
+    # A first stage that gave only the start says nothing of the estimates.
+    z = problem.instruments() if estimator.kind.instruments else None
     # Where the sample has a gap, the residual after it has no neighbour.
     follows = np.diff(regression.periods.asi8) == 1
-    statistics = {
+    blanks: list[str] = []
+    statistics: dict[str, Any] = {
         "observations": len(e),
         "instruments": 0 if z is None else z.shape[1],
         "r2": 1 - (e @ e) / (len(y) * y.var()),
         "sigma": regression.sigma(e),
         "durbin_watson": np.sum(np.diff(e)[follows] ** 2) / (e @ e),
-        "durbin_h": _durbin_h(e, y, x, variances) if follows.all() else np.nan,
+        "durbin_h": np.nan,
         **dict.fromkeys(
             ("kappa", "overidentification", "overidentification_df", "overidentification_p"), np.nan
         ),
     }
+    is_own_lag = np.isclose(x[1:], y[:-1, None], rtol=1e-9, atol=0)[follows].all(axis=0)
+    if follows.any() and is_own_lag.any():
+        with or_blank("Durbin's h", blanks):
+            place = int(np.argmax(is_own_lag))
+            _require_durbins_case(model, regression, place)
+            statistics["durbin_h"] = _durbin_h(e, variances[place])
+    free = x @ regression.freedom.directions
+    if z is not None and (surplus := z.shape[1] - free.shape[1]) > 0:
+        with or_blank("test of overidentification", blanks):
+            # Any other estimator's residuals would make the statistic too large.
+            own = e if estimator.name in ("2sls", "liml") else _two_stage_residuals(e, free, z)
+            statistic = float(sargan(own, z))
+            statistics["overidentification"] = statistic
+            statistics["overidentification_df"] = surplus
+            statistics["overidentification_p"] = chi_squared_tail(surplus, statistic)
+    statistics["blanks"] = " ".join(blanks)
     if z is None:
         return statistics, np.full(x.shape[1], np.nan)
-    if (surplus := z.shape[1] - len(regression.freedom.free)) > 0:
-        sargan = len(e) * np.sum((z.T @ e) ** 2) / (e @ e)
-        statistics["overidentification"] = sargan
-        statistics["overidentification_df"] = surplus
-        statistics["overidentification_p"] = chi_squared_tail(surplus, float(sargan))
-    if regression.specification.estimator.name == "liml":
-        statistics["kappa"] = KClass(z, None, e).kappa(x @ regression.freedom.directions, e)
+    if estimator.name == "liml":
+        statistics["kappa"] = KClass(z, None, e).kappa(free, e)
     return statistics, _first_stage_f(x, z)
 
 
-def _durbin_h(e: Array, y: Array, x: Array, variances: Array) -> float:
+def _two_stage_residuals(e: Array, x: Array, z: Array) -> Array:
+    step, _, full_rank = LeastSquares(z).solve(x, e)
+    if not full_rank:
+        raise BlankError("the equation is not identified on its own")
+    return e - x @ step
+
+
+def _require_durbins_case(model: ModelSpec, regression: Regression, own_lag: int) -> None:
+    """OLS, where the last period's error reaches no regressor but the left side's own lag."""
+    design = regression.design
+    periods = regression.periods.asi8
+    if regression.specification.estimator.name != "ols":
+        raise BlankError("it holds only for OLS")
+    if periods[-1] - periods[0] >= len(periods):
+        raise BlankError("the sample has a gap")
+    others = [node for place, node in enumerate(design.regressors) if place != own_lag]
+    symbols = [design.graph.symbols[leaf] for leaf in design.graph.leaves(others)]
+    names = {one.name for one in symbols if one.kind is Kind.VARIABLE and one.lag == 1}
+    for name in names & model.by_variable.keys():
+        if design.variable in model.current_causes(name):
+            raise BlankError("a second regressor holds the last period's error")
+
+
+def _durbin_h(e: Array, variance: float) -> float:
     """ρ̂ √(T/(1 − T V)), where V is the variance of the coefficient on the left side's own lag."""
-    lagged = np.flatnonzero(np.isclose(x[1:], y[:-1, None], rtol=1e-9, atol=0).all(axis=0))
-    if not len(lagged) or len(e) * variances[lagged[0]] >= 1:
-        return np.nan
-    return (e[1:] @ e[:-1]) / (e @ e) * np.sqrt(len(e) / (1 - len(e) * variances[lagged[0]]))
+    if len(e) * variance >= 1:
+        raise BlankError("the lag's coefficient has a variance above 1/T")
+    return (e[1:] @ e[:-1]) / (e @ e) * np.sqrt(len(e) / (1 - len(e) * variance))
 
 
 def _first_stage_f(x: Array, z: Array) -> Array:

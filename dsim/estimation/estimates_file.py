@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ import xarray as xr
 
 from dsim._version import __version__
 from dsim.errors import InputError
+from dsim.estimation.components_table import components_table, with_components
 from dsim.estimation.description import estimates_dataset
 from dsim.estimation.design import fixed_coefficients
+from dsim.estimation.detail import COEFFICIENT_COLUMNS, EQUATION_COLUMNS
 from dsim.estimation.estimates import ModelEstimates
 from dsim.estimation.estimators import parse_estimator
 from dsim.estimation.samples import usable_periods
@@ -68,6 +70,8 @@ def format_estimates(result: xr.Dataset) -> str:
     for dim in ("coefficient", "equation"):
         columns = [name for name in result if result[name].dims == (dim,)]
         lists[f"{dim}s"] = result[columns].to_dataframe().reset_index().to_dict("records")
+    if "component" in result.dims:
+        lists["components"] = components_table(result).to_dict("records")
     for name in _MATRICES:
         lists[name] = result[name].to_numpy().tolist()
 
@@ -104,6 +108,11 @@ def _parse_estimates(saved: dict[str, Any]) -> xr.Dataset:
     """The dataset that a file's JSON describes. `load_estimates` words its errors for the user."""
     by_coefficient = [_parse_row(row, _NUMBERS["coefficients"]) for row in saved["coefficients"]]
     by_equation = [_parse_row(row, _NUMBERS["equations"]) for row in saved["equations"]]
+    for row, in_file in zip(by_equation, saved["equations"], strict=True):
+        row["blanks"] = str(in_file.get("blanks", ""))  # which an older file lacks
+    if "stability" in saved["equations"][0]:
+        _add_detail(by_coefficient, saved["coefficients"], COEFFICIENT_COLUMNS)
+        _add_detail(by_equation, saved["equations"], EQUATION_COLUMNS)
     covariance = np.array(saved["covariance"], dtype=float)
     errors = np.array(saved["error_covariance"], dtype=float)
     attributes = {key: saved[key] for key in _ATTRIBUTES}
@@ -113,7 +122,14 @@ def _parse_estimates(saved: dict[str, Any]) -> xr.Dataset:
             raise KeyError(name)
     if not (np.isfinite(covariance).all() and np.isfinite(result["estimate"]).all()):
         raise ValueError("an estimate or a covariance is missing")
-    return result
+    return with_components(result, saved.get("components", []))
+
+
+def _add_detail(rows: list[dict], saved: list[dict], blanks: Mapping[str, object]) -> None:
+    """Each column has the type of its blank."""
+    for row, in_file in zip(rows, saved, strict=True):
+        for key, blank in blanks.items():
+            row[key] = str(in_file[key]) if blank == "" else _parse_number(in_file[key])
 
 
 def _parse_row(row: dict[str, Any], numeric_keys: Sequence[str]) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from functools import partial
 from dsim.errors import InputError
 from dsim.estimation.choices import EquationKind, Estimator, Family, ModelKind, NumberRange, Step
 from dsim.estimation.fiml import Fiml
-from dsim.estimation.reduced_form import IIV, LIVE, RRF_2SLS, ReducedForm
+from dsim.estimation.first_stage import COMPONENT_RULES
+from dsim.estimation.reduced_form import IIV, LIVE, RRF_2SLS, ReducedForm, Variant
 from dsim.estimation.single_estimators import k_class, lad, ols, two_stage, two_stage_lad
 from dsim.estimation.systems import FullInformationIV, ThreeStage
 from dsim.text import Names, listing
@@ -19,6 +20,12 @@ _Q = NumberRange("q", 1e-6, 1, whole=False)
 _ROUNDS = NumberRange("rounds", 1, 1000)
 _COMPONENTS = NumberRange("components", 1, 10_000)
 
+
+def _on_the_solution(variant: Variant) -> ModelKind:
+    fitter = partial(ReducedForm, variant=variant)
+    return ModelKind(fitter, Family.SOLUTION, number=_ROUNDS, solves=True)
+
+
 ESTIMATORS: dict[str, EquationKind | ModelKind] = {
     "ols": EquationKind(ols, least_squares=True),
     "2sls": EquationKind(two_stage, instruments=True, least_squares=True),
@@ -26,10 +33,10 @@ ESTIMATORS: dict[str, EquationKind | ModelKind] = {
     "liml": EquationKind(k_class, instruments=True),
     "lad": EquationKind(lad),
     "2slad": EquationKind(two_stage_lad, instruments=True, number=_Q),
-    "live": ModelKind(partial(ReducedForm, variant=LIVE), Family.SOLUTION, number=_ROUNDS),
-    "iiv": ModelKind(partial(ReducedForm, variant=IIV), Family.SOLUTION, number=_ROUNDS),
-    "rrf2sls": ModelKind(partial(ReducedForm, variant=RRF_2SLS), Family.SOLUTION, number=_ROUNDS),
-    "five": ModelKind(FullInformationIV, Family.SYSTEM),
+    "live": _on_the_solution(LIVE),
+    "iiv": _on_the_solution(IIV),
+    "rrf2sls": _on_the_solution(RRF_2SLS),
+    "five": ModelKind(FullInformationIV, Family.SYSTEM, solves=True),
     "sur": ModelKind(partial(ThreeStage, start=ols), Family.SYSTEM),
     "3sls": ModelKind(partial(ThreeStage, start=two_stage), Family.SYSTEM, instruments=True),
     "3sols": ModelKind(partial(ThreeStage, start=ols), Family.SYSTEM, instruments=True),
@@ -39,8 +46,7 @@ ESTIMATORS: dict[str, EquationKind | ModelKind] = {
 _SYNONYMS = {"nls": "ols", "nl2sls": "2sls", "iv": "2sls", "rrfiv": "iiv"}
 _FIRST_STAGES = {
     "block": None,
-    "pc": _COMPONENTS,
-    "own-pc": _COMPONENTS,
+    **dict.fromkeys(COMPONENT_RULES, _COMPONENTS),
     "polynomial": NumberRange("degree", 1, 5),
 }
 
@@ -52,9 +58,13 @@ def parse_estimator(text: str, where: str) -> Estimator:
     name = _SYNONYMS.get(name, name)
     kind = ESTIMATORS[name]
     method = _parse_step(name, number, kind.number, where)
-    if rest and not kind.instruments:
+    if rest and not (kind.instruments or kind.solves):
         users = [other for other, its_kind in ESTIMATORS.items() if its_kind.instruments]
-        raise InputError(f"{where}: {name} has no first stage; {listing(users)} have")
+        starters = [other for other, its_kind in ESTIMATORS.items() if its_kind.solves]
+        raise InputError(
+            f"{where}: {name} has no first stage; {listing(users)} have, and "
+            f"{listing(starters)} can start from one"
+        )
     steps: list[Step] = []
     for part in rest:
         name, _, number = part.partition(":")

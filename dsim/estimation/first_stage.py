@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import combinations_with_replacement
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
-from dsim.arrays import Array
+from dsim.arrays import Array, Integers
 from dsim.estimation.algebra import basis, independent_columns, transposed
 from dsim.estimation.choices import Step
 
@@ -21,6 +22,8 @@ Transform = Callable[[Array, Array], Array]
 
 _DEFAULT_SHARE = 0.95
 _MOST_TERMS = 2000
+#: A root below this share of the largest is zero but for rounding.
+ZERO_ROOT = 1e-22
 
 
 class TooManyTermsError(Exception):
@@ -50,6 +53,15 @@ class FirstStage:
             pool = transform(pool, own)
         return pool[..., self.kept]
 
+    def spectrum(self, pool: Array, own: Array) -> "tuple[Spectrum, int] | None":
+        """That of the last step to take principal components, and how many it takes."""
+        found = None
+        for transform in self.transforms:
+            if isinstance(transform, Components):
+                found = transform.spectrum(pool, own), transform.count
+            pool = transform(pool, own)
+        return found
+
 
 def side_by_side(*matrices: Array) -> Array:
     rows = np.broadcast_shapes(*(matrix.shape[:-1] for matrix in matrices))
@@ -71,7 +83,7 @@ def _with_constant(z: Array) -> Array:
 def _count(step: Step, z: Array, least: int, room: int) -> int:
     """As asked. By default 95% of the variance, but enough to identify and not too many to matter."""
     variances = np.linalg.svd(_standardised(z), compute_uv=False) ** 2
-    variances = variances[variances > 1e-22 * variances.max(initial=0.0)]
+    variances = variances[variances > ZERO_ROOT * variances.max(initial=0.0)]
     if step.number is not None and not step.percent:
         return min(int(step.number), len(variances))
     share = _DEFAULT_SHARE if step.number is None else step.number / 100
@@ -80,35 +92,87 @@ def _count(step: Step, z: Array, least: int, room: int) -> int:
     return count if step.number is not None else min(max(min(count, room), least), len(variances))
 
 
-def _settle_common(step: Step, z: Array, own: Array, needed: int) -> Transform:
-    columns = _varying(z)
-    return partial(_common, columns, _count(step, z[:, columns], needed - 1, len(z) // 2))
+class ComponentRule(NamedTuple):
+    """How a first stage chooses principal components (Kloek and Mennes 1960, Ahlstedt 1986)."""
+
+    #: Whether the equation's own predetermined variables stand beside them, or only a constant.
+    with_own: bool = True
+    #: Whether they come only from the variables that the equation excludes.
+    of_excluded: bool = False
+    #: Whether they go by λ(1 − R²), with R² on the equation's own variables, or by the root λ.
+    ranked: bool = False
 
 
-def _common(columns: list[int], count: int, z: Array, own: Array) -> Array:
-    """A constant and the leading components."""
-    return _with_constant(
-        np.linalg.svd(_standardised(z[..., columns]), full_matrices=False).U[..., :count]
-    )
+COMPONENT_RULES = {
+    "pc": ComponentRule(with_own=False),
+    "own-pc": ComponentRule(of_excluded=True, ranked=True),
+    "common-pc": ComponentRule(),
+    "ranked-pc": ComponentRule(ranked=True),
+    "excluded-pc": ComponentRule(of_excluded=True),
+}
 
 
-def _settle_own(step: Step, z: Array, own: Array, needed: int) -> Transform:
-    kept = independent_columns(own)
-    spanned = basis(own[:, kept])
-    left_over = np.linalg.norm(z - spanned @ (spanned.T @ z), axis=0)
-    excluded = np.flatnonzero(left_over > 1e-10 * np.linalg.norm(z, axis=0)).tolist()
-    count = _count(step, z[:, excluded], needed - len(kept), len(z) // 2 - len(kept))
-    return partial(_own, kept, excluded, count)
+class Spectrum(NamedTuple):
+    """Principal components, from the largest root down."""
+
+    components: Array  # (..., period, component), of length 1
+    #: The characteristic roots of the correlation matrix, and what the components are chosen by.
+    roots: Array
+    merits: Array
+
+    @property
+    def order(self) -> Integers:
+        """The components' places, with the best first."""
+        return np.argsort(-self.merits, axis=-1, kind="stable")
 
 
-def _own(kept: list[int], excluded: list[int], count: int, z: Array, own: Array) -> Array:
-    """The equation's own, and components of the rest ranked by λ(1 − R²) (Kloek and Mennes 1960)."""
-    own = own[..., kept]
-    components, roots, _ = np.linalg.svd(_standardised(z[..., excluded]), full_matrices=False)
-    explained = ((transposed(basis(own)) @ components) ** 2).sum(axis=-2)
-    best = np.argsort(-(roots**2) * (1 - explained), axis=-1, kind="stable")[..., None, :count]
-    components = np.broadcast_to(components, (*best.shape[:-2], *components.shape[-2:]))
-    return side_by_side(own, np.take_along_axis(components, best, axis=-1))
+@dataclass(frozen=True)
+class Components:
+    """A transform to so many principal components, after a constant or the equation's own variables."""
+
+    rule: ComponentRule
+    #: The independent ones of the equation's own variables, and the columns that are decomposed.
+    kept: list[int]
+    columns: list[int]
+    count: int
+
+    @classmethod
+    def settle(cls, step: Step, z: Array, own: Array, needed: int) -> "Components":
+        rule = COMPONENT_RULES[step.name]
+        if not rule.with_own:
+            columns = _varying(z)
+            return cls(rule, [], columns, _count(step, z[:, columns], needed - 1, len(z) // 2))
+        kept = independent_columns(own)
+        columns = _varying(z)
+        if rule.of_excluded:
+            spanned = basis(own[:, kept])
+            left_over = np.linalg.norm(z - spanned @ (spanned.T @ z), axis=0)
+            columns = np.flatnonzero(left_over > 1e-10 * np.linalg.norm(z, axis=0)).tolist()
+        count = _count(step, z[:, columns], needed - len(kept), len(z) // 2 - len(kept))
+        return cls(rule, kept, columns, count)
+
+    def spectrum(self, z: Array, own: Array) -> Spectrum:
+        standardised = _standardised(z[..., self.columns])
+        components, lengths, _ = np.linalg.svd(standardised, full_matrices=False)
+        roots = lengths**2 / z.shape[-2]
+        if not self.rule.ranked:
+            return Spectrum(components, roots, roots)
+        explained = ((transposed(basis(own[..., self.kept])) @ components) ** 2).sum(axis=-2)
+        return Spectrum(components, roots, roots * (1 - explained))
+
+    def __call__(self, z: Array, own: Array) -> Array:
+        spectrum = self.spectrum(z, own)
+        if not self.rule.with_own:
+            return _with_constant(spectrum.components[..., : self.count])
+        best = spectrum.order[..., None, : self.count]
+        shape = (*best.shape[:-2], *spectrum.components.shape[-2:])
+        chosen = np.take_along_axis(np.broadcast_to(spectrum.components, shape), best, axis=-1)
+        return side_by_side(own[..., self.kept], chosen)
+
+
+def reads_own_variables(steps: Sequence[Step]) -> bool:
+    rules = [COMPONENT_RULES[step.name] for step in steps if step.name in COMPONENT_RULES]
+    return any(rule.with_own for rule in rules)
 
 
 def _settle_polynomial(step: Step, z: Array, own: Array, needed: int) -> Transform:
@@ -126,4 +190,7 @@ def _polynomial(columns: list[int], degree: int, z: Array, own: Array) -> Array:
     return base[..., factors].prod(axis=-1)
 
 
-_SETTLERS = {"pc": _settle_common, "own-pc": _settle_own, "polynomial": _settle_polynomial}
+_SETTLERS: dict[str, Callable[[Step, Array, Array, int], Transform]] = {
+    **dict.fromkeys(COMPONENT_RULES, Components.settle),
+    "polynomial": _settle_polynomial,
+}

@@ -30,6 +30,8 @@ class Outcome(NamedTuple):
     #: A system estimator's own covariance, as L with LL' = V, and its objective by name.
     root: Array | None = None
     objective: tuple[str, Array] | None = None
+    #: If the estimates err by L times the stacked errors (C ⊗ Z')e: C, and Z or None for I.
+    weighting: tuple[Array, Array | None] | None = None
 
 
 class Fitter(Protocol):

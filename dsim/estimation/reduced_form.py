@@ -1,7 +1,8 @@
 """Instruments from the model's own solution: LIVE, iterated IV and restricted reduced-form 2SLS.
 
 They need no first-stage regression, so they work however few the observations (Brundy and Jorgenson
-1971). Each starts from OLS, and each round solves the model statically over the sample.
+1971). Each starts from OLS, or from 2SLS if it is given a first stage (Ahlstedt 1986). Each round
+solves the model statically over the sample.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +19,7 @@ from dsim.estimation.guards import Guard, Strict, checked
 from dsim.estimation.minimising import minimise
 from dsim.estimation.plan import Outcome, Plan
 from dsim.estimation.single import ROUNDING, EquationOnData, Fit
-from dsim.estimation.single_estimators import ols
+from dsim.estimation.single_estimators import two_stage
 from dsim.estimation.solution_error import root_after_rounds, root_at_fixed_point
 from dsim.estimation.static_solution import StaticSolution
 from dsim.scenario.table import Table
@@ -56,7 +57,8 @@ class ReducedForm:
     def fit(self, table: Table, guard: Guard) -> Outcome:
         plan = self._plan
         one_round = partial(self._round, table=table, guard=guard)
-        fits = plan.one_by_one(table, guard, ols)
+        # With no first stage, this is OLS.
+        fits = plan.one_by_one(table, guard, two_stage)
         # Trials need no covariance, and this one solves the model once for each coefficient.
         own_covariance = self._variant.regresses_on_solution and isinstance(guard, Strict)
         if not self._rounds:

@@ -154,11 +154,12 @@ def explain_rank(
             f"{where} has collinear regressors in {span}: those of {labels(collinear)}. "
             "Drop one, or fix its coefficient."
         )
+    in_the_solution = InputError(
+        f"{where} is not identified: in the model's solution its regressors are collinear. "
+        "Some other equation needs a predetermined variable that this one leaves out."
+    )
     if regression.first_stage is None:
-        return InputError(
-            f"{where} is not identified: in the model's solution its regressors are collinear. "
-            "Some other equation needs a predetermined variable that this one leaves out."
-        )
+        return in_the_solution
     z = basis(regression.instruments(table))
     lengths = np.linalg.norm(x, axis=0)
     outside = np.flatnonzero(np.linalg.norm(x - z @ (z.T @ x), axis=0) > 1e-9 * lengths).tolist()
@@ -173,6 +174,8 @@ def explain_rank(
             f"{where} is not identified: its instruments cannot tell apart the regressors of "
             f"{labels(tangled)}. Add instruments that move them."
         )
+    if regression.specification.estimator.kind.solves:
+        return in_the_solution
     return InputError(
         f"{where} has no minimum for {regression.specification.estimator}. Use a smaller k."
     )

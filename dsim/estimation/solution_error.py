@@ -25,7 +25,7 @@ _NUDGE = 1e-5
 
 
 def root_after_rounds(plan: Plan, one_round: Round, history: Sequence[Sequence[Fit]]) -> Array:
-    """L with LL' = V for the last of the `history`, which starts with OLS."""
+    """L with LL' = V for the last of the `history`, which starts with OLS or 2SLS."""
     first = history[0]
     last = history[-1]
     of_last, of_first = np.split(_shares(plan, [*last, *first]), 2)

@@ -9,6 +9,7 @@ from dsim.errors import InputError
 from dsim.estimation.choices import Estimator, Family
 from dsim.estimation.design import Design, compile_design
 from dsim.estimation.estimators import ESTIMATORS, parse_estimator
+from dsim.estimation.first_stage import reads_own_variables
 from dsim.estimation.instruments import block_of, predetermined
 from dsim.estimation.specification import EstimationOptions, Specification
 from dsim.model.model import Equation, ModelSpec
@@ -37,9 +38,11 @@ def specify(
         instruments: tuple[Node, ...] = ()
         if "block" in steps:
             instruments = predetermined(model, block_of(model, equation), graph)
-        elif estimator.kind.instruments:
+        elif estimator.kind.instruments or steps:
             instruments = tuple(lower(graph, part) for part in listed) if listed else of_the_model()
-        own = predetermined(model, [equation], graph) if "own-pc" in steps else ()
+        own: tuple[Node, ...] = ()
+        if reads_own_variables(estimator.first_stage):
+            own = predetermined(model, [equation], graph)
         divisor = equation.settings.divisor or defaults.divisor or "T"
         design = compiled.get(equation.variable)
         if design is not None and design.equation == equation:

@@ -72,7 +72,8 @@ class FullInformationIV:
         solved = self._live.solution.solve(table, stack.others, guard)
         w = stack.weighted(whitener, np.nan_to_num(stack.regressors(stack.start, solved)))
         outcome = _minimise(stack, whitener, None, basis(w), guard)
-        return Outcome(outcome.fits, stack.freedom.directions @ pseudo_inverse(w)[0])
+        root = stack.freedom.directions @ pseudo_inverse(w)[0]
+        return outcome._replace(root=root, objective=None)
 
 
 def _minimise(
@@ -110,7 +111,8 @@ def _minimise(
     a, converged = descend(start, propose, lambda a: criterion.value(errors(a)), run_up=run_up)
     require_convergence(stack, converged, last[0].step, directions @ last[0].influence, guard)
     objective = ("weighted sum of squares", criterion.value(errors(a)) ** 2)
-    return Outcome(stack.fits(a, converged), directions @ last[0].influence, objective)
+    root = directions @ last[0].influence
+    return Outcome(stack.fits(a, converged), root, objective, (whitener, z))
 
 
 def require_convergence(

@@ -7,12 +7,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.estimation.detail import COEFFICIENT_COLUMNS, has_detail
+from dsim.estimation.overidentification import OBSERVATIONS_AN_INSTRUMENT
+from dsim.presentation.estimates_detail import (
+    components_sections,
+    p_value_rows,
+    robust_columns,
+    tests_sections,
+)
 from dsim.presentation.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
 from dsim.presentation.sections import Section, fixed, significant
 from dsim.text import counted, listing
 
 _MOST_CORRELATED = 12
 _LARGE_CORRELATION = 0.5
+_SARGAN_REASON = (
+    "No p-value for Sargan's test: "
+    f"it needs {OBSERVATIONS_AN_INSTRUMENT} observations for each instrument."
+)
 
 
 def estimates_table(results: Mapping[str, xr.Dataset]) -> pd.DataFrame:
@@ -32,7 +44,8 @@ def estimates_sections(results: Mapping[str, xr.Dataset]) -> list[Section]:
     (result,) = results.values()
     table = _coefficients(result)
     sections = []
-    for fit in _equations(result).to_dict("records"):
+    fits = _equations(result).to_dict("records")
+    for fit in fits:
         rows = table[table["equation"] == fit["equation"]]
         title = f"{fit['left']}: {fit['estimator'].upper()}, {fit['sample']}"
         title += f", {counted(fit['observations'], 'observation')}"
@@ -45,12 +58,19 @@ def estimates_sections(results: Mapping[str, xr.Dataset]) -> list[Section]:
             "se": [cell or "dropped" for cell in significant(rows["se"])],
             "t": fixed(rows["t"], 2),
         }
+        columns |= {name: significant(errors) for name, errors in robust_columns(rows).items()}
         if rows["first_stage_f"].notna().any():
             columns["first-stage F"] = fixed(rows["first_stage_f"], 1)
         sections.append(
             Section(title, _statistics(fit), columns, labels=2, about=[fit["equation"]])
         )
-    return [*sections, *_correlations(result), *_objectives(results)]
+        sections += tests_sections(fit)
+    sections += components_sections(result)
+    sections += [*_correlations(result), *_objectives(results)]
+    reasons = _on_missing_tests(fits)
+    if reasons and not has_detail(result):
+        reasons.append("--detail gives tests with p-values from a bootstrap.")
+    return [*sections, Section(lines=reasons)] if reasons else sections
 
 
 def stored_estimates_sections(rows: Sequence[Mapping[str, Any]]) -> list[Section]:
@@ -99,9 +119,9 @@ def _with_equations(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _coefficients(result: xr.Dataset) -> pd.DataFrame:
-    table = _with_equations(
-        tidy(result[["estimate", "se", "first_stage_f", "term"]], ["coefficient"])
-    )
+    robust = [name for name in COEFFICIENT_COLUMNS if name in result]
+    columns = ["estimate", "se", "first_stage_f", *robust, "term"]
+    table = _with_equations(tidy(result[columns], ["coefficient"]))
     table.insert(4, "t", table["estimate"] / table["se"].where(table["se"] > 0))
     return table
 
@@ -118,13 +138,30 @@ def _statistics(fit: dict) -> list[str]:
         first += f"   Durbin's h {fit['durbin_h']:.2f}"
     second = []
     if np.isfinite(fit["overidentification"]):
-        second.append(
-            f"Overidentification (Sargan) {fit['overidentification']:.2f} on "
-            f"{fit['overidentification_df']:.0f} degrees of freedom, p = {fit['overidentification_p']:.3f}"
-        )
+        sargan = f"Overidentification (Sargan) {fit['overidentification']:.2f}"
+        sargan += f" on {fit['overidentification_df']:.0f} degrees of freedom"
+        if not _is_too_short_for_sargan(fit):
+            sargan += f", p = {fit['overidentification_p']:.3f}"
+        second.append(sargan)
     if np.isfinite(fit["kappa"]):
         second.append(f"k = {fit['kappa']:.5f}")
     return [first, "   ".join(second)] if second else [first]
+
+
+def _is_too_short_for_sargan(fit: dict) -> bool:
+    is_short = fit["observations"] < OBSERVATIONS_AN_INSTRUMENT * fit["instruments"]
+    return bool(is_short and np.isfinite(fit["overidentification"]))
+
+
+def _on_missing_tests(fits: Sequence[dict]) -> list[str]:
+    """A line for each reason, with the equations that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for fit in fits:
+        if fit["blanks"]:
+            concerned.setdefault(fit["blanks"], []).append(fit["equation"])
+        if _is_too_short_for_sargan(fit):
+            concerned.setdefault(_SARGAN_REASON, []).append(fit["equation"])
+    return [f"{listing(names, most=5)}. {reason}" for reason, names in concerned.items()]
 
 
 def _correlations(result: xr.Dataset) -> list[Section]:
@@ -160,25 +197,43 @@ def _side_by_side(results: Mapping[str, xr.Dataset]) -> list[Section]:
     tables = {name: _coefficients(result) for name, result in results.items()}
     fits = {name: _equations(result).set_index("equation") for name, result in results.items()}
     first = next(iter(tables.values()))
-    shown = {"sigma": "standard error", "r2": "R-squared", "durbin_watson": "Durbin-Watson"}
-    sections = [Section(lines=["Estimates, with standard errors in brackets."])]
+    key = "Estimates, with standard errors in brackets."
+    if "newey_west_se" in first:
+        key += " Newey and West's are in square ones, and p is from a bootstrap."
+    sections = [Section(lines=[key])]
     for equation, rows in first.groupby("equation", sort=False):
-        columns = {
-            "coefficient": [
-                *(cell for name in rows["coefficient"] for cell in (name, "")),
-                "sample",
-                *shown.values(),
-            ],
-            "term": [
-                *(cell for term in rows["term"] for cell in (term, "")),
-                *[""] * (1 + len(shown)),
-            ],
-        }
-        for name, table in tables.items():
-            own = table.loc[rows.index]
-            fit = fits[name].loc[equation]
-            pairs = zip(significant(own["estimate"], 5), significant(own["se"], 3), strict=True)
-            cells = [cell for estimate, se in pairs for cell in (estimate, f"({se or 'dropped'})")]
-            columns[name] = [*cells, fit["sample"], *significant(fit[list(shown)], 4)]
-        sections.append(Section(fit["left"], columns=columns, labels=2))
+        own_tables = {name: table.loc[rows.index] for name, table in tables.items()}
+        own_fits = {name: table.loc[equation] for name, table in fits.items()}
+        sections.append(_equation_side_by_side(own_tables, own_fits))
+    for name, result in results.items():
+        sections += components_sections(result, name)
     return [*sections, *_objectives(results)]
+
+
+def _equation_side_by_side(
+    tables: Mapping[str, pd.DataFrame], fits: Mapping[str, pd.Series]
+) -> Section:
+    rows = next(iter(tables.values()))
+    shown = {"sigma": "standard error", "r2": "R-squared", "durbin_watson": "Durbin-Watson"}
+    tests = p_value_rows(list(fits.values()))
+    statistics = ["sample", *shown.values(), *tests.values()]
+    below = ["", ""] if "newey_west_se" in rows else [""]
+    columns = {
+        "coefficient": [cell for name in rows["coefficient"] for cell in (name, *below)],
+        "term": [cell for term in rows["term"] for cell in (term, *below)],
+    }
+    columns["coefficient"] += statistics
+    columns["term"] += [""] * len(statistics)
+    blanks = []
+    for name, table in tables.items():
+        fit = fits[name]
+        lines = [significant(table["estimate"], 5)]
+        lines.append([f"({se or 'dropped'})" for se in significant(table["se"], 3)])
+        if "newey_west_se" in table:
+            lines.append([se and f"[{se}]" for se in significant(table["newey_west_se"], 3)])
+        columns[name] = [cell for cells in zip(*lines, strict=True) for cell in cells]
+        columns[name] += [fit["sample"], *significant(fit[list(shown)], 4)]
+        columns[name] += fixed(fit[list(tests)], 3)
+        if fit.get("detail_blanks"):
+            blanks.append(f"{name}: {fit['detail_blanks']}")
+    return Section(fit["left"], blanks, columns, labels=2)

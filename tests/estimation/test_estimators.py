@@ -467,7 +467,7 @@ def test_every_estimator_takes_autoregressive_errors_and_feeds_simulation(shared
         (KLEIN_TEXT, "2sls+pc:1", "equation for C has too few instruments"),
         (KLEIN_TEXT, "kclass:9", "smaller k"),
         (KLEIN_TEXT, "kclass", "give kclass its k"),
-        (KLEIN_TEXT, "live+pc", "live has no first stage"),
+        (KLEIN_TEXT, "fiml+pc", "fiml has no first stage.*five can start from one"),
         (KLEIN_TEXT, "2sls+pc:many", "'many' will not do"),
     ],
 )
