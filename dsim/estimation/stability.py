@@ -17,6 +17,8 @@ from dsim.estimation.wild_bootstrap import END_SHARE, WildBootstrap
 
 #: On the moments of orthonormal columns. It drops one that is zero on one side, as a dummy is.
 _RIDGE = 1e-13
+#: A χ² below this is only rounding.
+_NO_GAIN = 1e-6
 
 
 class Stability(NamedTuple):
@@ -36,6 +38,8 @@ def stability_test(bootstrap: WildBootstrap) -> Stability:
         raise BlankError(f"it needs {2 * shortest} observations")
     breaks = np.arange(shortest, size - shortest + 1)
     by_date = chi_squares(regression, breaks)
+    if by_date.max() < _NO_GAIN:
+        raise BlankError("no coefficient can be estimated on both sides of any break")
     p = bootstrap.p_values(lambda samples: exponential_mean(chi_squares(samples, breaks)))
     date = regression.periods[breaks[np.argmax(by_date)]]
     return Stability(float(exponential_mean(by_date)), float(p), date)
@@ -55,11 +59,12 @@ def chi_squares(regression: AuxiliaryRegression, breaks: Integers) -> Array:
     _, e, x, z = regression
     size, count = x.shape[-2:]
     data = np.concatenate([x, e[..., None]], axis=-1)
-    moments = _moments_by_side(data, data, breaks)
+    moments = _moments_by_side(data, breaks)
     projected = moments
     if z is not None:
-        crossed = _moments_by_side(z, data, breaks)
-        projected = transposed(crossed) @ _solved(_moments_by_side(z, z, breaks), crossed)
+        before = _off_the_instruments(data, z, breaks)
+        after = _off_the_instruments(data[..., ::-1, :], z[..., ::-1, :], size - breaks[::-1])
+        projected = moments - np.stack([before, after[..., ::-1, :, :]])
     apart, explained_apart = _fitted(projected)
     _, explained_together = _fitted(projected.sum(axis=0))
     weights = np.concatenate([-apart, np.ones((*apart.shape[:-1], 1))], axis=-1)
@@ -69,17 +74,43 @@ def chi_squares(regression: AuxiliaryRegression, breaks: Integers) -> Array:
     return (explained_apart.sum(axis=0) - explained_together) / (squares / (size - 2 * count))
 
 
-def _moments_by_side(a: Array, b: Array, breaks: Integers) -> Array:
-    """A'B before each of some consecutive breaks and after it, as (side, ..., break, a, b)."""
+def _moments_by_side(data: Array, breaks: Integers) -> Array:
+    """D'D before each break and after it, as (side, ..., break, column, column)."""
+    before = _running_moments(data, breaks)
+    return np.stack([before, (transposed(data) @ data)[..., None, :, :] - before])
+
+
+def _running_moments(data: Array, breaks: Integers) -> Array:
+    """D'D before each of some consecutive breaks."""
+    start = data[..., : breaks[0], :]
+    rows = data[..., breaks[0] - 1 : breaks[-1], :]
+    products = rows[..., :, None] * rows[..., None, :]
+    products[..., 0, :, :] = transposed(start) @ start
+    return np.cumsum(products, axis=-3, out=products)
+
+
+def _off_the_instruments(data: Array, z: Array, breaks: Integers) -> Array:
+    """D'MD before each break, as the moments of the first stage's recursive residuals.
+
+    Each period updates a factor S of (Z'Z)⁻¹ by Potter's rule, which spares a regression for each break.
+    """
     first = breaks[0]
-    last = breaks[-1]
-    found = np.empty((2, *a.shape[:-2], len(breaks), a.shape[-1], b.shape[-1]))
-    before, after = found
-    before[..., 0, :, :] = transposed(a[..., :first, :]) @ b[..., :first, :]
-    np.multiply(a[..., first:last, :, None], b[..., first:last, None, :], out=before[..., 1:, :, :])
-    np.cumsum(before, axis=-3, out=before)
-    np.subtract((transposed(a) @ b)[..., None, :, :], before, out=after)
-    return found
+    count = z.shape[-1]
+    ridge = np.broadcast_to(np.sqrt(_RIDGE) * np.eye(count), (*z.shape[:-2], count, count))
+    q, r = np.linalg.qr(np.concatenate([z[..., :first, :], ridge], axis=-2))
+    factor = np.linalg.inv(r)
+    slopes = factor @ (transposed(q[..., :first, :]) @ data[..., :first, :])
+    residuals = data - z @ slopes
+    for t in range(first, breaks[-1]):
+        row = z[..., t : t + 1, :]
+        scaled = row @ factor
+        shrinkage = 1 / np.sqrt(1 + scaled @ transposed(scaled))
+        gain = shrinkage * (factor @ transposed(scaled))
+        surprise = shrinkage * (data[..., t : t + 1, :] - row @ slopes)
+        residuals[..., t : t + 1, :] = surprise
+        slopes += gain * surprise
+        factor -= gain * (shrinkage / (1 + shrinkage) * scaled)
+    return _running_moments(residuals, breaks)
 
 
 def _fitted(moments: Array) -> tuple[Array, Array]:

@@ -38,7 +38,7 @@ def tests_sections(fit: Mapping[str, Any]) -> list[Section]:
     if np.isfinite(fit["newey_west_lags"]):
         lines.insert(0, f"Newey-West takes {counted(int(fit['newey_west_lags']), 'lag')}.")
     if fit["stability_break"]:
-        lines.insert(0, f"A break is likeliest at {fit['stability_break']}.")
+        lines.insert(0, f"If there is a break, it is likeliest at {fit['stability_break']}.")
     given = [name for name in _TESTS if np.isfinite(fit[name])]
     columns = {
         "test": [_TESTS[name] for name in given],

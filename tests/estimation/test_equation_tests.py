@@ -112,6 +112,30 @@ def test_stability_is_the_exponential_mean_of_chow_tests_and_finds_the_break(dum
     assert (found["stability_p"], found["stability_break"]) == (1 / 500, "1950")
 
 
+def test_stability_with_instruments_bears_a_dummy_that_one_side_lacks():
+    data = dynamic()
+    text = (
+        DYNAMIC.strip() + " + {d}*(period == 1930)\n    instruments 1, y(-1), z, w, period == 1930"
+    )
+    y = data["y"].to_numpy()[1:]
+    shared = np.column_stack([np.ones(80), data["y"][:-1], data.index[1:] == 1930])
+    x = np.column_stack([shared, data["x"][1:]])
+    z = np.column_stack([shared, data[["z", "w"]][1:]])
+
+    def fit(*sides):
+        split = np.hstack([z * side[:, None] for side in sides])
+        projection = split @ np.linalg.pinv(split, 1e-10)
+        e = (y - x @ np.linalg.lstsq(projection @ x, y, 1e-10)[0]) * np.any(sides, axis=0)
+        return np.array([e @ projection @ e, e @ e])
+
+    chi = []
+    for early in np.arange(80) < np.arange(12, 69)[:, None]:
+        minimand, squares = fit(early) + fit(~early)
+        chi.append((fit(early, ~early)[0] - minimand) / (squares / 72))
+    expected = np.log(np.mean(np.exp(np.array(chi) / 2)))
+    assert detail(text, data)["stability"].item() == pytest.approx(expected)
+
+
 def fairs_columns(shared):
     """The instruments, and a function that gives any series' lag over his sample."""
     data = fair_is_data(shared)
@@ -225,6 +249,7 @@ def test_figures_depend_neither_on_units_nor_on_other_equations():
         (DYNAMIC, "1901:1910", "No test of autocorrelation: it needs 11 observations."),
         (DYNAMIC, "1901:1909", "No test of stability: it needs 10 observations."),
         ("stochastic y = {a} + {b}*actual(y)/3\n", None, "No tests: the equation fits exactly."),
+        ("stochastic y = {a}*(period == 1930)\n", None, "No test of stability: no coefficient"),
         ("stochastic y = {a}*x\n    restrict a = 1\n", None, "No tests: no coefficient is free."),
         (
             "stochastic y = {a}*x\n    skip floor(period/2) == period/2\n",
