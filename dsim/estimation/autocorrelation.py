@@ -44,7 +44,8 @@ def breusch_godfrey(regression: AuxiliaryRegression) -> Array:
         without, _ = _residuals(x, last[..., 0], fitted)
         with_lags, full_rank = _residuals(wider, last[..., 0], fitted)
         gain = length((without - with_lags)[..., :fitted]) ** 2
-        variance = length(with_lags) ** 2 / (e.shape[-1] - wider.shape[-1])
+        # Under OLS this is the variance of `with_lags`. Under 2SLS, that one is erratic.
+        variance = (length(e) ** 2 - gain) / (e.shape[-1] - wider.shape[-1])
         found.append(np.where(full_rank, gain / order / variance, np.nan))
     return np.stack(found, axis=-1)
 

@@ -65,7 +65,9 @@ def test_tests_with_instruments_match_linearmodels():
                 cov_type="unadjusted", debiased=True
             )
             wald = fit.wald_test(np.eye(order, order + 4), np.zeros(order)).stat
-            assert found.loc[name, f"autocorrelation_{order}"] == pytest.approx(wald / order)
+            gain = wald * fit.s2
+            expected = gain / order / ((e @ e - gain) / fit.df_resid)
+            assert found.loc[name, f"autocorrelation_{order}"] == pytest.approx(expected)
     kappa = IVLIML(Y["I"], Z[:, [0, 5, 6]], X["I"][:, 1], Z[:, [1, 2, 3, 4, 7]]).fit().kappa
     assert found.loc["I", "overidentification_liml"] == pytest.approx(21 * (1 - 1 / kappa))
 
@@ -215,7 +217,7 @@ def test_bootstrap_samples_obey_the_lag_and_an_identity_and_keep_a_dummy():
 
 
 def test_p_values_are_uniform_in_a_persistent_equation():
-    """The asymptotic test of stability would fail this. The benchmark has many more data sets."""
+    """The benchmark measures their tails, on many more data sets."""
     sizes = runpy.run_path(str(ROOT / "benchmarks/estimate_sizes.py"))
     generator = np.random.default_rng(0)
     frames = [sizes["dynamic"](40, 0.95, 0, generator) for _ in range(100)]
