@@ -61,7 +61,9 @@ def costs():
         given = [f"{variable} = {value} @ {period}" for variable, period, value in conditions]
         plain, _ = _seconds(model, options, trials)
         conditional, fixed = _seconds(model, options | {"given": given}, trials)
-        result = model.simulate(**options, given=given, trials=trials, **ALONE)
+        # As expressions, since a variable that has met its condition is stored at exactly that value.
+        unrounded = [f"1*{text}" for text in given]
+        result = model.simulate(**options, given=unrounded, trials=trials, **ALONE)
         misses = [
             abs(result.paths.sel(variable=v, period=t) / x - 1).max() for v, t, x in conditions
         ]

@@ -123,12 +123,12 @@ class DrawOptions:
     def _coefficients(self, scenario: ScenarioSpec) -> CoefficientSpec:
         sources = get_args(CoefficientSource)
         source = parsing.choice(self.coefficients or "draw", sources, "coefficients")
-        for_samples = self.resample or self.reestimator
-        if self.coefficients and (for_samples if source == "draw" else self.covariance):
+        if self.coefficients and (self.resample if source == "draw" else self.covariance):
             raise InputError(
-                "`covariance` is for drawn coefficients, and `resample` and `reestimator` for "
-                "re-estimated ones"
+                "`covariance` is for drawn coefficients, and `resample` for re-estimated ones"
             )
+        if self.coefficients and source == "draw" and self.reestimator:
+            raise InputError("`reestimator` needs `coefficients` parametric or bootstrap")
         covariance = self.covariance or scenario.dataset.model.covariance or "full"
         resample = self.resample or ("static" if scenario.static else "dynamic")
         return CoefficientSpec(

@@ -142,13 +142,13 @@ ERRORS = (
     Option(
         "residual_sample", Takes.PERIODS, "A:B", "Of the errors. [default: each equation's sample]"
     ),
-    Option(
+    _repeated(
         "skip_residuals",
         Takes.PERIODS,
         "PERIODS",
         "Leave these out of the residuals, as in 2008Q4:2009Q1,2020.",
     ),
-    Option(
+    _repeated(
         "regimes",
         Takes.PERIODS,
         "PERIODS",

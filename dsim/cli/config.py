@@ -11,7 +11,7 @@ from dsim.quoting import split_outside
 from dsim.text import Names, listing, read_text
 
 #: A user who gives one of these as a flag may well expect it to be laid on the file's.
-_CHANGES = ("data", "extend", "add_factors", "set", "adjust", "target", "free")
+_CHANGES = ("data", "extend", "add_factors", "set", "adjust", "target", "free", "given")
 _PATH_KEY = "dsim.config"
 
 

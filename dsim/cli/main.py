@@ -41,6 +41,8 @@ def _add_command(name: str, command: Command) -> None:
             start_quickly(name, options.get("engine"))
         warn_of_dropped_changes(context)
         given = {key: value for key, value in options.items() if value not in (None, ())}
+        # In Python, a tuple of periods would be the two ends of one range.
+        given |= {key: list(given[key]) for key in ("skip_residuals", "regimes") if key in given}
         if excel is not None:
             from dsim.presentation.exports import WORKBOOK_ENDINGS
 

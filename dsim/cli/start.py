@@ -14,12 +14,26 @@ def start_quickly(name: str, engine: str | None) -> None:
     command = COMMANDS[name]
     options = {option.name for option in command.options}
     runs_tasks = "workers" in options
-    # xarray imports these if it can, to look out for lazy arrays. No command makes one.
-    if "xarray" not in sys.modules:
-        sys.modules.setdefault("dask.array" if runs_tasks else "dask", None)  # type: ignore[arg-type]
     with importing():
         if "engine" in options and engine != "numpy":
             from dsim.compiled.kernels import compile_meanwhile
 
             compile_meanwhile(_SOLVER, *[_MOMENTS] * runs_tasks)
+        _import_xarray_without("dask.array" if runs_tasks else "dask")
         command.find(name)
+
+
+def _import_xarray_without(module: str) -> None:
+    """xarray imports it if it can, once, to look out for lazy arrays. No command makes one.
+
+    It is hidden only while xarray looks, since SciPy cannot bear a hidden module.
+    """
+    if "xarray" in sys.modules or module in sys.modules:
+        return
+    sys.modules[module] = None  # type: ignore[assignment]
+    try:
+        import xarray as xr
+
+        xr.DataArray([0.0], coords={"x": [0]}).isel(x=[0]).mean().to_numpy()
+    finally:
+        del sys.modules[module]

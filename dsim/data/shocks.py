@@ -57,7 +57,7 @@ def _bare(values: np.ndarray, source: str) -> ShockArray:
             f"{source}: the array must hold numbers by trial, period and equation. "
             f"It has the shape {values.shape}, and the type {values.dtype}."
         )
-    return ShockArray(values.astype(float), None, None, source)
+    return ShockArray(np.ma.filled(values.astype(float), np.nan), None, None, source)
 
 
 def _labelled(array: xr.DataArray) -> ShockArray:
@@ -76,7 +76,7 @@ def _labelled(array: xr.DataArray) -> ShockArray:
 
 
 def _table(text: str, path: Path, hints: Hints) -> ShockArray:
-    """A row for each trial and period, and a column for each equation. Trials keep their order."""
+    """A row for each trial and period, and a column for each equation."""
     table = headed_rows(text, path, _KEYS, "shocks")
     headings = table.headings
     columns = [i for i, name in enumerate(headings) if name and name.lower() not in _KEYS]
@@ -92,7 +92,10 @@ def _table(text: str, path: Path, hints: Hints) -> ShockArray:
     warn(*period_notes(table.column("period"), labels, str(path)))
     if "" in (trials := table.column("trial")):
         raise InputError(f"{table.places[trials.index('')]}: this row names no trial")
-    trial, _ = pd.factorize(np.array(trials))
+    are_numbered = all(label.isdecimal() for label in trials)
+    trial, _ = pd.factorize(
+        np.array(list(map(int, trials)) if are_numbered else trials), sort=are_numbered
+    )
     period, periods = labels.factorize()
     if (repeated := pd.MultiIndex.from_arrays([trial, period]).duplicated()).any():
         raise InputError(

@@ -180,7 +180,9 @@ def _as_differences(
     own_draws = () if against.same_model else other.uncertainties
     reference = Reference(solver, against.form, own_draws, other.conditioning)
     own = plan.constants["deterministic"]
-    deterministic = own.copy(data=difference(own.to_numpy(), solver.baseline, against.form))
+    deterministic = own.copy(
+        data=difference(own.to_numpy(), other.constants()["deterministic"].to_numpy(), against.form)
+    )
     options = {**plan.options, "difference": against.form}
     plan = replace(
         plan,

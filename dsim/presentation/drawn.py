@@ -1,7 +1,8 @@
 """The lines of a heading that say what was drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from textwrap import wrap
+from typing import Any
 
 import xarray as xr
 
@@ -36,8 +37,17 @@ def samples_line(result: xr.Dataset) -> list[str]:
     options = result.attrs["options"]
     if set(options["methods"]) <= {"analytic", "draw"}:
         return []
-    by = f" by {options['reestimator']}" if "reestimator" in options else ""
-    return [f"Re-estimated{by} on {options['resample']} samples."]
+    return _wrapped([f"Re-estimated{_by(options)} on {_samples(options)}."])
+
+
+def _by(options: Mapping[str, Any]) -> str:
+    return f" by {options['reestimator']}" if "reestimator" in options else ""
+
+
+def _samples(options: Mapping[str, Any]) -> str:
+    skipped = options.get("skip_residuals")
+    without = f" without the residuals of {listing(skipped)}" if skipped else ""
+    return f"{options['resample']} samples{without}"
 
 
 def largest_biases(result: xr.Dataset, most: int) -> str:
@@ -60,13 +70,11 @@ def _of_errors(result: xr.Dataset) -> list[str]:
     def named(names: Sequence[str]) -> str:
         return listing(names, most=12 if is_uniform else 500)
 
-    skipped = options.get("skip_residuals")
-    without = f" without {listing(skipped)}" if skipped else ""
     sentences = [
-        f"Errors ({options['errors']}, from the residuals of {sample}{without}): {named(names)}."
+        f"Errors ({options['errors']}, from the residuals of {sample}): {named(names)}."
         for sample, names in groups
     ]
-    if groups and (regimes := options.get("regimes")):
+    if regimes := errors.get("episodes"):
         sentences.append(f"These episodes are drawn whole, and in order: {listing(regimes)}.")
     if len(groups) > 1 and options["errors"] != "independent":
         sentences.append("Their correlations are from the periods that related equations share.")
@@ -94,8 +102,7 @@ def _of_coefficients(result: xr.Dataset) -> list[str]:
     options = result.attrs["options"]
     if not (source := options.get("coefficients")):
         return [f"Coefficients drawn ({options['covariance']} covariance)."]
-    by = f" by {options['reestimator']}" if "reestimator" in options else ""
-    sentences = [f"Coefficients drawn ({source}{by}, on {options['resample']} samples)."]
+    sentences = [f"Coefficients drawn ({source}{_by(options)}, on {_samples(options)})."]
     if bias := result.attrs["bias"]:
         start = f"On {counted(bias['samples'], 'sample')}, the re-estimates"
         if bias["found"]:

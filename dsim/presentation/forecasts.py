@@ -134,6 +134,8 @@ def _by_variable(table: pd.DataFrame, names: Sequence[str]) -> dict[str, list[st
     for variable, rows in table.groupby("variable", sort=False):
         spread = rows["robust_sd"].where(rows["robust_sd"] > 0, rows["sd"])
         level = np.fmax(rows["deterministic"].abs(), spread)
+        # A given outcome differs between trials only by the solver's error.
+        spread, level = (x.where(x > 1e-5 * spread.max()) for x in (spread, level))
         decimals = max(min(decimals_for(spread, 3), decimals_for(level, 7)), decimals_for(level, 3))
         own = {
             "sd %": 2,

@@ -1,6 +1,7 @@
 """The statistics of a stored simulation, reduced out of core."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,10 @@ def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Clu
         scenario = stored_scenario(store, constants)
         quantities = options.formulas.quantities(scenario, kept, stored_draws(store, scenario))
         _warn_of_other_draws(store, quantities)
+        if store.recipe.options.get("given"):
+            # Trials meet a condition only within the tolerance, which must not decide an event.
+            noise = 2 * store.recipe.options["tolerance"]
+            quantities = [replace(one, formula=one.formula.with_ties(noise)) for one in quantities]
         for quantity in quantities:
             known = _known_values(quantity, stored, scenario.dataset.table(scenario.periods))
             part, its_tails = _describe_quantity(store, quantity, known, options, cluster)

@@ -9,8 +9,10 @@ from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.model.calendar import on_calendar
 from dsim.model.expressions import Coefficient, Expression, Variable, rewrite
+from dsim.program.calculus import magnitudes
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower
+from dsim.program.operations import Op
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.gaps import needs_of
 from dsim.scenario.table import Reader, Table
@@ -53,6 +55,22 @@ class Formula:
 
     def values(self, read: Reader) -> Array:
         return self.graph.values([self.root], read)[self.root]
+
+    def with_ties(self, share: float) -> "Formula":
+        """In its comparisons, two sides are equal if they differ by only this share of their terms."""
+        graph = self.graph.copy()
+        apply = graph.apply
+        tolerant: dict[Node, Node] = {}
+        for node in self.graph.below([self.root]):
+            if graph.ops[node] in (Op.LESS, Op.EQUAL):
+                sides = [graph.substitute(side, tolerant) for side in graph.operands[node]]
+                gap = apply(Op.SUBTRACT, *sides)
+                noise = apply(Op.MULTIPLY, graph.constant(share), *magnitudes(graph, [gap]))
+                is_tie = apply(Op.LESS, apply(Op.ABS, gap), noise)
+                tolerant[node] = apply(
+                    graph.ops[node], apply(Op.SELECT, is_tie, graph.zero, gap), graph.zero
+                )
+        return Formula(graph, graph.substitute(self.root, tolerant))
 
     def needs(self, known: Reader) -> Iterator[tuple[Symbol, Any]]:
         """Each symbol, with the periods in which it counts."""

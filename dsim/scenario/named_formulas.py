@@ -6,7 +6,7 @@ the lags at which later ones read it. Arrays in a chain are (lag, period) or (tr
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -121,6 +121,9 @@ class FormulaChain:
                 if self.last_reader[source] == link:
                     found.pop(source, None)
         return found[next(reversed(self.links))][..., 0, :]
+
+    def with_ties(self, share: float) -> "FormulaChain":
+        return replace(self, links={link: one.with_ties(share) for link, one in self.links.items()})
 
     def needs(self, known: Reader) -> Iterator[tuple[Symbol, Any]]:
         """Each symbol, with the periods in which it counts."""

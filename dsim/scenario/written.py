@@ -111,7 +111,8 @@ def _numbers(text: str) -> tuple[float, ...] | None:
 
 
 def _unreadable(text: str, where: str, detail: str = "") -> InputError:
+    example = "Y = 200" if where == "given" else "G += 50"
     return InputError(
         f"{where}: cannot read '{text}'. Write a name, then =, +=, -=, *= or /=, then a number, one "
-        f"for each period or an expression, and perhaps periods: 'G += 50 @ 2012Q1:2012Q4'.{detail}"
+        f"for each period or an expression, and perhaps periods: '{example} @ 2012Q1:2012Q4'.{detail}"
     )

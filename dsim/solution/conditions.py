@@ -1,16 +1,19 @@
 """The outcomes that a forecast takes as given, in numbers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dsim.arrays import Array
 from dsim.errors import InputError
-from dsim.model.expressions import Expression, Variable
+from dsim.model.expressions import Chain, Expression, Variable
 from dsim.periods import span_of
+from dsim.program.graph import Kind, Symbol
 from dsim.scenario.assumptions import assumptions
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.formulas import Formula, bound_formula
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.written import WrittenChange
 from dsim.solution.resolving import Resolver, subject_of
@@ -42,7 +45,7 @@ class Conditions:
     def of(
         cls, scenario: SettledScenario, written: Sequence[WrittenChange], *, actuals: bool
     ) -> "Conditions":
-        """`+=`, and a formula on the right, read the scenario's solution without any condition."""
+        """`+=` and the like are relative to the scenario's solution without any condition."""
         each = _actuals(scenario.spec) if actuals else []
         texts = [ACTUALS] if actuals else []
         formulas = {}
@@ -51,12 +54,17 @@ class Conditions:
         for change in written:
             where = f"given '{change}'"
             name, formula = subject_of(change, "given", scenario.spec.dataset, where)
+            if gap := _gap(change, formula or Variable(name), scenario.spec.dataset, where):
+                name = change.text.rpartition("@")[0].strip() if change.span else change.text
+                formula = gap
             if formula is not None:
                 formulas[name] = formula
             base: Array = np.zeros(len(periods))
             if change.operator != "=":
                 base = resolver.formula_values(formula or Variable(name), periods, where)
-            for dated in resolver.resolve(change, "given"):
+            for dated in resolver.resolve(
+                replace(change, values=(0.0,)) if gap else change, "given"
+            ):
                 if not dated.periods.isin(periods).all():
                     raise InputError(
                         f"{where}: that reaches outside the solution, {span_of(periods)}. An outcome "
@@ -65,7 +73,7 @@ class Conditions:
                 values = dated.apply(periods, base)
                 places = np.flatnonzero(periods.isin(dated.periods)).tolist()
                 each += [Condition(name, place, float(values[place])) for place in places]
-                texts.append(change.text if dated.is_computed else str(dated.change))
+                texts.append(change.text if gap or dated.is_computed else str(dated.change))
         return cls(tuple(dict.fromkeys(each)), formulas, tuple(texts))
 
     @property
@@ -81,6 +89,24 @@ class Conditions:
             has_data = ~np.isnan(scenario.dataset.history.series(name, scenario.periods[:length]))
             counts[name] = int(np.cumprod(has_data).sum())
         return {name: count for name, count in counts.items() if count}
+
+
+def _gap(
+    change: WrittenChange, left: Expression, dataset: Dataset, where: str
+) -> Expression | None:
+    """Left less right, if both read what is solved. Such a relation is to hold in each trial."""
+    if change.operator != "=" or isinstance(change.values, tuple):
+        return None
+    right = bound_formula(dataset, change.values, dataset.names, where)
+    reads = Formula.of(right).reads
+    if not any(symbol.name in dataset.model.by_variable for symbol in reads):
+        return None
+    if isinstance(left, Variable) and Symbol(Kind.VARIABLE, left.name) in reads:
+        raise InputError(
+            f"{where}: {left.name} stands on both sides, and the two are to be equal in each trial. "
+            "For a value relative to the solution without conditions, write += or *=."
+        )
+    return Chain((left, right), ("-",))
 
 
 def _actuals(scenario: ScenarioSpec) -> list[Condition]:

@@ -28,6 +28,9 @@ _ROUNDED = 1e-3
 #: So many trials, with errors so many times their size, look for a way off a bound.
 _PROBES = 64
 _PROBE_SIZE = 2.0
+#: The likeliest errors have settled when a round moves them by this share.
+_SETTLED = 0.01
+_MOST_ROUNDS = 6
 #: Below this share of the largest, a weight is rounding.
 _NEGLIGIBLE = 1e-6
 
@@ -39,6 +42,12 @@ class ConditionalForecast:
     conditioning: Conditioning
     #: The root mean square of those errors' uncorrelated parts, in standard deviations.
     distance: float
+    #: What each condition is of.
+    names: Sequence[str]
+
+    def keeping(self, keep: Sequence[str]) -> Conditioning:
+        rows = [keep.index(name) if name in keep else -1 for name in self.names]
+        return replace(self.conditioning, kept_rows=np.array(rows))
 
     def record(self) -> dict[str, float]:
         """For the heading."""
@@ -53,7 +62,7 @@ def conditional_forecast(
     solve: Callable[[ScenarioSpec], Solver],
     tolerance: float,
 ) -> ConditionalForecast:
-    """Errors are the first source. The model is linearised without them, and again at the first answer."""
+    """Errors are the first source. The model is linearised without them, and again at each answer."""
     errors = sources[0]
     with_errors = set(errors.names)
     # Of conditions that repeat each other, those on equations with errors are the ones to steer by.
@@ -62,16 +71,21 @@ def conditional_forecast(
     problem = _Problem(short, each, sources, solve, tolerance)
     none = np.zeros((len(errors.names), conditions.length))
     response = problem.off_the_bounds(problem.response(none), none)
-    first = problem.likeliest_errors(problem.conditioning(response, none), none)
-    again = problem.response(first)
-    response = np.where(again.any(axis=1, keepdims=True), again, response)
-    response = problem.off_the_bounds(response, first)
-    likeliest = problem.likeliest_errors(problem.conditioning(response, first), first)
+    likeliest = problem.likeliest_errors(problem.conditioning(response, none), none)
+    for _ in range(_MOST_ROUNDS):
+        last = likeliest
+        again = problem.response(last)
+        response = np.where(again.any(axis=1, keepdims=True), again, response)
+        response = problem.off_the_bounds(response, last)
+        likeliest = problem.likeliest_errors(problem.conditioning(response, last), last)
+        if problem.size(likeliest - last) <= _SETTLED * problem.size(likeliest):
+            break
     conditioning = problem.checked(problem.conditioning(response, likeliest))
     directions = conditioning.directions
     parts = directions.whitening @ directions.response[directions.free] @ likeliest.ravel()
     distance = float(np.sqrt(np.sum(parts**2) / max(len(parts), 1)))
-    return ConditionalForecast(_adjusted(scenario, errors.names, likeliest), conditioning, distance)
+    adjusted = _adjusted(scenario, errors.names, likeliest)
+    return ConditionalForecast(adjusted, conditioning, distance, [one.name for one in each])
 
 
 def _adjusted(scenario: ScenarioSpec, names: Sequence[str], errors: Array) -> ScenarioSpec:
@@ -110,6 +124,7 @@ class _Problem:
             equations=np.array(self.scenario.rows([one.name for one in self.conditions])),
             values=np.array([one.value for one in self.conditions]),
             allowed=allowed,
+            kept_rows=np.full(len(allowed), -1),
         )
 
     def likeliest_errors(self, conditioning: Conditioning, centre: Array) -> Array:
@@ -121,9 +136,18 @@ class _Problem:
             place = f"{name} in {self.scenario.periods[misses.failed_period[0]]}"
             cause = f"at the equation for {place}, they lead to {CAUSES[status]}"
             if status is TrialStatus.CONDITIONS:
-                cause = f"the farthest off is {place}, which may lie beyond a bound"
+                worst = int(np.argmax(np.abs(misses.values[:, 0, 0]) / conditioning.allowed))
+                reached = conditioning.values[worst] + misses.values[worst, 0, 0]
+                cause = (
+                    f"{self._place(worst)} got only to {reached:.10g}, where there may be a bound"
+                )
             raise ComputationError(f"given: no errors were found that meet the conditions: {cause}")
         return centre + moved.values[..., 0]
+
+    def size(self, errors: Array) -> float:
+        """Their length, with each equation's in its own standard deviations."""
+        deviations = np.linalg.norm(self._root, axis=1, keepdims=True)
+        return float(np.linalg.norm(errors / np.where(deviations > 0, deviations, 1.0)))
 
     def off_the_bounds(self, response: Array, centre: Array) -> Array:
         """A variable on a bound has no derivatives, so it takes those of a trial that lifts it off."""
@@ -156,8 +180,11 @@ class _Problem:
         is_rounded = is_actual & (misses <= _ROUNDED * self._terms)
         if wrong := np.flatnonzero((misses > allowed) & ~is_rounded).tolist():
             complaints = [self._complaint(i, solved[i], directions) for i in wrong]
+            first = (
+                "Mend the data, or leave one out" if is_actual[wrong].all() else "Drop a condition"
+            )
             raise InputError(
-                f"{bad_input(complaints, most=6)}\nDrop a condition, or give an equation errors with "
+                f"{bad_input(complaints, most=6)}\n{first}; or give an equation errors with "
                 "`stochastic`, or an add-factor with `adjust`."
             )
         if rounded := np.flatnonzero(misses > allowed).tolist():
@@ -172,7 +199,8 @@ class _Problem:
             warn(
                 f"given: the model has a bound at the value of {listing([self._place(i) for i in bound])}. "
                 "Errors of many sizes lead there, and the trials take only those nearest their own. So "
-                "what lies behind the bound varies too little. If you can, give that instead."
+                "what lies behind the bound stays too near it, which biases the other variables too. "
+                "If you can, give that instead."
             )
         is_free = np.isfinite(conditioning.allowed)
         return replace(

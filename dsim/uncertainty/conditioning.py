@@ -21,6 +21,8 @@ _DEPENDENT = 1e-6
 #: A trial that needs more than the first number of solutions waits for others like it.
 _USUAL_SOLUTIONS = 12
 _MOST_SOLUTIONS = 60
+#: The solver's own error may keep a trial from the miss that is allowed. This many times that will do.
+_LENIENCE = 10
 #: A small move, in standard deviations.
 _NUDGE = 0.01
 #: What a trial typically needs, for guessing at the time.
@@ -81,6 +83,8 @@ class Conditioning:
     equations: Integers
     values: Array
     allowed: Array
+    #: By condition, its row among the variables that a run keeps; −1 if it is not kept.
+    kept_rows: Integers
 
     @property
     def values_per_trial(self) -> int:
@@ -97,7 +101,15 @@ class Conditioning:
         lost = np.flatnonzero(misses.failed)
         nothing = np.full((*paths.values.shape[:2], len(lost)), np.nan)
         paths.put(lost, replace(misses.of_trials(lost), values=nothing))
+        self.round_off(paths.values)
         return paths
+
+    def round_off(self, values: Array) -> None:
+        """Give the kept paths (variable, period, trial) their values exactly, where they have met them."""
+        for number in np.flatnonzero(self.kept_rows >= 0):
+            own = values[self.kept_rows[number], self.periods[number]]
+            value = self.values[number]
+            own[np.abs(own - value) <= _LENIENCE * self.allowed[number]] = value
 
     def moved(self, draws: Sequence[Draws], *, patient: bool = True) -> tuple[list[Draws], Paths]:
         """The draws, of which errors are the first, and their misses as (condition, 1, trial).
@@ -140,16 +152,21 @@ class Conditioning:
                 break
             with np.errstate(all="ignore"):
                 step = search.step()
-                parts[:, going] = search.point + step
-                tried = self._misses(draws, parts[:, going], going, patient=patient)
+                point = search.point + step
+                tried = self._misses(draws, point, going, patient=patient)
                 search = search.after(step, self._whitened(tried))
             has_stalled = tried.status == TrialStatus.NOT_RUN
             counts = ~tried.failed | has_stalled
             outcome.put(going[counts], tried.of_trials(counts))
+            parts[:, going[counts]] = point[:, counts]
             goes_on = ~has_stalled & ~self._are_met(tried, free)
             going = going[goes_on]
             search = search.of_trials(goes_on)
-        self._fail_the_unmet(outcome, TrialStatus.CONDITIONS if patient else TrialStatus.NOT_RUN)
+        if patient:
+            lenient = replace(self, allowed=_LENIENCE * self.allowed)
+            lenient._fail_the_unmet(outcome, TrialStatus.CONDITIONS)
+        else:
+            self._fail_the_unmet(outcome, TrialStatus.NOT_RUN)
         return np.where(outcome.failed, 0.0, parts), outcome
 
     def _linear_answer(self, errors: Array) -> Array:

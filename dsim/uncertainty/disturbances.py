@@ -12,7 +12,7 @@ from dsim.errors import InputError
 from dsim.estimation.covariance import error_covariance, shared_periods
 from dsim.estimation.estimates import ModelEstimates
 from dsim.model.model import ModelSpec
-from dsim.periods import Span, span_of
+from dsim.periods import Span, describe_periods, span_of
 from dsim.program.graph import Kind
 from dsim.sampling import errors as generators
 from dsim.sampling.errors import ErrorSampler, Generator, find_generator
@@ -120,12 +120,24 @@ class Disturbances:
         by_sample: dict[str, list[str]] = {}
         for name, periods in samples.items():
             own = _shared(samples) if self._resamples_rows else periods
-            by_sample.setdefault(str(span_of(own)) if len(own) else "", []).append(name)
+            by_sample.setdefault(self._in_words(own), []).append(name)
+        shared = _shared(samples)
+        episodes = [one[one.isin(shared)] for one in self.regimes if samples]
         return {
             "from_residuals": [[span, names] for span, names in by_sample.items()],
             "with_sd": [name for name in self.with_sd if name not in self.held],
             "held": [name for name in self.equations if name in self.held],
+            "episodes": [self._in_words(one) for one in episodes if len(one)],
         }
+
+    def _in_words(self, periods: pd.PeriodIndex) -> str:
+        """Their range, and what is skipped inside it."""
+        if not len(periods):
+            return ""
+        whole = pd.period_range(periods[0], periods[-1])
+        skipped = whole.difference(without_periods(whole, self.skipped))
+        without = f" without {describe_periods(skipped)}" if len(skipped) else ""
+        return f"{span_of(periods)}{without}"
 
     def periods(self, dataset: Dataset, estimates: ModelEstimates) -> pd.PeriodIndex:
         """Those in which every equation that draws on its residuals has one."""
@@ -212,5 +224,5 @@ def _require_two(periods: pd.PeriodIndex, which: str) -> None:
     if len(periods) < 2:
         raise InputError(
             f"errors are drawn from the residuals of at least two periods {which}. "
-            "Name such periods with --residual-sample A:B."
+            "Name such periods with --residual-sample A:B, or skip fewer."
         )

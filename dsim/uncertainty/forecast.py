@@ -125,7 +125,7 @@ class Forecast:
 
     @property
     def conditioning(self) -> Conditioning | None:
-        return self.conditional.conditioning if self.conditional else None
+        return self.conditional.keeping(self.simulation.keep) if self.conditional else None
 
     def keeping(self, keep: tuple[str, ...]) -> "Forecast":
         """With only some of its kept variables."""
@@ -135,7 +135,10 @@ class Forecast:
         """The deterministic path, and the data beside it."""
         scenario = self.simulation.scenario
         keep = self.simulation.keep
-        deterministic = by_variable_and_period(self.solver.baseline(keep), keep, scenario.periods)
+        path = self.solver.baseline(keep)
+        if self.conditioning:
+            self.conditioning.round_off(path[..., None])
+        deterministic = by_variable_and_period(path, keep, scenario.periods)
         actual = [scenario.dataset.history.series(name, scenario.periods) for name in keep]
         return xr.Dataset(
             {"deterministic": deterministic, "actual": deterministic.copy(data=actual)}

@@ -11,7 +11,7 @@ from dsim.cli.main import main
 try:
     main()
 finally:
-    print(*(name for name, module in sys.modules.items() if module), file=sys.stderr)
+    print(*sys.modules, file=sys.stderr)
 """
 SLOW = {"numba", "networkx", "scipy", "matplotlib", "dask.array", "distributed"}
 
@@ -40,6 +40,11 @@ def test_command_imports_only_what_it_needs(cli, words, unneeded):
     out, loaded = own_process(*words.split())
     assert out == expected
     assert loaded.isdisjoint(SLOW | unneeded)
+
+
+def test_command_may_call_on_scipy(cli, shared):
+    words = ["simulate", shared / "world-bank/simple.wf2", "--trials", 100, "--seed", 1]
+    assert own_process(*words)[0] == cli(*words).out
 
 
 def test_store_is_made_and_read_without_lazy_arrays(cli, tmp_path):

@@ -166,7 +166,7 @@ def test_policies_reestimated_by_ols_have_the_standard_errors_of_the_1982_table(
 @pytest.mark.parametrize(
     ("command", "options", "message"),
     [
-        ("simulate", BOTH, "`reestimator` for re-estimated"),
+        ("simulate", BOTH, "`reestimator` needs `coefficients` parametric"),
         ("simulate", BOTH | {"coefficients": "bias-corrected"}, "take no `reestimator`"),
         ("decompose", {"method": "draw"}, "need the method parametric or bootstrap"),
     ],

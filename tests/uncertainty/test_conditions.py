@@ -40,6 +40,11 @@ def klein_conditional(given, static=False):
     return mean.reshape(count, 6), np.sqrt(variances).reshape(count, 6)
 
 
+def unrounded(conditions):
+    """As expressions, since a variable that has met its condition is stored at exactly that value."""
+    return [f"1*{text}" for text in conditions]
+
+
 def columns(result, *names):
     return [wide(result, name)[KLEIN_VARIABLES].to_numpy() for name in names]
 
@@ -88,7 +93,7 @@ def test_published_total_informs_its_unpublished_components_and_the_identities_h
 def test_every_trial_of_a_nonlinear_model_meets_its_conditions(draw):
     with warnings.catch_warnings():
         warnings.simplefilter("error", dsim.DsimWarning)
-        result = dsim.simulate("us", given=FOUR, draw=draw, trials=3000, seed=1)
+        result = dsim.simulate("us", given=unrounded(FOUR), draw=draw, trials=3000, seed=1)
     assert result.failed == 0
     for text in FOUR:
         name, _, value, _, period = text.split()
@@ -113,7 +118,7 @@ def test_every_trial_of_frbus_meets_its_conditions(shared):
         errors="bootstrap",
         residual_sample="1975Q1:2018Q4",
         stochastic=f"@{folder / 'stochastic.txt'}",
-        given=[f"{name} = {value} @ {period}" for name, (period, value) in given.items()],
+        given=unrounded(f"{name} = {value} @ {period}" for name, (period, value) in given.items()),
         keep=list(given),
         trials=1000,
         seed=1,
@@ -158,7 +163,9 @@ def test_condition_at_a_bound_is_warned_of_and_one_beyond_it_is_named():
     with pytest.warns(dsim.DsimWarning, match="a bound at the value of R in 2009Q3"):
         result = dsim.simulate("us", given="R = 0 @ 2009Q3", trials=500, seed=1)
     assert abs(result.paths.sel(variable="R", period="2009Q3")).max() < 1e-7
-    with pytest.raises(dsim.ComputationError, match="R in 2009Q3, which may lie beyond a bound"):
+    with pytest.raises(
+        dsim.ComputationError, match="R in 2009Q3 got only to 0, where there may be a bound"
+    ):
         dsim.simulate("us", given="R = -1 @ 2009Q3")
 
 
@@ -191,6 +198,7 @@ def test_trial_that_cannot_meet_a_condition_is_counted_with_that_cause():
             {"given": ["C = 50 @ 1934", "I = 1 @ 1934"], "stochastic": "C"},
             "I in 1934 cannot be 1: .* C in 1934",
         ),
+        ({"given": "Y = 0.98*Y"}, "Y stands on both sides"),
         ({"given": "G = 1"}, "G has no equation"),
         ({"given": "C = 50 @ 1939:1940"}, "reaches outside the solution"),
         ({"given": "C = 50", "draw": "coefficients"}, "need `errors` in `draw`"),
@@ -268,3 +276,45 @@ def test_given_outcome_counts_for_nothing_in_a_joint_test_or_a_path_band():
     own = result.sel(variable="INF4", period="2008Q2")
     assert abs(own["path_low"]) + abs(own["path_high"]) < 1e-6
     assert own["path_coverage"] == pytest.approx(0.9, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("given", "never", "always"),
+    [
+        ("dlog(GDP) = 0", "d(GDP) < 0", "g >= 0"),
+        ("GDP = GDP(-1)", "g > 0", "GDP <= GDP(-1)"),
+        ("U = 5", "U > 5", "U == 5"),
+        ("INF4 = 0", "INF4 < 0", "INF4 <= 0"),
+    ],
+)
+def test_solvers_error_decides_no_event_and_no_decimals(given, never, always):
+    result = dsim.simulate(
+        "us",
+        periods="2008Q1:2008Q4",
+        given=f"{given} @ 2008Q2:2008Q4",
+        expression="g = 400*dlog(GDP)",
+        event=[f"never = {never}", f"always = {always}"],
+        trials=4000,
+        seed=1,
+    )
+    assert result.failed == 0
+    for column in ("mean", "deterministic"):
+        assert wide(result, column)[["never", "always"]][1:].to_numpy().tolist() == [[0, 1]] * 3
+    assert "000000" not in str(result)
+
+
+def test_deterministic_path_has_the_likeliest_errors_of_a_curved_model():
+    model = "stochastic U = 0\n    sd 1\nstochastic V = 0\n    sd 1\nidentity W = exp(U) + V\n"
+    found = wide(
+        dsim.simulate(model, periods="2000", given="W = 3", trials=8, seed=1), "deterministic"
+    )
+    grid = np.linspace(0, 2, 20_001)
+    assert found["U"].item() == pytest.approx(
+        grid[np.argmin(grid**2 + (3 - np.exp(grid)) ** 2)], abs=0.005
+    )
+
+
+def test_given_variable_of_a_difference_does_not_keep_a_precision_from_being_reached():
+    options = {"periods": "2008Q1:2008Q4", "set": "G += 100", "difference": "level", "keep": "GDP"}
+    result = dsim.simulate("us", **options, given="GDP = 13300 @ 2008Q4", precision="2%", seed=1)
+    assert result.trials == 4096

@@ -119,6 +119,9 @@ FORMS = {
     "columns": lambda folder: {
         "shocks": shock_table().reset_index().sort_values(["period", "trial"])
     },
+    "shuffled": lambda folder: {
+        "shocks": shock_table().rename(dict(zip("vwxyz", range(8, 13), strict=True)))[::-1]
+    },
     "csv": lambda folder: {"shocks": saved(folder / "u.csv", shock_table().to_csv)},
     "european": lambda folder: {
         "shocks": saved(folder / "u.csv", lambda p: shock_table().to_csv(p, sep=";", decimal=","))
@@ -154,6 +157,7 @@ def test_shocks_go_with_other_sources_and_a_store_knows_them(tmp_path):
     ("options", "message"),
     [
         ({"shocks": SHOCKS}, "Name their equations"),
+        ({"shocks": np.ma.masked_less(SHOCKS, 0), "stochastic": "C,I"}, "has no number for"),
         ({"shocks": SHOCKS[0], "stochastic": "C,I"}, r"shape \(3, 2\)"),
         ({"shocks": SHOCKS[:, :2], "stochastic": "C,I"}, "2 periods along its second axis"),
         ({"shocks": shock_table().drop(1940, level=1)}, "lacks 1940"),
@@ -189,3 +193,10 @@ def test_file_of_pickled_objects_is_not_opened(tmp_path):
 def test_periods_outside_the_residuals_are_warned_of(option):
     with pytest.warns(dsim.DsimWarning, match=f"{option} '2020' has no effect"):
         dsim.simulate("klein1", **KLEIN_RUN, trials=4, **{option: "1930,2020"})
+
+
+def test_flags_may_be_repeated_and_the_heading_names_what_is_used(cli):
+    flags = ["--regimes", "1918:1922", "--regimes", "1930:1933", "--skip-residuals", 1931]
+    done = cli("simulate", "klein1", *flags, "--skip-residuals", 1938, "--trials", 4)
+    assert "residuals of 1921:1941 without 1931 and 1938" in done.out
+    assert "in order: 1921:1922 and 1930:1933 without 1931." in done.out
