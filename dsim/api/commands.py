@@ -71,7 +71,7 @@ COMMANDS = {
     "accuracy": Command(
         "accuracy",
         "Measure a forecast's error from four sources, by Fair's method.",
-        _SCENARIO + o.WINDOWS + o.BY_WINDOW + _FORECAST,
+        _SCENARIO + o.WINDOWS + o.BY_WINDOW + o.VERDICTS + _FORECAST,
         reader="read_accuracy",
     ),
     "decompose": Command(

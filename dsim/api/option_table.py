@@ -305,6 +305,7 @@ WINDOWS = (
     ),
 )
 BY_WINDOW = (_switch("by_window", "Show each window's forecast and d in place of Fair's table."),)
+VERDICTS = (_switch("detail", "Also show the means of rows a to c, and every test."),)
 PLOT = (
     Option("out", _PATH, "FILE", "A .png, .svg or .pdf file.", required_flag=True),
     Option(

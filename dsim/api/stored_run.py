@@ -86,7 +86,9 @@ def stored_result(
 def _warn_of_idle_options(options: TableOptions, method: str) -> None:
     reason = f"the store comes from `{method}`"
     if method != "simulate":
-        warn_of_no_effect(reason, quantiles=options.quantiles, detail=options.detail)
+        warn_of_no_effect(reason, quantiles=options.quantiles)
+    if method not in ("simulate", "accuracy"):
+        warn_of_no_effect(reason, detail=options.detail)
     if method not in ("simulate", "decompose"):
         warn_of_no_effect(reason, trim=options.trim)
     if method != "accuracy":
