@@ -29,6 +29,7 @@ from dsim.data.sources import Source
 from dsim.errors import InputError
 from dsim.methods.accuracy import method
 from dsim.methods.accuracy.adjustment import with_outcomes
+from dsim.methods.accuracy.rival_tests import compared
 from dsim.methods.accuracy.table import accuracy_table, first_pass
 from dsim.uncertainty.coefficients import CoefficientSource, CovarianceForm, SampleForm
 from dsim.uncertainty.exogenous import ExogenousForm
@@ -59,6 +60,7 @@ def accuracy(
     against: ModelLike | Sequence[ModelLike] | None = None,
     adjusted: PathLike | pd.DataFrame | None = None,
     by_window: bool = False,
+    detail: bool = False,
     errors: str | None = None,
     residual_sample: PeriodsLike = None,
     stochastic: NamesLike = None,
@@ -92,7 +94,8 @@ def accuracy(
     forecast. Each has `trials` trials.
 
     `against` names other models to set beside this one, or "naive". `adjusted` is a record of past
-    forecasts, which corrects row d for the forecaster's own judgement.
+    forecasts, which corrects row d for the forecaster's own judgement. `detail` shows every test,
+    an interval for row d, and the means of rows a to c, which the tidy table always has.
     """
     model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
     options = ScenarioOptions(
@@ -141,7 +144,13 @@ def accuracy(
     )
     groups = (model_options, options, window_options, draws, solver)
     run = run_options.prepare(
-        *groups, model=model, against=against, adjusted=adjusted, by_window=by_window, keep=keep
+        *groups,
+        model=model,
+        against=against,
+        adjusted=adjusted,
+        by_window=by_window,
+        detail=detail,
+        keep=keep,
     )
 
     layer = top_layer(model, model_options, options)
@@ -156,20 +165,23 @@ def accuracy(
         rival_of(first, other, number) for number, other in enumerate(_listed(against), start=2)
     ]
 
-    found = method.accuracy(spec, run, record)
-    tables = {found.attrs["source"]: found}
+    own = method.accuracy(spec, run, record)
+    tables = {own.attrs["source"]: own}
     for rival in rivals:
         found = method.accuracy(rival.spec, rival.run, None)
+        found = compared(own, found, spec.simulation.scenario.dataset)
         name = found.attrs["source"]
         tables[f"{name} ({len(tables) + 1})" if name in tables else name] = found
-    result = Accuracy(tables, run_options.location, by_window=bool(by_window))
+    result = Accuracy(tables, run_options.location, by_window=bool(by_window), detail=bool(detail))
     return _judged(result, tables, run_options.failure_limit)
 
 
 def read_accuracy(run: StoredRun) -> Accuracy:
     found = run.table(accuracy_table, first_pass)
     tables = {found.attrs["source"]: found}
-    result = Accuracy(tables, run.location, by_window=bool(run.options.by_window))
+    result = Accuracy(
+        tables, run.location, by_window=bool(run.options.by_window), detail=bool(run.options.detail)
+    )
     return _judged(result, tables, run.failure_limit)
 
 

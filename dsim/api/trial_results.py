@@ -11,7 +11,7 @@ import xarray as xr
 from dsim.api import parsing
 from dsim.api.location import Location
 from dsim.api.results import ByPeriod, Result
-from dsim.errors import InputError
+from dsim.errors import InputError, warn_of_no_effect
 from dsim.presentation.accuracy import (
     accuracy_sections,
     accuracy_table,
@@ -111,11 +111,14 @@ class Accuracy(TrialResult):
     }
 
     def __init__(
-        self, models: Mapping[str, xr.Dataset], location: Location, *, by_window: bool
+        self, models: Mapping[str, xr.Dataset], location: Location, *, by_window: bool, detail: bool
     ) -> None:
         super().__init__(next(iter(models.values())), location)
         self._models = models
         self._by_window = by_window
+        self._detail = detail
+        if by_window:
+            warn_of_no_effect("`by_window` shows only the windows", detail=detail)
 
     @property
     def windows(self) -> pd.DataFrame:
@@ -150,7 +153,9 @@ class Accuracy(TrialResult):
         return partial(draw, self._models, ahead)
 
     def _sections(self) -> list[Section]:
-        return (windows_sections if self._by_window else accuracy_sections)(self._models)
+        if self._by_window:
+            return windows_sections(self._models)
+        return accuracy_sections(self._models, detail=self._detail)
 
     def _runs(self) -> list[xr.Dataset]:
         return list(self._models.values())

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.presentation.accuracy_verdicts import verdicts_section
 from dsim.presentation.forecasts import drawn_lines, failure_sections, stacked, tidy, trials_line
 from dsim.presentation.sections import Section, decimals_for, fixed, significant
 from dsim.reductions.scores import EXPLODED
@@ -21,9 +22,23 @@ _NOTES_SHOWN = 6
 
 def accuracy_table(models: Models) -> pd.DataFrame:
     tables = {
-        name: tidy(one.drop_dims("window"), ("variable", "horizon")) for name, one in models.items()
+        name: tidy(one.drop_dims(["window", "lag"]), ("variable", "horizon"))
+        for name, one in models.items()
     }
-    return stacked(tables, "model")
+    table = stacked(tables, "model")
+    if len(tables) == 1:
+        return table
+    # Only the rivals have the columns of a comparison.
+    table = table.fillna({"rival_note": ""})
+    return table[[*table.columns.drop("model"), "model"]]
+
+
+def spelt_alike(models: Models) -> Models:
+    """With the first model's names for the variables, so that people see each variable once."""
+    return {
+        name: one.assign_coords(variable=one.attrs.get("first_spelling", one["variable"]))
+        for name, one in models.items()
+    }
 
 
 def windows_table(models: Models) -> pd.DataFrame:
@@ -36,24 +51,43 @@ def windows_table(models: Models) -> pd.DataFrame:
     return stacked(tables, "model")
 
 
-def accuracy_sections(models: Models) -> list[Section]:
+def accuracy_sections(models: Models, *, detail: bool) -> list[Section]:
+    table = accuracy_table(spelt_alike(models))
+    first = next(iter(models))
     sections = [_heading(name, result) for name, result in models.items()]
     key = [
         "a: errors.  b: and coefficients.  c: and exogenous variables.  d: and misspecification.",
         "rmse: of the windows' forecasts.  %: in percent of the forecast.  -: no figure.",
     ]
-    sections.append(
-        Section(
-            "Standard errors of the forecast, by horizon", key, *_rows(models, _standard_errors)
-        )
-    )
+    rows = _rows(table, _standard_errors, in_percent=True)
+    sections.append(Section("Standard errors of the forecast, by horizon", key, *rows))
     key = [
-        "t of d: the mean of d over its standard error.  in 50%, in 90%: how often the band held",
+        "p of d: the p-value that d averages zero.  in 50%, in 90%: how often the band held",
         "the outcome.  pit: the mean share of trials below the outcome.  crps: lower is better.",
     ]
-    sections.append(Section("The windows' record, by horizon", key, *_rows(models, _record)))
+    sections.append(Section("The windows' record, by horizon", key, *_rows(table, _record)))
+    if detail:
+        sections += _detail_sections(table, first)
+    sections.append(verdicts_section(table, first, detail=detail))
     for result in models.values():
         sections += [*_notes(result), *failure_sections(result)]
+    return sections
+
+
+def _detail_sections(table: pd.DataFrame, first: str) -> list[Section]:
+    key = ["se: the Monte Carlo standard error of the mean above it."]
+    means = Section("Means of the forecast, by horizon", key, *_rows(table, _means))
+    key = [
+        "low, high: a 90% interval for row d.  p of pit: the p-value that the bands are calibrated."
+    ]
+    rows = _rows(table, _interval, in_percent=True)
+    sections = [means, Section("Row d's interval, and the test of the bands", key, *rows)]
+    if "model" in table:
+        key = [
+            f"DM: Diebold and Mariano's t, which is positive where {first} is the more accurate.",
+            "weight: of a predicted change, in Fair and Shiller's regression.  p: that it is zero.",
+        ]
+        sections.append(Section(f"Each rival against {first}", key, *_rows(table, _comparison)))
     return sections
 
 
@@ -89,18 +123,16 @@ def _heading(name: str, result: xr.Dataset) -> Section:
 
 
 def _rows(
-    models: Models, lines_of: Callable[[_Columns], Lines]
+    table: pd.DataFrame, lines_of: Callable[[_Columns], Lines], *, in_percent: bool = False
 ) -> tuple[dict[str, Sequence[str]], int]:
     """The columns of a table with the horizons across, and how many of them are labels."""
-    table = accuracy_table(models)
     horizons = sorted(set(table["horizon"]))
     labels = ["variable", *(["model"] if "model" in table else []), "row"]
     # Plain arrays, since pandas would take seconds over some hundreds of variables.
     columns = {name: table[name].to_numpy() for name in table}
     rows = []
     for variable, own in _places(columns["variable"], range(len(table))).items():
-        in_percent = columns["trending"][own].any() and lines_of is _standard_errors
-        shown = f"{variable} %" if in_percent else variable
+        shown = f"{variable} %" if in_percent and columns["trending"][own].any() else variable
         by_model = _places(columns["model"], own) if "model" in table else {"": own}
         for name, places in by_model.items():
             part = {column: values[places] for column, values in columns.items()}
@@ -121,10 +153,24 @@ def _places(labels: np.ndarray, among: Iterable[int]) -> dict[str, list[int]]:
     return places
 
 
+def _spread(part: _Columns) -> np.ndarray:
+    return np.where(part["robust_c"] > 0, part["robust_c"], part["c"])
+
+
+def _scale(part: _Columns) -> np.ndarray | float:
+    return 100 / np.abs(part["mean"]) if part["trending"].any() else 1.0
+
+
+def _p_values(values: np.ndarray) -> list[str]:
+    return [
+        "<0.001" if p < 0.001 else text for p, text in zip(values, fixed(values, 3), strict=True)
+    ]
+
+
 def _standard_errors(part: _Columns) -> Lines:
     trending = part["trending"].any()
-    scale = 100 / np.abs(part["mean"]) if trending else 1.0
-    decimals = decimals_for(np.where(part["robust_c"] > 0, part["robust_c"], part["c"]) * scale, 3)
+    scale = _scale(part)
+    decimals = decimals_for(_spread(part) * scale, 3)
     for row in ("a", "b", "c", "d", "d_adjusted"):
         if row in part:
             yield row.replace("_", ", "), fixed(part[row] * scale, decimals)
@@ -135,18 +181,47 @@ def _standard_errors(part: _Columns) -> Lines:
 
 
 def _record(part: _Columns) -> Lines:
-    d = "d_share" if part["trending"].any() else "d_mean"
     if (part["steps_ahead"] != part["horizon"]).any():
         yield "steps ahead", fixed(part["steps_ahead"], 0)
     yield "windows", fixed(part["windows"], 0)
-    t = part[d] / part[f"{d}_se"]
-    yield "t of d", fixed(np.where(np.isfinite(t), t, np.nan), 1)
+    yield "p of d", _p_values(part["d_p"])
     yield "in 50%", fixed(100 * part["cover50"], 0)
     yield "in 90%", fixed(100 * part["cover90"], 0)
     yield "pit", fixed(part["pit"], 2)
     yield "crps", fixed(part["crps"], decimals_for(part["crps"], 3))
     if (part["exploded_windows"] > 0).any():
         yield "exploded", fixed(part["exploded_windows"], 0)
+
+
+def _means(part: _Columns) -> Lines:
+    """Fair's Table 3."""
+    level = np.fmax(np.abs(part["mean"]), _spread(part))
+    decimals = min(decimals_for(part["mean_se_c"], 2), decimals_for(level, 7))
+    decimals = max(decimals, decimals_for(level, 3))
+    yield "deterministic", fixed(part["deterministic"], decimals)
+    for row in "abc":
+        yield row, fixed(part[f"mean_{row}"], decimals)
+        yield f"{row}, se", fixed(part[f"mean_se_{row}"], decimals)
+
+
+def _interval(part: _Columns) -> Lines:
+    scale = _scale(part)
+    decimals = decimals_for(_spread(part) * scale, 3)
+    for row in ("d_low", "d", "d_high"):
+        yield row.replace("_", ", "), fixed(part[row] * scale, decimals)
+    yield "p of pit", _p_values(part["pit_p"])
+
+
+def _comparison(part: _Columns) -> Lines:
+    if np.isnan(part["common_windows"]).all():
+        return  # the first model
+    yield "windows", fixed(part["common_windows"], 0)
+    for loss, name in (("squared", "squared errors"), ("crps", "crps")):
+        yield f"DM, {name}", fixed(part[f"dm_{loss}"], 2)
+        yield "  p", _p_values(part[f"dm_{loss}_p"])
+    for side, name in (("model", "the first"), ("rival", "the rival")):
+        yield f"weight of {name}", fixed(part[f"fs_{side}"], 2)
+        yield "  p", _p_values(part[f"fs_{side}_p"])
 
 
 def _notes(result: xr.Dataset) -> list[Section]:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from dsim.presentation.accuracy import Models
+from dsim.presentation.accuracy import Models, spelt_alike
 from dsim.presentation.figures import (
     BLUE,
     COLOURS,
@@ -92,7 +92,8 @@ def estimator_bias(result: xr.Dataset, ax: Axes, name: str) -> None:
 
 
 def _having(models: Models, name: str) -> list[tuple[str, xr.Dataset]]:
-    return [(s, one.sel(variable=name)) for s, one in models.items() if name in one["variable"]]
+    tables = spelt_alike(models).items()
+    return [(source, one.sel(variable=name)) for source, one in tables if name in one["variable"]]
 
 
 def _style(number: int, **changes: str) -> dict:

@@ -1,8 +1,8 @@
-"""Scores of a forecast's trials against the outcome, their robust spread, and how many exploded."""
+"""Scores of a forecast's trials against the outcome, their spread, and how their periods covary."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -16,11 +16,15 @@ SCORES = ("robust_sd", "exploded", "below", "at_most", "crps")
 ONE_SD = (0.15865, 0.5, 0.84135)
 #: A trial has exploded if it lies this many robust standard deviations from the median.
 EXPLODED = 20
+#: After its scores, a period has its covariances with so many earlier ones, as shares of its variance.
+LAGS = 12
+#: The trials behind those covariances. They are pooled over many forecasts, so a few are enough.
+_TRIALS_FOR_LAGS = 1024
 _CACHED_VALUES = 1 << 15
 
 
 def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) -> Array:
-    """(variable, period, score), for the outcomes (variable, period) of all stored variables.
+    """(variable, period, score or lag), for the outcomes (variable, period) of all stored variables.
 
     `actual` may have fewer periods than the store. `below` and `at_most` are shares of the trials.
     The CRPS is E|x − actual| − E|x − x'|/2, from the pairs of trials that were solved together.
@@ -28,7 +32,15 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     periods = actual.shape[1]
     outcome = actual[variables.start : variables.stop].reshape(-1, 1)
     cells = len(outcome)
-    parts: Iterable[Array] = _sorted_by_task(files, tally, variables, periods)
+    tasks = _by_task(files, tally, variables, periods)
+    first_tasks = [np.empty((cells, 0))]
+    for task in tasks:
+        first_tasks.append(task)
+        if sum(x.shape[1] for x in first_tasks) >= _TRIALS_FOR_LAGS:
+            break
+    first_trials = np.hstack([x[:, :_TRIALS_FOR_LAGS] for x in first_tasks])
+    shared = _shared_variance(first_trials[:, :_TRIALS_FOR_LAGS], periods)
+    parts: Iterable[Array] = map(_sorted, chain(first_tasks[1:], tasks))
     if tally.succeeded and cells * tally.succeeded <= CAPACITY:
         # They fit in memory, and so are read once.
         parts = list(parts)
@@ -61,7 +73,19 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
         weight = np.where(np.isnan(outcome[:, 0]), np.nan, 1.0) / np.float64(tally.succeeded)
         crps = to_outcome * weight - between_pairs / np.float64(2 * pairs)
         scores = np.stack([robust_sd, exploded, below * weight, at_most * weight, crps], axis=-1)
-    return scores.reshape(len(variables), periods, len(SCORES))
+    return np.dstack([scores.reshape(len(variables), periods, len(SCORES)), shared])
+
+
+def _shared_variance(x: Array, periods: int) -> Array:
+    """(variable, period, lag): the covariance with the period `lag` + 1 before, over the variance."""
+    paths = x.reshape(len(x) // periods, periods, x.shape[1])
+    covariances = np.zeros((len(paths), periods, LAGS + 1))
+    with np.errstate(all="ignore"):
+        paths = paths - paths.sum(axis=-1, keepdims=True) / x.shape[1]
+        for lag in range(min(LAGS + 1, periods)):
+            earlier = paths[:, : periods - lag]
+            covariances[:, lag:, lag] = np.einsum("vpt,vpt->vp", paths[:, lag:], earlier)
+        return covariances[..., 1:] / covariances[..., :1]
 
 
 def _sums(x: Array, median: Array, limit: Array, outcome: Array) -> list[Array]:
@@ -79,14 +103,15 @@ def _sums(x: Array, median: Array, limit: Array, outcome: Array) -> list[Array]:
     return [exploded, below, at_most, distances.sum(axis=1), between_pairs]
 
 
-def _sorted_by_task(
-    files: BlockFiles, tally: Tally, variables: range, periods: int
-) -> Iterator[Array]:
+def _by_task(files: BlockFiles, tally: Tally, variables: range, periods: int) -> Iterator[Array]:
     """So the pairs do not depend on how a task's trials were cut into blocks."""
     size = files.layout.task_blocks
     for _, own in groupby(tally.done, lambda block: block.number // size):
         # Each call has a buffer of its own.
         blocks = [next(stream_paths(files, [block], variables, periods)) for block in own]
-        x = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-        x.sort(axis=1)
-        yield x
+        yield blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+
+
+def _sorted(x: Array) -> Array:
+    x.sort(axis=1)
+    return x

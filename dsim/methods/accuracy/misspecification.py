@@ -3,7 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from dsim.arrays import Array
+from dsim.methods.accuracy import overlap
+
+#: As a share of a variable.
+SOLVER_ERROR = 1e-7
+
+
+def is_certain(forecasts: xr.Dataset) -> xr.DataArray:
+    """Whether no draw moves the variable, so that its trials differ only by the solver's error."""
+    return forecasts["sd"] <= SOLVER_ERROR * abs(forecasts["mean"])
 
 
 def excess(windows: xr.Dataset) -> xr.DataArray:
@@ -32,24 +40,8 @@ def on_trend(d: xr.DataArray, time: xr.DataArray, at: float) -> xr.DataArray:
 def standard_error_of_mean(d: xr.DataArray) -> xr.DataArray:
     """Allows for overlap: the k-step errors of windows less than k apart share their shocks."""
     values = d.transpose("window", "variable", "horizon").to_numpy()
-    errors = [_overlapping(values[..., k], k + 1) for k in range(values.shape[-1])]
+    errors = [overlap.standard_error(values[..., k], k + 1) for k in range(values.shape[-1])]
     return d.mean("window").copy(data=np.stack(errors, axis=-1))
-
-
-def _overlapping(d: Array, horizon: int) -> Array:
-    """Sum the first k − 1 autocovariances, and correct for the estimated mean.
-
-    That is Hansen and Hodrick's variance, with the factor of Harvey, Leybourne and Newbold. The
-    sum can fall below the variance itself, or below zero, by chance; the variance is its floor.
-    """
-    present = ~np.isnan(d)
-    n = present.sum(axis=0)
-    with np.errstate(all="ignore"):
-        centred = np.where(present, d - np.nansum(d, axis=0) / n, 0.0)
-        own = (centred**2).sum(axis=0)
-        shared = sum((centred[lag:] * centred[:-lag]).sum(axis=0) for lag in range(1, horizon))
-        variance = np.maximum(own, own + 2 * shared) / ((n - horizon) * (n - horizon + 1))
-        return np.where(n > horizon, np.sqrt(variance), np.nan)
 
 
 def calibration(windows: xr.Dataset) -> xr.Dataset:

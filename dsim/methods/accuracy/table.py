@@ -11,8 +11,9 @@ import xarray as xr
 from dsim.errors import ignoring_warnings, warn
 from dsim.methods.accuracy import misspecification as fair
 from dsim.methods.accuracy.adjustment import gain_from_judgement
+from dsim.methods.accuracy.record_tests import record_tests
 from dsim.periods import Span
-from dsim.reductions.scores import SCORES, scores_of
+from dsim.reductions.scores import LAGS, SCORES, scores_of
 from dsim.reductions.tally import Tally
 from dsim.runs.description import rows_of
 from dsim.runs.outcome import outcome
@@ -22,8 +23,7 @@ from dsim.runtime.passes import FirstPass, over_variables
 from dsim.store.store import Store
 
 ROWS = ("a", "b", "c")
-#: As a share of a variable.
-_SOLVER_ERROR = 1e-7
+_ZERO_IF_PUBLISHED = ("expected", "gain", "exploded_windows", "to_low", "to_high")
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,9 @@ def accuracy_table(
     # The store's first windows are the rows a to c.
     rows = statistics.isel(window=slice(len(ROWS)))
     windows = statistics.isel(window=slice(len(ROWS), None))
+    samples = [Span.parse(text, store.url) for text in windows["sample"].to_numpy()]
+    lengths = [sample.last.ordinal - sample.first.ordinal + 1 for sample in samples]
+    windows = windows.assign(sample_length=("window", lengths))
     use_actuals = store.recipe.options["use_actuals"]
     with ignoring_warnings(category=RuntimeWarning):  # means of no windows
         table = _table(rows, windows, row_d, adjusted, use_actuals=use_actuals)
@@ -93,14 +96,17 @@ def _table(
     """The rows a to d, and the statistics that go with them. Row d adds the expected d to row c."""
     trending = rows["variable"].isin(row_d.trending)
     c = rows.sel(window="c", drop=True)
-    record = _by_horizon(windows, trending, float(rows["origin"][0]) if row_d.d_trend else None)
+    trend_at = float(rows["origin"][0]) if row_d.d_trend else None
+    record = _by_horizon(windows, trending, trend_at)
+    # The median, since a few exploded trials would decide a window's own figure.
+    overlap = windows["shared"].where(~fair.is_certain(windows)).median("window")
+    record = record.assign(record_tests(windows, overlap, trending, trend_at))
     if adjusted is not None:
         record = record.assign(gain_from_judgement(adjusted, windows, trending))
     ahead = _steps_ahead(c["actual"].notnull() & use_actuals)
-    record = _at_steps(record, ahead)
+    record = at_steps(record, ahead)
     variance = c["sd"] ** 2 + fair.absolute(record["expected"], c["mean"], trending)
-    # A variable that no draw moves has no error but the solver's, which is no reason for a note.
-    negative = variance < -((_SOLVER_ERROR * c["mean"]) ** 2)
+    negative = _is_negative(variance, c["mean"])
 
     table = xr.Dataset(_by_row(rows["sd"]))
     table["d"] = variance.clip(min=0).where(~negative) ** 0.5
@@ -122,7 +128,22 @@ def _table(
     reason = xr.where((table["windows"] == 0) & (ahead > 0), "no window reaches this horizon", "")
     table["note"] = xr.where(negative, "the mean of d outweighs the variance of row c", reason)
     table["steps_ahead"] = ahead
+
+    low = variance + fair.absolute(record["to_low"], c["mean"], trending)
+    high = variance + fair.absolute(record["to_high"], c["mean"], trending)
+    table["d_low"] = low.clip(min=0).where(~_is_negative(high, c["mean"])) ** 0.5
+    table["d_high"] = high.clip(min=0).where(~_is_negative(high, c["mean"])) ** 0.5
+    table = table.assign(record[["d_p", "pit_p", "pit_verdict", "test_note"]])
+    table["deterministic"] = rows["deterministic"].sel(window="a", drop=True)
+    table = table.assign(_by_row(rows["mean"], prefix="mean_"))
+    table = table.assign(_by_row(rows["mean_se"], prefix="mean_se_"))
+    table["overlap"] = overlap
     return table
+
+
+def _is_negative(variance: xr.DataArray, mean: xr.DataArray) -> xr.DataArray:
+    """A variable that no draw moves has no error but the solver's, which does not count."""
+    return variance < -((fair.SOLVER_ERROR * mean) ** 2)
 
 
 def _by_horizon(windows: xr.Dataset, trending: xr.DataArray, trend_at: float | None) -> xr.Dataset:
@@ -153,14 +174,15 @@ def _steps_ahead(published: xr.DataArray) -> xr.DataArray:
     return published.copy(data=horizon - last)
 
 
-def _at_steps(record: xr.Dataset, ahead: xr.DataArray) -> xr.Dataset:
+def at_steps(record: xr.Dataset, ahead: xr.DataArray) -> xr.Dataset:
     """The record at each period's own horizon. A published period has no error, and no record."""
     places = (ahead.to_numpy() - 1).clip(min=0)
     shifted = {}
     for name, array in record.items():
         values = np.take_along_axis(array.transpose(*ahead.dims).to_numpy(), places, axis=1)
-        is_zero = name in ("expected", "gain", "exploded_windows") or values.dtype.kind == "i"
-        shifted[name] = ahead.copy(data=np.where(ahead > 0, values, 0 if is_zero else np.nan))
+        is_zero = name in _ZERO_IF_PUBLISHED or values.dtype.kind == "i"
+        blank = "" if values.dtype == object else np.nan
+        shifted[name] = ahead.copy(data=np.where(ahead > 0, values, 0 if is_zero else blank))
     return xr.Dataset(shifted)
 
 
@@ -197,20 +219,22 @@ def _statistics(
     scores = over_variables("scores", scores_of, store.files, work, variables, cluster)
 
     stored = stored.isel(variable=variables)
-    names = ("mean", "sd", *SCORES)
-    values = np.full((len(names), *stored["actual"].shape), np.nan)
+    dims = stored["actual"].dims
+    shape = stored["actual"].shape
+    moments = {name: np.full(shape, np.nan) for name in ("mean", "sd", "mean_se", "sd_se")}
+    scored = np.full((*shape, len(SCORES) + LAGS), np.nan)
     for window, (tally, score) in enumerate(zip(tallies, scores, strict=True)):
         if tally.moments and tally.succeeded:
-            moments = tally.moments.finish()
-            values[0, window] = moments["mean"][variables]
-            values[1, window] = moments["sd"][variables]
-            values[2:, window, :, : lengths[window]] = np.moveaxis(score, -1, 0)
-    dims = stored["actual"].dims
-    stored = stored.assign({name: (dims, x) for name, x in zip(names, values, strict=True)})
+            for name, values in tally.moments.finish().items():
+                moments[name][window] = values[variables]
+            scored[window, :, : lengths[window]] = score
+    stored = stored.assign({name: (dims, values) for name, values in moments.items()})
+    stored = stored.assign({name: (dims, scored[..., i]) for i, name in enumerate(SCORES)})
+    stored["shared"] = ((*dims, "lag"), scored[..., len(SCORES) :])
 
     # An outcome that equals a certain forecast lies amid its trials, whichever way rounding went.
-    noise = _SOLVER_ERROR * abs(stored["mean"])
-    is_exact = (stored["sd"] <= noise) & (abs(stored["actual"] - stored["mean"]) <= noise)
+    noise = fair.SOLVER_ERROR * abs(stored["mean"])
+    is_exact = fair.is_certain(stored) & (abs(stored["actual"] - stored["mean"]) <= noise)
     stored["below"] = stored["below"].where(~is_exact, 0.0)
     stored["at_most"] = stored["at_most"].where(~is_exact, 1.0)
     origins = [Span.parse(text, store.url).first for text in stored["first_period"].to_numpy()]
