@@ -33,7 +33,7 @@ def scores_of(files: BlockFiles, tally: Tally, variables: range, actual: Array) 
     outcome = actual[variables.start : variables.stop].reshape(-1, 1)
     cells = len(outcome)
     tasks = _by_task(files, tally, variables, periods)
-    first_tasks = [np.empty((cells, 0))]
+    first_tasks: list[Array] = [np.empty((cells, 0))]
     for task in tasks:
         first_tasks.append(task)
         if sum(x.shape[1] for x in first_tasks) >= _TRIALS_FOR_LAGS:

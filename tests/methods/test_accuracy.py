@@ -196,7 +196,7 @@ def test_naive_model_stands_beside_others_on_the_same_windows(data, tmp_path):
     ).to_pandas()
     assert table["model"].unique().tolist()[1:] == ["naive", "model"]
     alone = dsim.accuracy("naive:y", data=data, **options).to_pandas()
-    pd.testing.assert_frame_equal(table[2:4].drop(columns="model").reset_index(drop=True), alone)
+    pd.testing.assert_frame_equal(table[2:4][alone.columns].reset_index(drop=True), alone)
     assert (alone["b"] == alone["c"]).all()
     assert (table["crps"][:2].max() < table["crps"][2:]).all()
 

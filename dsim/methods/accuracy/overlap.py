@@ -68,6 +68,12 @@ def variance_of_sum(correlation: Array, sd: Array) -> Array:
     return (sd * times(correlation, sd)).sum(axis=-1)
 
 
+def skew_of_squares(correlation: Array) -> Array:
+    """tr(R) tr(R³) / tr(R²)², for many windows: how much more skewed than a χ² their squares' sum is."""
+    row = np.hstack([correlation[:, ::-1], np.ones((len(correlation), 1)), correlation])
+    return variance_of_sum(correlation, row) / (row**2).sum(axis=1) ** 2
+
+
 def lagged_products(x: Array, lags: int) -> Array:
     """(variable, lag): the sums of xₜ·xₜ₋ⱼ, from j = 0."""
     count = x.shape[1]

@@ -10,6 +10,7 @@ from dsim.arrays import Array
 from dsim.methods.accuracy import misspecification as fair
 from dsim.methods.accuracy import overlap, tails
 from dsim.methods.accuracy.overlap import Columns
+from dsim.methods.accuracy.tails import SumOfSquares
 
 #: A verdict is given where a p-value is below this.
 LEVEL = 0.05
@@ -20,6 +21,10 @@ _FEWEST_TRIALS = 50
 _FEWEST_DEGREES = 2
 #: Persistence in the errors is looked for at so many lags beyond the horizon.
 _EXTRA_LAGS = 2
+#: Estimates from T periods that n windows all shared would raise the variance of a mean by n/T.
+#: Re-estimation undoes some of that. These shares of it hold the tests' sizes in simulations.
+_SHARED_IN_MEAN = 3 / 4
+_SHARED_IN_SQUARES = 1 / 3
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 _NO_SPREAD = "the trials have no spread"
@@ -31,6 +36,8 @@ def record_tests(
     windows: xr.Dataset, correlation: xr.DataArray, trending: xr.DataArray, trend_at: float | None
 ) -> xr.Dataset:
     """By variable and horizon. `to_low` and `to_high` lead from the expected d to its interval's ends."""
+    # Drawn errors have the variance SSR/T, so even a true model's fall short by (T − k)/T.
+    shortfall = (1 - windows["coefficients"] / windows["sample_length"]).clip(min=0.5)
     unit = abs(windows["mean"]).where(trending, 1.0)
     error = (windows["actual"] - windows["mean"]) / unit
     # The standard error of the trials' sd holds their fourth moment.
@@ -39,9 +46,9 @@ def record_tests(
     arrays = xr.Dataset(
         {
             "error": error,
-            "variance": (windows["sd"] / unit) ** 2,
-            "sd_of_square": sd_of_square / unit**2,
-            "score": _normal_scores(windows),
+            "variance": (windows["sd"] / unit) ** 2 / shortfall,
+            "sd_of_square": sd_of_square / unit**2 / shortfall,
+            "score": _normal_scores(windows) * shortfall**0.5,
         }
     ).where(scored, 0.0)
     arrays["scored"] = scored
@@ -62,16 +69,18 @@ def _at_horizon(own: Columns, steps: int) -> Columns:
     # That leaves squared one-step errors independent, as recursive residuals are. It matters to
     # squares as far as they overlap, since the model's persistence is estimated too.
     overlapping = 1 - count / overlap.variance_of_sum(correlation**2, own["scored"])
-    widening = 1 + sharing * overlapping
+    widening = 1 + _SHARED_IN_SQUARES * sharing * overlapping
 
-    # The sum of squared errors is a quadratic form. Match a χ² to its mean and variance.
+    # The sum of squared errors is a quadratic form in the shocks.
     expected = own["variance"].sum(axis=1)
-    variance = widening * overlap.variance_of_sum(correlation**2, own["sd_of_square"])
+    variance = overlap.variance_of_sum(correlation**2, own["sd_of_square"])
     degrees = np.where(with_spread > 0, 2 * expected**2 / variance, np.inf)
     ratio = (own["error"] ** 2).sum(axis=1) / expected
-    d_p = tails.normal_p(tails.chi_squared_score(ratio, degrees))
-    to_low, to_high = _interval(own, degrees, steps)
-    pit_p, verdict = _pit_test(own, correlation, 1 + sharing, widening)
+    skew = overlap.skew_of_squares(correlation)
+    d_p = tails.normal_p(SumOfSquares(degrees / widening, skew).score(ratio))
+    # Row c is estimated from the windows' periods too, which adds to the error of row d.
+    to_low, to_high = _interval(own, SumOfSquares(degrees / (1 + sharing), skew), steps)
+    pit_p, verdict = _pit_test(own, correlation, 1 + _SHARED_IN_MEAN * sharing, widening)
 
     is_short = ~overlap.are_enough(count, steps)
     has_few_trials = own["trials"] < _FEWEST_TRIALS
@@ -95,7 +104,7 @@ def _at_horizon(own: Columns, steps: int) -> Columns:
     }
 
 
-def _interval(own: Columns, model_degrees: Array, steps: int) -> tuple[Array, Array]:
+def _interval(own: Columns, implied: SumOfSquares, steps: int) -> tuple[Array, Array]:
     """The χ² interval for the mean squared error, as distances from it.
 
     The model may be wrong. So the degrees of freedom are the fewer of those that it implies, and
@@ -109,9 +118,10 @@ def _interval(own: Columns, model_degrees: Array, steps: int) -> tuple[Array, Ar
     correlation = products[:, 1:] / products[:, :1]
     spread = (scored * (squares - mean[:, None]) ** 2).sum(axis=1) / (count - 1)
     variance = spread * overlap.variance_of_sum(correlation**2, scored) / count**2
-    degrees = np.fmin(model_degrees, 2 * mean**2 / variance).clip(min=_FEWEST_DEGREES)
-    down = mean - mean / tails.chi_squared_ratio(_INTERVAL_SCORE, degrees)
-    up = mean / tails.chi_squared_ratio(-_INTERVAL_SCORE, degrees) - mean
+    degrees = np.fmin(implied.degrees, 2 * mean**2 / variance).clip(min=_FEWEST_DEGREES)
+    distribution = SumOfSquares(degrees, implied.skew)
+    down = mean - mean / distribution.share(_INTERVAL_SCORE)
+    up = mean / distribution.share(-_INTERVAL_SCORE) - mean
 
     # A trend adds the error of its slope, which may go either way.
     symmetric = _INTERVAL_SCORE * mean * np.sqrt(2 / degrees)
@@ -161,7 +171,8 @@ def _pit_test(
         + (total / count) ** 2
     )
     degrees = trace**2 / (spread_widening * trace_of_square)
-    spread = tails.chi_squared_score(squares.clip(min=0) / trace, degrees)
+    distribution = SumOfSquares(degrees, overlap.skew_of_squares(correlation))
+    spread = distribution.score(squares.clip(min=0) / trace)
 
     p = np.exp(-(location**2 + spread**2) / 2)  # the tail of a χ² with 2 degrees of freedom
     off_centre = np.where(location > 0, "too low", "too high")

@@ -49,10 +49,7 @@ def accuracy_table(
     statistics = _statistics(store, tallies, summary, cluster)
     # The store's first windows are the rows a to c.
     rows = statistics.isel(window=slice(len(ROWS)))
-    windows = statistics.isel(window=slice(len(ROWS), None))
-    samples = [Span.parse(text, store.url) for text in windows["sample"].to_numpy()]
-    lengths = [sample.last.ordinal - sample.first.ordinal + 1 for sample in samples]
-    windows = windows.assign(sample_length=("window", lengths))
+    windows = _with_samples(statistics.isel(window=slice(len(ROWS), None)), store)
     use_actuals = store.recipe.options["use_actuals"]
     with ignoring_warnings(category=RuntimeWarning):  # means of no windows
         table = _table(rows, windows, row_d, adjusted, use_actuals=use_actuals)
@@ -68,6 +65,15 @@ def accuracy_table(
         window_notes=notes,
         looking_ahead=_looking_ahead(rows, windows, use_actuals=use_actuals),
     )
+
+
+def _with_samples(windows: xr.Dataset, store: Store) -> xr.Dataset:
+    """With the length of each one's sample, and the mean number of `coefficients` in an equation."""
+    samples = [Span.parse(text, store.url) for text in windows["sample"].to_numpy()]
+    lengths = [sample.last.ordinal - sample.first.ordinal + 1 for sample in samples]
+    equations = [row["equation"] for row in store.details["estimates"] if row["se"] is not None]
+    each = len(equations) / max(len(set(equations)), 1)
+    return windows.assign(sample_length=("window", lengths), coefficients=each)
 
 
 def _looking_ahead(rows: xr.Dataset, windows: xr.Dataset, *, use_actuals: bool) -> int:
@@ -137,7 +143,7 @@ def _table(
     table["deterministic"] = rows["deterministic"].sel(window="a", drop=True)
     table = table.assign(_by_row(rows["mean"], prefix="mean_"))
     table = table.assign(_by_row(rows["mean_se"], prefix="mean_se_"))
-    table["overlap"] = overlap
+    table["overlap"] = overlap.assign_coords(lag=np.arange(overlap.sizes["lag"]) + 1)
     return table
 
 
@@ -230,7 +236,8 @@ def _statistics(
             scored[window, :, : lengths[window]] = score
     stored = stored.assign({name: (dims, values) for name, values in moments.items()})
     stored = stored.assign({name: (dims, scored[..., i]) for i, name in enumerate(SCORES)})
-    stored["shared"] = ((*dims, "lag"), scored[..., len(SCORES) :])
+    lags = scored[..., len(SCORES) : len(SCORES) + stored.sizes["horizon"]]
+    stored["shared"] = ((*dims, "lag"), lags)
 
     # An outcome that equals a certain forecast lies amid its trials, whichever way rounding went.
     noise = fair.SOLVER_ERROR * abs(stored["mean"])

@@ -2,12 +2,14 @@
 
 import math
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from dsim.arrays import Array
 
 _NODES = 96
+_LEAST_POWER = 0.01
 
 
 def normal_score(probability: Array) -> Array:
@@ -36,13 +38,27 @@ def student_p(t: Array, degrees: Array) -> Array:
     return mass_beyond(angle) / mass_beyond(np.zeros_like(angle))
 
 
-def chi_squared_score(ratio: Array, degrees: Array) -> Array:
-    """The normal score of χ²/degrees, whose cube root is nearly normal (Wilson and Hilferty)."""
-    variance = 2 / (9 * degrees)
-    return (np.cbrt(ratio) - 1 + variance) / np.sqrt(variance)
+class SumOfSquares(NamedTuple):
+    """A weighted sum of χ² variables, as a share of its mean. Some power of it is nearly normal.
 
+    That is Jensen and Solomon's approximation. For a plain χ² it is Wilson and Hilferty's cube root.
+    """
 
-def chi_squared_ratio(score: float, degrees: Array) -> Array:
-    """The reverse: the value of χ²/degrees that has this normal score."""
-    variance = 2 / (9 * degrees)
-    return (1 - variance + score * np.sqrt(variance)) ** 3
+    #: Of the χ² that has the same mean and variance.
+    degrees: Array
+    #: Its third cumulant over that χ²'s.
+    skew: Array
+
+    def score(self, share: Array) -> Array:
+        """The normal score of a value."""
+        power, mean, sd = self._normal_form()
+        return (share**power - mean) / sd
+
+    def share(self, score: float) -> Array:
+        """The value that has this normal score."""
+        power, mean, sd = self._normal_form()
+        return (mean + score * sd) ** (1 / power)
+
+    def _normal_form(self) -> tuple[Array, Array, Array]:
+        power = np.clip(1 - 2 * self.skew / 3, _LEAST_POWER, 1 / 3)
+        return power, 1 + power * (power - 1) / self.degrees, power * np.sqrt(2 / self.degrees)
