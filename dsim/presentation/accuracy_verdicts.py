@@ -71,6 +71,8 @@ def _missing(table: pd.DataFrame) -> list[str]:
             names = listing(rows["variable"].unique().tolist())
             horizons = _ranges(sorted(set(rows["horizon"])))
             word = "horizon" if horizons.isdigit() else "horizons"
+            if "model" in rows:
+                names += f" in {listing(rows['model'].unique().tolist())}"
             lines.append(f"{subject} is missing where {reason}: {names}, at {word} {horizons}.")
     return lines
 
