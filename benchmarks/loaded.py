@@ -25,7 +25,7 @@ from measure import (
 )
 
 import dsim
-from dsim.methods import simulation
+from dsim.methods.simulation import method as simulation
 
 PAIRS = 25
 TRIALS = 16_384

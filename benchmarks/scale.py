@@ -28,7 +28,7 @@ from measure import (
 )
 
 import dsim
-from dsim.methods import simulation
+from dsim.methods.simulation import method as simulation
 from dsim.runtime.cluster import Cluster, Placement
 from dsim.solver import fast
 from dsim.store.store import Store

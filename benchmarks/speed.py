@@ -30,7 +30,7 @@ from measure import (
 )
 
 import dsim
-from dsim.methods import simulation
+from dsim.methods.simulation import method as simulation
 
 TRIALS, QUARTERS = 100_000, 24
 FAIR_FORECAST = {"periods": "2026Q1:2029Q4", "keep": TEN_OF_FAIR, "seed": 1}

@@ -16,7 +16,7 @@ from dsim.api.results import ByPeriod
 from dsim.api.table_options import TableOptions
 from dsim.api.trial_results import TrialResult
 from dsim.api.verdicts import judge_damage
-from dsim.methods import simulation
+from dsim.methods.simulation import method as simulation
 from dsim.presentation.forecasts import (
     FAN,
     joint_table,

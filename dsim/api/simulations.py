@@ -30,8 +30,9 @@ from dsim.api.table_options import Kept, TableOptions, difference_form, kept_var
 from dsim.api.verdicts import judge_run
 from dsim.data.sources import Source
 from dsim.errors import InputError
-from dsim.methods import simulation
-from dsim.methods.simulation import DifferenceSpec, Efficiency
+from dsim.methods.simulation import method as simulation
+from dsim.methods.simulation.differences import DifferenceSpec
+from dsim.methods.simulation.method import Efficiency
 from dsim.solution.differences import DifferenceForm
 from dsim.solution.settled import SettledScenario
 from dsim.uncertainty.coefficients import CoefficientSource, CovarianceForm, SampleForm

@@ -19,8 +19,8 @@ from dsim.scenario.dataset import Dataset
 from dsim.solver.status import CAUSES, Paths, TrialStatus
 from dsim.text import listing
 from dsim.uncertainty.measurement import Measurement
+from dsim.uncertainty.own_lags import OwnLags
 from dsim.uncertainty.resampling import Resampler, SampleMaker
-from dsim.uncertainty.stability import OwnLags
 
 #: The samples behind a correction, and behind a bias that is only shown. They have a seed of their
 #: own, so that corrected estimates are the same in every run.

@@ -47,7 +47,7 @@ def everything(command, options):
 @pytest.fixture(scope="module")
 def one_side():
     """Shared by the tests, since it takes a second to start."""
-    side = sides._Side("dsim.methods.simulation")
+    side = sides._Side("dsim.methods.simulation.method")
     yield side
     side.ask_to_end()
     side.wait()

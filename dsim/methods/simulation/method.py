@@ -1,17 +1,23 @@
-"""Stochastic simulation: the spread of the solution over drawn errors, coefficients and inputs."""
+"""Drawing, solving and storing the trials, until they are as many or as precise as was asked."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import xarray as xr
 
 from dsim.coordinates import coordinate
 from dsim.errors import InputError, warn
+from dsim.methods.simulation.differences import (
+    DifferenceSpec,
+    as_differences,
+    both_sides,
+    warn_of_one_sided_holds,
+    with_common_errors,
+)
 from dsim.reductions.tally import Tally
 from dsim.runs.description import DIMS, really_varies
-from dsim.runs.records import checksum, reference_options
+from dsim.runs.records import checksum
 from dsim.runs.run import Run, StorePlan, numbers_field
 from dsim.runs.summary import moments_of, statistics
 from dsim.runs.summary_options import SummaryOptions
@@ -19,12 +25,10 @@ from dsim.runtime.cluster import Cluster
 from dsim.runtime.graphs import run_job
 from dsim.sampling.errors import find_generator
 from dsim.sampling.streams import GROUP
-from dsim.scenario.scenario import ScenarioSpec
-from dsim.solution.differences import DifferenceForm, difference, without_percentage
 from dsim.store.admission import extended
 from dsim.store.store import Store
-from dsim.text import counted, listing
-from dsim.uncertainty.experiment import Experiment, Reference
+from dsim.text import counted
+from dsim.uncertainty.experiment import Experiment
 from dsim.uncertainty.forecast import Forecast, SimulationSpec
 from dsim.uncertainty.trials import SimulationJob
 
@@ -41,18 +45,6 @@ class Efficiency:
     precision: float | None = None
 
 
-@dataclass(frozen=True)
-class DifferenceSpec:
-    form: DifferenceForm
-    reference: SimulationSpec
-    #: What the reference is called.
-    against: str
-    #: Whether it has the scenario's own equations, data and estimates.
-    same_model: bool
-    #: The variables that were asked for by name, and so must have a percentage.
-    named: tuple[str, ...]
-
-
 def simulate(
     simulation: SimulationSpec,
     *,
@@ -65,13 +57,13 @@ def simulate(
     run = _with_trials_for_shocks(run, simulation)
     _check(simulation, efficiency, run, summary, against)
     if against is not None:
-        _warn_of_one_sided_holds(simulation.scenario, against)
-        simulation, against = _with_common_errors(simulation, against)
+        warn_of_one_sided_holds(simulation.scenario, against)
+        simulation, against = with_common_errors(simulation, against)
     forecast = Forecast.of(simulation)
     if forecast.exogenous and not forecast.exogenous.deviations:
         warn("draw 'exogenous' has no effect: the model has only dummies, trends and constants")
     if against is not None:
-        forecast, other = _both_sides(forecast, against)
+        forecast, other = both_sides(forecast, against)
         summary = replace(summary, keep=forecast.simulation.keep)
     experiment = forecast.experiment(forecast.uncertainties, run.seed)
     experiment = replace(experiment, antithetic=efficiency.antithetic)
@@ -80,7 +72,7 @@ def simulate(
 
     plan = _plan(forecast, efficiency, experiment)
     if against is not None:
-        experiment, plan = _as_differences(forecast, other, against, experiment, plan)
+        experiment, plan = as_differences(forecast, other, against, experiment, plan)
     if efficiency.control_variates:
         experiment, plan = _with_control_variates(forecast, experiment, plan)
     if simulation.coefficients and simulation.coefficients.source != "draw":
@@ -125,84 +117,6 @@ def _plan(forecast: Forecast, efficiency: Efficiency, experiment: Experiment) ->
         job=SimulationJob([experiment]),
         trial_seconds=0.0,
     )
-
-
-def _with_common_errors(
-    simulation: SimulationSpec, against: DifferenceSpec
-) -> tuple[SimulationSpec, DifferenceSpec]:
-    """An equation that only one side holds still gets its errors."""
-    sides = (simulation, against.reference)
-    own, other = (
-        replace(side, errors=side.errors and side.errors.on(*(one.scenario for one in sides)))
-        for side in sides
-    )
-    return own, replace(against, reference=other)
-
-
-def _warn_of_one_sided_holds(scenario: ScenarioSpec, against: DifferenceSpec) -> None:
-    below = against.reference.scenario.held_periods()
-    names = [
-        name
-        for name, periods in scenario.held_periods().items()
-        if (periods & ~below.get(name, np.False_)).any()
-    ]
-    if names:
-        warn(
-            f"the scenario holds {listing(names)} at the same values in every trial, while "
-            f"{against.against} lets that vary. So the spread of the difference includes taking away "
-            "that variation. To shift a variable in each trial, `adjust` its equation instead."
-        )
-
-
-def _both_sides(forecast: Forecast, against: DifferenceSpec) -> tuple[Forecast, Forecast]:
-    """The forecast and its reference. Neither keeps a variable that has no percentage."""
-    if against.same_model:
-        other = forecast.on_scenario(against.reference.scenario)
-    else:
-        other = Forecast.of(against.reference)
-        _require_common_draws(forecast, other, against.against)
-    keep = forecast.simulation.keep
-    if against.form == "percent":
-        zero = without_percentage(keep, other.solver.baseline(keep), against.named, against.against)
-        keep = tuple(name for name in keep if name not in zero)
-    return forecast.keeping(keep), other.keeping(keep)
-
-
-def _as_differences(
-    forecast: Forecast,
-    other: Forecast,
-    against: DifferenceSpec,
-    experiment: Experiment,
-    plan: StorePlan,
-) -> tuple[Experiment, StorePlan]:
-    """Each trial solves both sides on the same random numbers, and keeps their difference."""
-    solver = other.trial_solver(other.uncertainties)
-    own_draws = () if against.same_model else other.uncertainties
-    reference = Reference(solver, against.form, own_draws, other.conditioning)
-    own = plan.constants["deterministic"]
-    deterministic = own.copy(
-        data=difference(own.to_numpy(), other.constants()["deterministic"].to_numpy(), against.form)
-    )
-    options = {**plan.options, "difference": against.form}
-    plan = replace(
-        plan,
-        options=options | reference_options(forecast.simulation, other.simulation),
-        constants=plan.constants.assign(deterministic=deterministic, actual=np.nan * own),
-        details={**plan.details, "against": against.against},
-    )
-    return replace(experiment, reference=reference), plan
-
-
-def _require_common_draws(forecast: Forecast, other: Forecast, against: str) -> None:
-    own = [one for source in forecast.uncertainties for one in source.inputs]
-    theirs = [one for source in other.uncertainties for one in source.inputs]
-    if own != theirs:
-        names = sorted(name for _, name in set(own).symmetric_difference(theirs))
-        raise InputError(
-            f"difference: the scenario and {against} draw other things ({listing(names, most=5)}), "
-            "so a trial cannot be the same in both. Draw only what they share, with `draw`, "
-            "`stochastic` and `exogenous`."
-        )
 
 
 def _with_control_variates(

@@ -1,0 +1,1 @@
+"""Stochastic simulation: the spread of the solution over drawn errors, coefficients and inputs."""
