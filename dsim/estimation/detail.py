@@ -24,6 +24,7 @@ from dsim.estimation.stability import stability_test
 from dsim.estimation.static_solution import StaticSolution
 from dsim.estimation.wild_bootstrap import WildBootstrap
 from dsim.scenario.table import Table
+from dsim.text import listing
 
 #: The columns of the coefficients' table and of the equations', each with its blank.
 COEFFICIENT_COLUMNS = {"white_se": np.nan, "newey_west_se": np.nan}
@@ -62,6 +63,13 @@ class ModelDetail:
             errors["white_se"] = robust.robust_errors(regression, terms, 0)
             errors["newey_west_se"] = robust.robust_errors(regression, terms, lags)
             figures["newey_west_lags"] = float(lags)
+            alone = robust.rests_on_one_period(equation, fit)
+            for column in errors.values():
+                column[alone] = np.nan
+            if labels := [equation.design.label(i) for i in np.flatnonzero(alone).tolist()]:
+                blanks.append(
+                    f"No robust standard errors for {listing(labels)}: one period decides them."
+                )
         with or_blank("tests", blanks):
             z = self._instruments(equation, fit)
             auxiliary = AuxiliaryRegression.of(equation, fit.coefficients, z)

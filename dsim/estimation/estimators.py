@@ -93,6 +93,6 @@ def _parse_step(name: str, text: str, allowed: NumberRange | None, where: str) -
     if not (fits and allowed.least <= number <= (100 if percent else allowed.most)):
         raise InputError(
             f"{where}: '{text}' will not do for the {allowed.meaning} of {name}, "
-            f"{allowed.least:g} to {allowed.most:g}"
+            + ("1% to 100%" if percent else f"{allowed.least:g} to {allowed.most:g}")
         )
     return Step(name, number, percent)

@@ -45,7 +45,11 @@ class FirstStage:
             if step.name in _SETTLERS:
                 transforms.append(_SETTLERS[step.name](step, z, own, needed))
                 z = transforms[-1](z, own)
-        return cls(tuple(transforms), independent_columns(z))
+        kept = independent_columns(z)
+        if transforms and all(isinstance(one, Components) for one in transforms):
+            # Components span no more than what they are made of. Anything beyond is their rounding.
+            kept = kept[: len(independent_columns(_with_constant(side_by_side(own, pool))))]
+        return cls(tuple(transforms), kept)
 
     def instruments(self, pool: Array, own: Array) -> Array:
         """(..., period, instrument), of full rank on the real data."""

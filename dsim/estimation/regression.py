@@ -12,7 +12,7 @@ from dsim.errors import InputError
 from dsim.estimation.algebra import basis, first_dependency
 from dsim.estimation.choices import UNDERSIZED
 from dsim.estimation.design import Design
-from dsim.estimation.first_stage import FirstStage, TooManyTermsError
+from dsim.estimation.first_stage import COMPONENT_RULES, FirstStage, TooManyTermsError
 from dsim.estimation.guesses import arbitrary_points
 from dsim.estimation.restrictions import Freedom
 from dsim.estimation.specification import Specification
@@ -123,10 +123,15 @@ def set_up(
     except TooManyTermsError:
         usable = False
     if not usable:
+        cure = f"List fewer, or use an estimator for undersized samples: {UNDERSIZED}."
+        if any(step.name in COMPONENT_RULES for step in steps):
+            cure = (
+                f"Take fewer components, list instruments that have data beyond {span_of(periods)}, "
+                "or use live or iiv."
+            )
         raise InputError(
             f"{describe(dataset, design)} has at least as many instruments as its "
-            f"{counted(len(periods), 'observation')}, so 2SLS would be OLS. List fewer, or use an "
-            f"estimator for undersized samples: {UNDERSIZED}."
+            f"{counted(len(periods), 'observation')}, so 2SLS would be OLS. {cure}"
         )
     return regression
 
@@ -149,7 +154,9 @@ def explain_rank(
         return InputError(
             f"{where} has invalid derivatives. Give starting values, as in {{a~0.5}}."
         )
-    if collinear := first_dependency(x):
+    # Without enough instruments the search ends anywhere, and the regressors may be collinear there.
+    has_too_few = regression.first_stage and len(regression.first_stage.kept) < x.shape[1]
+    if (collinear := first_dependency(x)) and (design.linear.all() or not has_too_few):
         return InputError(
             f"{where} has collinear regressors in {span}: those of {labels(collinear)}. "
             "Drop one, or fix its coefficient."
@@ -164,10 +171,13 @@ def explain_rank(
     lengths = np.linalg.norm(x, axis=0)
     outside = np.flatnonzero(np.linalg.norm(x - z @ (z.T @ x), axis=0) > 1e-9 * lengths).tolist()
     if z.shape[1] < x.shape[1]:
+        steps = regression.specification.estimator.first_stage
+        takes_components = any(step.name in COMPONENT_RULES for step in steps)
         return InputError(
             f"{where} has too few instruments: {z.shape[1]} independent in {span} for "
             f"{counted(x.shape[1], 'coefficient')}. The regressors of {labels(outside)} are not "
-            f"among them; add at least {x.shape[1] - z.shape[1]}."
+            f"among them; add at least {x.shape[1] - z.shape[1]}"
+            + (", as more components or instruments." if takes_components else ".")
         )
     if tangled := first_dependency(z.T @ x, lengths):
         return InputError(

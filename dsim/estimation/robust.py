@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from dsim.arrays import Array
-from dsim.estimation.algebra import basis
+from dsim.arrays import Array, Mask
+from dsim.estimation.algebra import basis, pseudo_inverse
 from dsim.estimation.auxiliary import lagged
 from dsim.estimation.blanks import BlankError
 from dsim.estimation.criteria import KClass, LeastSquares, project
@@ -17,6 +17,7 @@ from dsim.estimation.plan import Outcome
 from dsim.estimation.regression import Regression
 from dsim.estimation.single import EquationOnData, Fit
 
+_MOST_OF_ONE_PERIOD = 0.5
 #: Estimators that are not instrumental variables on the equation's own residuals.
 _NO_TERMS = {
     "lad": "they need the errors' density in each period",
@@ -40,6 +41,17 @@ def robust_errors(regression: Regression, terms: Array, lags: int) -> Array:
     errors = np.sqrt(variances * len(regression.periods) / regression.divisor)
     errors[list(regression.dropped)] = np.nan
     return errors
+
+
+def rests_on_one_period(equation: EquationOnData, fit: Fit) -> Mask:
+    """For each coefficient, whether one period gives most of its variance, as for a dummy.
+
+    That period's residual is then about zero, and says nothing of its error.
+    """
+    directions = equation.regression.freedom.directions
+    inverse, _ = pseudo_inverse(equation.regressors(fit.coefficients) @ directions)
+    squares = (directions @ inverse) ** 2
+    return squares.max(axis=1) > _MOST_OF_ONE_PERIOD * squares.sum(axis=1)
 
 
 def require_terms(regression: Regression) -> None:

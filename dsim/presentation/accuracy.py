@@ -231,7 +231,7 @@ def _notes(result: xr.Dataset) -> list[Section]:
     for note in sorted(set(result["note"].to_numpy().ravel()) - {""}):
         names = variables[(result["note"] == note).any("horizon").to_numpy()]
         lines.append(f"Row d is missing where {note}: {listing(names.tolist())}.")
-    if any(result[f"exploded_{row}"].any() for row in ("a", "b", "c", "windows")):
+    if any((result[f"exploded_{row}"] > 0).any() for row in ("a", "b", "c", "windows")):
         lines.append(
             f"A trial has exploded if it lies over {EXPLODED} robust standard deviations from the "
             "median. The robust figure is half the width of the central 68%."

@@ -106,8 +106,8 @@ class BiasCorrection:
     resampler: Resampler
     bias: Bias
     groups: Sequence[_Group]
-    #: The equations for which the correction of the estimates themselves had to shrink.
-    shrunk: tuple[str, ...] = ()
+    #: What the user should know of it.
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -121,23 +121,19 @@ class BiasCorrection:
             name for one in groups if is_shrunk[one.coefficients].any() for name in one.variables
         ]
         values = estimates.values | dict(zip(estimates.names, corrected.tolist(), strict=True))
-        return cls(maker.with_coefficients(resampler, values), bias, groups, tuple(shrunk))
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        notes = list(self.resampler.errors.notes)
-        bias = self.bias
+        source = maker.dataset.model.source
+        notes = list(resampler.errors.notes)
         if bias.used < 0.95 * bias.tried:
             notes.append(
-                f"the estimator's bias is measured on {bias.used:,} of {bias.tried:,} simulated "
+                f"{source}: the estimator's bias is measured on {bias.used:,} of {bias.tried:,} simulated "
                 "samples. The others failed, or gave wild estimates."
             )
-        if self.shrunk:
+        if shrunk:
             notes.append(
-                f"the bias is corrected only in part, or not at all, in the equations for "
-                f"{listing(self.shrunk)}, whose own lags would otherwise explode"
+                f"{source}: the bias is corrected only in part, or not at all, in the equations for "
+                f"{listing(shrunk)}, whose own lags would otherwise explode"
             )
-        return tuple(notes)
+        return cls(maker.with_coefficients(resampler, values), bias, groups, tuple(notes))
 
     def estimates(self, seed: int, window: int, trials: range) -> Paths:
         found = self.resampler.estimates(seed, window, trials)

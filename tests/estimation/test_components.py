@@ -175,3 +175,18 @@ def test_the_names_serve_in_a_model_in_saved_estimates_and_in_simulations(tmp_pa
 def test_a_start_with_too_few_components_is_told_so():
     with pytest.raises(dsim.InputError, match="equation for C has too few instruments"):
         dsim.estimate("klein1", estimator="iiv+pc:1")
+
+
+@pytest.mark.parametrize("step", ["common-pc:6", "ranked-pc:100%"])
+def test_all_the_components_give_2sls_with_no_instrument_made_of_rounding(shared, step):
+    path = shared / "fair-is/IS.INP"
+    plain, found = (dsim.estimate(path, estimator=name) for name in ("2sls", f"2sls+{step}"))
+    assert found.equations["instruments"].iloc[1] == plain.equations["instruments"].iloc[1]
+    tables = [one.to_pandas().query("equation == 'I'")["estimate"] for one in (found, plain)]
+    assert len(tables[0])
+    np.testing.assert_allclose(*tables, rtol=1e-6)
+
+
+def test_too_few_components_are_named_as_the_cause(shared):
+    with pytest.raises(dsim.InputError, match=r"too few instruments.* more components"):
+        dsim.estimate(shared / "fair-is/IS.INP", estimator="2sls+pc:2")

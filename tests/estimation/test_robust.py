@@ -148,3 +148,12 @@ def test_other_estimators_have_blanks_and_the_reason(estimator):
     assert result.to_pandas()[list(PEER)].isna().all(axis=None)
     assert result.equations["autocorrelation_4_p"].notna().all()
     assert repr(result).count("No robust standard errors: ") == 3
+
+
+def test_dummy_for_one_period_has_no_robust_standard_error():
+    model = "stochastic C = {a} + {b}*P + {c}*(period == 1932)"
+    result = dsim.estimate(model + "\n", data=KLEIN, detail=True)
+    assert result.to_pandas()["white_se"].isna().tolist() == [False, False, True]
+    assert "No robust standard errors for c (period == 1932): one period decides them." in str(
+        result
+    )
