@@ -145,8 +145,9 @@ SIMULTANEOUS = Design(
 FAT_TAILS = Design(
     "t(5) errors, bootstrapped", fat_tails, [(AR, "")], options={"errors": "bootstrap"}
 )
+SHORT = Design("AR(1) of 0.95, from 40 quarters", partial(autoregression, rho=0.95), [(AR, "")], 40)
 OTHER_TRUE_MODELS = [
-    Design("AR(1) of 0.95, from 40 quarters", partial(autoregression, rho=0.95), [(AR, "")], 40),
+    SHORT,
     Design("rolling, with a gap", autoregression, [(AR, "")], options={"rolling": True, "gap": 1}),
     Design("trending", growth, [(GROWTH, "")], options={"trending": _KEPT}),
     FAT_TAILS,
@@ -229,9 +230,12 @@ def rows(sets: int = SETS) -> Iterator[tuple[str, str, int, float, int]]:
 
 
 def more_rows(sets: int = SETS) -> Iterator[tuple[str, str, int, float, int]]:
-    """The same, for other options and harder cases."""
+    """The same, for other options and harder cases.
+
+    Two lie so near 9% that the usual number of data sets cannot tell on which side.
+    """
     for design in OTHER_TRUE_MODELS:
-        yield from rates(RECORD, design, 0, sets)
+        yield from rates(RECORD, design, 0, 5 * sets if design in (SHORT, FAT_TAILS) else sets)
     yield from rates(["fs_rival_p"], NESTED, 1, sets)
 
 
