@@ -85,7 +85,7 @@ FEW = {"trials": 8}
         (dsim.simulate, KEYNES, FEW | {"draw": "coefficients"}, {"stochastic": "C"}),
         (
             dsim.simulate,
-            KEYNES,
+            "stochastic C = {a} + {b}*G\n",
             FEW | {"draw": "coefficients", "coefficients": "bootstrap"},
             {"errors": "mccarthy"},
         ),
