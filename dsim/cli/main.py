@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import dsim
-from dsim.api.commands import COMMANDS, Command
+from dsim.api.commands import COMMANDS, REPEATED, Command
 from dsim.cli.config import warn_of_dropped_changes
 from dsim.cli.flags import parameters_of
 from dsim.cli.start import start_quickly
@@ -41,8 +41,8 @@ def _add_command(name: str, command: Command) -> None:
             start_quickly(name, options.get("engine"))
         warn_of_dropped_changes(context)
         given = {key: value for key, value in options.items() if value not in (None, ())}
-        # In Python, a tuple of periods would be the two ends of one range.
-        given |= {key: list(given[key]) for key in ("skip_residuals", "regimes") if key in given}
+        # Click gives tuples, and in Python a tuple of periods is the two ends of one range.
+        given |= {key: list(given[key]) for key in REPEATED if key in given}
         if excel is not None:
             from dsim.presentation.exports import WORKBOOK_ENDINGS
 

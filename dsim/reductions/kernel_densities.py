@@ -15,6 +15,7 @@ import numpy as np
 
 from dsim.arrays import Array, Mask
 from dsim.reductions.densities import usual_range
+from dsim.reductions.moments import SOLVER_ERROR
 from dsim.reductions.tally import stream_paths
 from dsim.store.blocks import BlockFiles
 from dsim.store.layout import Block
@@ -27,8 +28,6 @@ _REACH = 5
 _STEPS_IN_BANDWIDTH = 3
 #: More trials narrow the bandwidth no further, or the grid would not span the distribution.
 _MOST_TRIALS = 10**7
-#: Values that differ by this share of the spread differ only by the solver's error.
-_NOISE = 1e-7
 #: A point mass holds at least this share of the first trials, and this many.
 _LEAST_SHARE = 0.001
 _LEAST_TRIALS = 3
@@ -183,9 +182,9 @@ def _in_masses(values: Array, masses: Array) -> Mask:
 def _point_masses(ordered: Array) -> Array:
     """(mass, 3), as `Kernel` holds them, from a sample in rising order."""
     low, median, high = np.quantile(ordered, [0.05, 0.5, 0.95], method="nearest")
-    noise = _NOISE * (high - low)
-    if high - low <= _NOISE * abs(median):
-        noise = _NOISE * abs(median)
+    noise = SOLVER_ERROR * (high - low)
+    if high - low <= SOLVER_ERROR * abs(median):
+        noise = SOLVER_ERROR * abs(median)
     starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > noise)
     sizes = np.diff(starts, append=len(ordered))
     least = min(max(_LEAST_SHARE * len(ordered), _LEAST_TRIALS), len(ordered))

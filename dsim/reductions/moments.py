@@ -9,6 +9,9 @@ import numpy as np
 
 from dsim.arrays import Array
 
+#: Trials that differ by less than this share of their size differ only by the solver's error.
+SOLVER_ERROR = 1e-7
+
 
 @dataclass(frozen=True)
 class Moments:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsim.reductions.moments import Moments
+from dsim.reductions.moments import SOLVER_ERROR, Moments
 from dsim.reductions.scores import ONE_SD
 from dsim.reductions.tails import running_sd, trimmed_moments
 from dsim.reductions.tally import Tally, quantiles_of
@@ -75,7 +75,7 @@ def really_varies(described: xr.Dataset, spread: str = "sd") -> xr.DataArray:
     if "robust_sd" in described:
         others = described["robust_sd"].fillna(0.0).max(periods)
     size = abs(described["mean"])
-    return (own > 1e-7 * size) & (own + size > 1e-6 * others)
+    return (own > SOLVER_ERROR * size) & (own + size > 1e-6 * others)
 
 
 def dominated(

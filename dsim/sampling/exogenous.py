@@ -27,10 +27,10 @@ class IndependentShocks:
 
     def draw(self, generator: np.random.Generator, out: Array, trials: range) -> None:
         out[:, 0] = 0.0
+        carried = slice(None) if self.cumulate.all() else self.cumulate
         for period in range(1, out.shape[1]):
             sizes = self.deviations * (period > self.known)
             out[:, period] = sizes[:, None] * _normals(generator, len(out), trials)
-            carried = slice(None) if self.cumulate.all() else self.cumulate
             out[carried, period] += out[carried, period - 1]
 
     def variance(self, response: Array) -> Array:

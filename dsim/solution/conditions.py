@@ -83,9 +83,9 @@ class Conditions:
 
     def published_exogenous(self, scenario: ScenarioSpec, named: Sequence[str]) -> dict[str, int]:
         """For how many of the first periods each exogenous variable has data, as far as the actuals go."""
-        length = 1 + max((one.period for one in self.each if one.is_actual), default=-1)
+        length = 1 + max(one.period for one in self.each if one.is_actual)
         counts = {}
-        for name in dict.fromkeys([*assumptions(scenario, named), *named]) if length else ():
+        for name in dict.fromkeys([*assumptions(scenario, named), *named]):
             has_data = ~np.isnan(scenario.dataset.history.series(name, scenario.periods[:length]))
             counts[name] = int(np.cumprod(has_data).sum())
         return {name: count for name, count in counts.items() if count}

@@ -113,7 +113,7 @@ class _Problem:
     def conditioning(self, response: Array, centre: Array) -> Conditioning:
         """Only the free conditions must hold, until it is `checked`."""
         inputs = [one for source in self.sources for one in source.inputs]
-        directions = Directions.of(response, self._root, 10 * self.tolerance * self._sizes)
+        directions = Directions.of(response, self._root, self._least_spread)
         allowed = np.full(len(self.conditions), np.inf)
         allowed[directions.free] = self._allowed(directions, self._sizes)[directions.free]
         return Conditioning(
@@ -213,7 +213,7 @@ class _Problem:
         start = f"given: {self._place(number)} cannot be {self.conditions[number].value:.8g}"
         if any(other[:2] == self.conditions[number][:2] for other in self.conditions[:number]):
             return f"{start}: it is also given as {solved:.8g}."
-        if directions.deviations[number] <= 10 * self.tolerance * self._sizes[number]:
+        if directions.deviations[number] <= self._least_spread[number]:
             return (
                 f"{start}: no error moves it from {solved:.8g}. It may be held, on a bound, or "
                 f"decided by the past and the exogenous variables alone."
@@ -283,3 +283,8 @@ class _Problem:
     def _sizes(self) -> Array:
         """What a miss is measured against: the value, unless that is near zero for such a variable."""
         return np.maximum(np.abs([one.value for one in self.conditions]), 1e-3 * self._terms)
+
+    @cached_property
+    def _least_spread(self) -> Array:
+        """A condition whose standard deviation is no more than this is moved by no error."""
+        return 10 * self.tolerance * self._sizes

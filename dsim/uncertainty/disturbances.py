@@ -117,11 +117,11 @@ class Disturbances:
     def description(self, dataset: Dataset, estimates: ModelEstimates) -> dict[str, Any]:
         """For the heading: the equations by their sample, those with their own sd, and the held ones."""
         samples = self._samples(dataset, estimates)
+        shared = _shared(samples)
         by_sample: dict[str, list[str]] = {}
         for name, periods in samples.items():
-            own = _shared(samples) if self._resamples_rows else periods
+            own = shared if self._resamples_rows else periods
             by_sample.setdefault(self._in_words(own), []).append(name)
-        shared = _shared(samples)
         episodes = [one[one.isin(shared)] for one in self.regimes if samples]
         return {
             "from_residuals": [[span, names] for span, names in by_sample.items()],

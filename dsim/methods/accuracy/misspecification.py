@@ -4,9 +4,7 @@ import numpy as np
 import xarray as xr
 
 from dsim.methods.accuracy import overlap
-
-#: As a share of a variable.
-SOLVER_ERROR = 1e-7
+from dsim.reductions.moments import SOLVER_ERROR
 
 
 def is_certain(forecasts: xr.Dataset) -> xr.DataArray:

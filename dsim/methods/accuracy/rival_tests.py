@@ -12,10 +12,10 @@ import xarray as xr
 
 from dsim.arrays import Array
 from dsim.methods.accuracy import overlap, tails
-from dsim.methods.accuracy.misspecification import SOLVER_ERROR
 from dsim.methods.accuracy.overlap import Columns
 from dsim.methods.accuracy.table import at_steps
 from dsim.periods import parse_period
+from dsim.reductions.moments import SOLVER_ERROR
 from dsim.scenario.dataset import Dataset
 from dsim.text import Names
 

@@ -13,6 +13,7 @@ from dsim.methods.accuracy import misspecification as fair
 from dsim.methods.accuracy.adjustment import gain_from_judgement
 from dsim.methods.accuracy.record_tests import record_tests
 from dsim.periods import Span
+from dsim.reductions.moments import SOLVER_ERROR
 from dsim.reductions.scores import LAGS, SCORES, scores_of
 from dsim.reductions.tally import Tally
 from dsim.runs.description import rows_of
@@ -149,7 +150,7 @@ def _table(
 
 def _is_negative(variance: xr.DataArray, mean: xr.DataArray) -> xr.DataArray:
     """A variable that no draw moves has no error but the solver's, which does not count."""
-    return variance < -((fair.SOLVER_ERROR * mean) ** 2)
+    return variance < -((SOLVER_ERROR * mean) ** 2)
 
 
 def _by_horizon(windows: xr.Dataset, trending: xr.DataArray, trend_at: float | None) -> xr.Dataset:
@@ -240,7 +241,7 @@ def _statistics(
     stored["shared"] = ((*dims, "lag"), lags)
 
     # An outcome that equals a certain forecast lies amid its trials, whichever way rounding went.
-    noise = fair.SOLVER_ERROR * abs(stored["mean"])
+    noise = SOLVER_ERROR * abs(stored["mean"])
     is_exact = fair.is_certain(stored) & (abs(stored["actual"] - stored["mean"]) <= noise)
     stored["below"] = stored["below"].where(~is_exact, 0.0)
     stored["at_most"] = stored["at_most"].where(~is_exact, 1.0)
