@@ -11,10 +11,12 @@ from dsim.errors import ComputationError, DsimError, DsimWarning, InputError
 
 if TYPE_CHECKING:
     from dsim.api.accuracy import accuracy
+    from dsim.api.cause_results import Explanation
     from dsim.api.decomposition import decompose
     from dsim.api.estimates_result import Estimates
     from dsim.api.estimating import estimate
     from dsim.api.estimators import compare, validate
+    from dsim.api.explanations import contributions, explain
     from dsim.api.models import check, convert
     from dsim.api.objects import Model, Scenario, load
     from dsim.api.policy import control, multipliers
@@ -43,6 +45,7 @@ __all__ = [
     "DsimError",
     "DsimWarning",
     "Estimates",
+    "Explanation",
     "InputError",
     "Model",
     "Multipliers",
@@ -56,10 +59,12 @@ __all__ = [
     "accuracy",
     "check",
     "compare",
+    "contributions",
     "control",
     "convert",
     "decompose",
     "estimate",
+    "explain",
     "load",
     "multipliers",
     "plot",
@@ -76,6 +81,7 @@ __all__ = [
 _MODULES = {
     "objects": ("Model", "Scenario", "load"),
     "results": ("Result", "Check", "Solution", "Validation"),
+    "cause_results": ("Explanation",),
     "estimates_result": ("Estimates",),
     "simulation_result": ("Simulation",),
     "trial_results": (

@@ -23,6 +23,8 @@ class Command(NamedTuple):
     reader: str | None = None
     #: Whether its result is a table, which the command line can print in several formats.
     has_table: bool = True
+    #: Whether its first argument may be several.
+    takes_several: bool = False
 
     def find(self, name: str) -> Callable[..., Any]:
         return getattr(import_module(f"dsim.api.{self.module}"), name)
@@ -34,6 +36,7 @@ _TRACKING = o.PERIODS + o.CHANGES + o.STATIC + o.STEPS + o.COMPOSITE
 _RUN = o.TRIALS + o.NUMERICS + o.MAX_FAILED + o.PLACEMENT
 _FORECAST = o.ERRORS + o.SOURCES + o.KEEP + _RUN
 _APPROACHES = o.METHOD + o.COEFFICIENTS + o.ERRORS
+_BY_EQUATION = o.BY + o.EXOGENOUS + o.FIGURES + o.CAUSES
 
 COMMANDS = {
     "check": Command(
@@ -77,9 +80,19 @@ COMMANDS = {
     ),
     "decompose": Command(
         "decomposition",
-        "Split a forecast's variance into errors and coefficients.",
-        _TARGETED + _APPROACHES + o.MEASUREMENT + o.TRIM + o.KEEP + _RUN,
+        "Split a forecast's variance into errors and coefficients, or by equation.",
+        _TARGETED + _APPROACHES + o.MEASUREMENT + o.TRIM + _BY_EQUATION + o.KEEP + _RUN,
         reader="read_decomposition",
+    ),
+    "explain": Command(
+        "explanations",
+        "Split a revision, a scenario's effect or a forecast's error by its causes.",
+        o.AGAINST + _TARGETED + o.KEEP + o.FIGURES + o.CAUSES + o.NUMERICS,
+    ),
+    "contributions": Command(
+        "explanations",
+        "Split each variable's change by what its own equation reads.",
+        _SCENARIO + o.TARGETS + o.KEEP + o.GROWTH + o.CAUSES + o.NUMERICS,
     ),
     "multipliers": Command(
         "policy",
@@ -102,22 +115,23 @@ COMMANDS = {
     "summary": Command(
         "stores",
         "Show the table of a stored run.",
-        o.KEEP + o.STATISTICS + o.BY_WINDOW + o.MAX_FAILED + o.PLACEMENT,
+        o.KEEP + o.STATISTICS + o.BY_WINDOW + o.CAUSES + o.MAX_FAILED + o.PLACEMENT,
         argument="store",
     ),
     "plot": Command(
         "publishing",
         "Draw a chart of a stored run.",
-        o.PLOT + o.KEEP + o.EXPRESSIONS + o.PATH_BAND + o.PLACEMENT,
+        o.PLOT + o.KEEP + o.EXPRESSIONS + o.CAUSES + o.PATH_BAND + o.PLACEMENT,
         argument="store",
         has_table=False,
     ),
     "report": Command(
         "publishing",
-        "Write one HTML page on a stored run, to send to others.",
-        o.REPORT + o.KEEP + o.FIGURES + o.EVENT + o.PATH_BAND + o.PLACEMENT,
+        "Write one HTML page on a stored run, or on a round's scenario files and stores.",
+        o.REPORT + o.KEEP + o.FIGURES + o.EVENT + o.CAUSES + o.PATH_BAND + o.PLACEMENT,
         argument="store",
         has_table=False,
+        takes_several=True,
     ),
 }
 #: The options whose flags are given once for each value.

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from dsim.api import idle_options, parsing
+from dsim.api.by_equation import SplitOptions, read_variance_parts
+from dsim.api.cause_options import GroupsLike
 from dsim.api.changes import ChangesLike
 from dsim.api.door import command
 from dsim.api.draw_options import APPROACHES, DrawOptions, approaches_among, chosen_methods
@@ -32,6 +34,7 @@ from dsim.methods import decomposition
 from dsim.scenario.dataset import Dataset
 from dsim.solution.settling import settle
 from dsim.uncertainty.coefficients import CovarianceForm, SampleForm
+from dsim.uncertainty.exogenous import ExogenousForm
 from dsim.uncertainty.measurement import MeasurementSpec
 
 
@@ -68,6 +71,19 @@ def decompose(
     measurement_identities: bool = False,
     measurement_forecast: bool = False,
     trim: float | str | None = None,
+    by: Literal["equation"] | None = None,
+    draw: NamesLike = None,
+    exogenous: NamesLike = None,
+    exogenous_errors: ExogenousForm | None = None,
+    exogenous_equations: NamesLike = None,
+    exogenous_scale: float | None = None,
+    exogenous_sd: NamesLike | Mapping[str, float] = None,
+    exogenous_lags: int | None = None,
+    expression: TextsLike = None,
+    growth: NamesLike = None,
+    annual: NamesLike = None,
+    group: GroupsLike = None,
+    top: int | None = None,
     keep: NamesLike = None,
     trials: int | None = None,
     seed: int | None = None,
@@ -85,8 +101,12 @@ def decompose(
 
     Each `method` gives a set of rows: `analytic` is the delta method, `draw` draws coefficients, and
     `parametric` and `bootstrap` re-estimate them on simulated samples, as `bias-corrected` does
-    too. `measurement` gives variables'
-    greatest errors in percent, as in `"C=3, I=20"`, and adds rows in which those samples have them.
+    too. `measurement` gives variables' greatest errors in percent, as in `"C=3, I=20"`, and adds rows
+    in which those samples have them.
+
+    With `by="equation"`, the variance is split among each equation's errors, each equation's
+    coefficients, and each exogenous variable that is drawn. Then `analytic` gives parts that add up,
+    and `draw` the fall in the simulated variance without each cause.
     """
     model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
     options = ScenarioOptions(
@@ -118,6 +138,21 @@ def decompose(
         measurement_identities=measurement_identities,
         measurement_forecast=measurement_forecast,
     )
+    split = SplitOptions(
+        by=by,
+        draw=draw,
+        exogenous=exogenous,
+        exogenous_errors=exogenous_errors,
+        exogenous_equations=exogenous_equations,
+        exogenous_scale=exogenous_scale,
+        exogenous_sd=exogenous_sd,
+        exogenous_lags=exogenous_lags,
+        expression=expression,
+        growth=growth,
+        annual=annual,
+        group=group,
+        top=top,
+    )
     table = TableOptions(keep=keep, trim=trim)
     solver = SolverOptions(tolerance=tolerance, engine=engine)
     run_options = RunOptions(
@@ -131,8 +166,12 @@ def decompose(
         scheduler=scheduler,
         quiet=quiet,
     )
-    groups = (model_options, options, draws, measured, table, solver)
+    groups = (model_options, options, draws, measured, table, solver, *([split] if by else []))
     run = run_options.prepare(*groups, model=model, method=method)
+    if by is not None:
+        split.refuse(
+            method, trim=trim, resample=resample, reestimator=reestimator, **vars(measured)
+        )
     methods = chosen_methods(
         method,
         APPROACHES,
@@ -142,9 +181,20 @@ def decompose(
         ),
     )
 
-    scenario = settle(top_layer(model, model_options, options), solver.numerics())
+    layer = top_layer(model, model_options, options)
+    if by is not None:
+        idle_options.check_run(run_options, methods)
+        result = split.by_equation(
+            layer, draws, solver.numerics(), keep, methods, run, run_options.location
+        )
+        return judge_run(result, run_options.failure_limit)
+    warn_of_no_effect("the variance is not split `by` equation", **vars(split))
+
+    scenario = settle(layer, solver.numerics())
     kept = kept_variables(keep, scenario.spec).names
-    spec = draws.simulation(scenario, ["errors", "coefficients"], kept)
+    # Fixed coefficients add no variance, but there is nothing to draw or to estimate again.
+    is_fixed = not scenario.estimates.names and methods == ["analytic"]
+    spec = draws.simulation(scenario, ["errors"] if is_fixed else ["errors", "coefficients"], kept)
     idle_options.check_draws(draws, spec, methods)
     idle_options.check_run(run_options, methods)
     found = decomposition.decompose(
@@ -158,6 +208,8 @@ def decompose(
 
 
 def read_decomposition(run: StoredRun) -> Decomposition:
+    if run.store.recipe.options.get("by"):
+        return judge_run(read_variance_parts(run), run.failure_limit)
     found = run.table(decomposition.decomposition_table)
     return judge_run(Decomposition(found, run.location), run.failure_limit)
 

@@ -21,7 +21,7 @@ _Keywords = ParamSpec("_Keywords")
 _Result = TypeVar("_Result")
 _ARGUMENTS = {
     "model": "A model or scenario file, a bundled model's name, a model's text, a Model or a Scenario.",
-    "store": "The Zarr store of a run.",
+    "store": "The Zarr store of a run. `report` also takes a list of a round's scenarios and stores.",
 }
 _NO_MEMORY = (
     "there is not enough memory. Choose some variables with `keep`, solve fewer `periods`, or use "
@@ -66,7 +66,7 @@ def _named_inputs(arguments: Sequence[object], keywords: Mapping[str, object]) -
     for value in (*arguments, *keywords.values()):
         for one in value if isinstance(value, list | tuple) else [value]:
             yield from one._inputs if isinstance(one, MadeFromFiles) else ()
-    for value in (keywords.get("data"), keywords.get("add_factors")):
+    for value in (keywords.get("data"), keywords.get("add_factors"), keywords.get("actuals")):
         for one in value if isinstance(value, list | tuple) else [value]:
             if isinstance(one, str | os.PathLike):
                 yield Path(split_name(os.path.expanduser(one))[0])  # noqa: PTH111 (never raises)

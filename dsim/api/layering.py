@@ -1,14 +1,16 @@
 """From a command's first argument and its options, to the layers that it solves."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from dsim.api.loading import data_sources, read_model_file
+from dsim.api.loading import bundled_models, data_sources, is_text, read_model_file
 from dsim.api.parsing import PathLike
 from dsim.api.scenario_files import is_scenario_file, read_scenario
 from dsim.api.scenario_options import ModelOptions, ScenarioOptions
+from dsim.data.hints import split_name
 from dsim.errors import InputError
 from dsim.estimation.held import HeldModel
 from dsim.ledger import MadeFromFiles, inputs_so_far
@@ -35,6 +37,16 @@ class Loaded(MadeFromFiles):
 
 #: A model or scenario file, the name of a bundled model, a model's text, a Model or a Scenario.
 ModelLike: TypeAlias = PathLike | Loaded
+
+
+def is_scenario(given: object) -> bool:
+    """Whether it stands for a model or a scenario. A store is a folder, or lies elsewhere."""
+    if not isinstance(given, str | os.PathLike):
+        return isinstance(given, Loaded)
+    if os.path.exists(path := os.path.expanduser(given)):  # noqa: PTH110, PTH111 (they never raise)
+        return Path(path).is_file()
+    is_named_so = Path(split_name(path)[0]).suffix.lower() in (".toml", ".dsim", ".wf1", ".wf2")
+    return is_text(given) or given in bundled_models() or is_named_so
 
 
 def open_model(model: ModelLike, options: ModelOptions) -> Loaded:

@@ -17,6 +17,7 @@ from dsim.api.door import public
 from dsim.api.equations import Equations, coefficient_series
 from dsim.api.estimating import estimate
 from dsim.api.estimators import compare, validate
+from dsim.api.explanations import contributions, explain
 from dsim.api.layering import Loaded, ModelLike, in_every_layer, open_model
 from dsim.api.loading import DataLike, data_sources, read_frames
 from dsim.api.models import check, convert
@@ -52,10 +53,12 @@ class Model(Loaded, Displayed):
     accuracy = accuracy
     check = check
     compare = compare
+    contributions = contributions
     control = control
     convert = convert
     decompose = decompose
     estimate = estimate
+    explain = explain
     multipliers = multipliers
     residuals = residuals
     simulate = simulate

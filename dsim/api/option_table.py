@@ -181,14 +181,7 @@ COEFFICIENTS = (
     ),
     Option("reestimator", _TEXT, "NAME", "For those samples. [default: the model's estimator]"),
 )
-SOURCES = (
-    Option(
-        "coefficients",
-        _TEXT,
-        "SOURCE",
-        "draw, bias-corrected, parametric or bootstrap. [default: draw]",
-    ),
-    *COEFFICIENTS,
+EXOGENOUS = (
     Option(
         "exogenous", _WORDS, "NAMES", "To draw. [default: all but dummies, trends and constants]"
     ),
@@ -204,6 +197,16 @@ SOURCES = (
         "N",
         "Of their autoregressions. [default: 8, or fewer in short samples]",
     ),
+)
+SOURCES = (
+    Option(
+        "coefficients",
+        _TEXT,
+        "SOURCE",
+        "draw, bias-corrected, parametric or bootstrap. [default: draw]",
+    ),
+    *COEFFICIENTS,
+    *EXOGENOUS,
 )
 EFFICIENCY = (
     _switch("antithetic", "Draw in mirrored pairs."),
@@ -225,9 +228,19 @@ KEEP = (
         "Only these variables: a,b,c or @FILE. In a name, * and ? are wildcards.",
     ),
 )
+GROWTH = (Option("growth", _WORDS, "NAMES", "Add their growth, in percent at an annual rate."),)
 EXPRESSIONS = (
     _repeated("expression", Takes.TEXTS, "TEXT", "Add rows for 'g = 100*dlog(GDP)'."),
-    Option("growth", _WORDS, "NAMES", "Add their growth, in percent at an annual rate."),
+    *GROWTH,
+)
+CAUSES = (
+    _repeated(
+        "group",
+        _WORDS,
+        "NAME=CAUSES",
+        "Show these causes as one: 'fiscal = G, T*', 'judgement = add-factor, held'.",
+    ),
+    Option("top", _NUMBER, "N", "Causes to show apart from the rest. [default: 6]"),
 )
 FIGURES = (
     *EXPRESSIONS,
@@ -315,6 +328,24 @@ METHOD = (
         "Of analytic,draw,parametric,bootstrap,bias-corrected. [default: analytic]",
     ),
 )
+BY = (
+    Option("by", _TEXT, "WHAT", "equation: split the variance by equation and exogenous variable."),
+    Option(
+        "draw",
+        _WORDS,
+        "SOURCES",
+        "With --by, of errors,coefficients,exogenous. [default: errors,coefficients]",
+    ),
+)
+AGAINST = (
+    Option(
+        "against", Takes.OTHER, "OTHER", "Another scenario, or actual. [default: the layer below]"
+    ),
+    _repeated(
+        "actuals", Takes.OTHER, "FILE", "Later data, with the outcomes for --against actual."
+    ),
+    Option("difference", _TEXT, "FORM", "level, or percent of the other side. [default: level]"),
+)
 INSTRUMENT = (_repeated("instrument", Takes.TEXTS, "NAME", "G, add(R), or 'G @ 2012Q1'."),)
 PROBLEM = (
     Option("problem", Takes.OTHER, "FILE", "In TOML. [default: the model's file, ending in .toml]"),
@@ -367,6 +398,8 @@ PLOT = (
 REPORT = (
     Option("out", _PATH, "FILE", "The HTML page. [default: the store's name]"),
     Option("title", _TEXT, "TEXT", "Its heading."),
+    Option("against", Takes.OTHER, "SCENARIO", "The last round, to explain the revision since."),
+    Option("excel", _PATH, "FILE", "Also save a round's tables as a workbook."),
 )
 
 MODEL = DATA + ESTIMATOR + SAMPLE + SAVED

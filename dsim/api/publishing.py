@@ -1,37 +1,37 @@
-"""Charts and reports from a store."""
+"""Charts of a store, and reports."""
 
 import inspect
 import re
 import shlex
-import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dsim.api.cause_options import CauseOptions, GroupsLike
 from dsim.api.commands import COMMANDS, REPEATED
 from dsim.api.door import INHERITED, command
+from dsim.api.galleries import galleries, named_variables, noting_warnings
+from dsim.api.layering import ModelLike, is_scenario
 from dsim.api.loading import (
     is_text,
 )
 from dsim.api.location import Location
 from dsim.api.parsing import NamesLike, PathLike, TextsLike
-from dsim.api.results import ChartKind, Result
+from dsim.api.results import ChartKind
 from dsim.api.run_options import PlacementOptions
 from dsim.api.stored_run import stored_result
 from dsim.api.table_options import TableOptions
-from dsim.errors import DsimWarning, InputError, warn, warn_of_no_effect
+from dsim.errors import InputError, warn_of_no_effect
 from dsim.outputs import Output
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.forecasts import failure_sections
-from dsim.presentation.page import Gallery, Origin, page
+from dsim.presentation.page import PAGE_ENDINGS, Origin, page
 from dsim.quoting import quoted_unless_plain
 from dsim.store.store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: A report draws its main chart for every variable, and the others for the first so many.
-_IN_DETAIL = 12
 _IMAGES = (".png", ".svg", ".pdf")
 #: How a store records a model that was given as an object, and the name that stands for it in a call.
 _OBJECTS = {"<Model>": "model", "<Scenario>": "scenario"}
@@ -48,6 +48,8 @@ def plot(
     horizon: int | None = None,
     expression: TextsLike = None,
     growth: NamesLike = None,
+    group: GroupsLike = None,
+    top: int | None = None,
     path_band: float | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -59,7 +61,8 @@ def plot(
     if out is not None and Path(out).suffix.lower() not in _IMAGES:
         raise InputError(f"out: {out} must end in .png, .svg or .pdf")
     output = None if out is None else Output.named(out, "out", _IMAGES)
-    result = stored_result(store, table, placement, for_charts=True)
+    causes = CauseOptions(group=group, top=top)
+    result = stored_result(store, table, placement, causes=causes, for_charts=True)
     if str(kind).lower() in ("density", "convergence"):
         warn_of_no_effect(f"a {kind} chart has no bands", path_band=path_band)
     shown = None
@@ -75,23 +78,31 @@ def plot(
 
 @command
 def report(
-    store: PathLike,
+    store: ModelLike | Sequence[ModelLike],
     *,
     out: PathLike | None = None,
     title: str | None = None,
+    against: ModelLike | None = None,
+    excel: PathLike | None = None,
     keep: NamesLike = None,
     expression: TextsLike = None,
     event: TextsLike = None,
     growth: NamesLike = None,
     annual: NamesLike = None,
+    group: GroupsLike = None,
+    top: int | None = None,
     path_band: float | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     quiet: bool = False,
 ) -> Path:
-    """Write one self-contained HTML page on a stored run of any method, and return its path.
+    """Write one self-contained HTML page, and return its path.
 
-    Without `out`, it goes in the current folder under the store's name.
+    Given a store alone, it is on that run. Given scenarios, and any stores of their runs, it is on a
+    forecast round: the first scenario is the forecast, and `against` is the last round's. Without a
+    store of its trials, the forecast is simulated with the defaults of `simulate`.
+
+    Without `out`, the page goes in the current folder under the name of the first file.
     """
     table = TableOptions(
         keep=keep,
@@ -101,20 +112,33 @@ def report(
         annual=annual,
         path_band=path_band,
     )
-    placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
-    opened = Store.open(Location.of_store(store).url)
-    output = Output.named(out or f"{Path(opened.url).stem}.html", "out", (".html", ".htm"))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DsimWarning)
-        result = stored_result(store, table, placement, for_charts=True)
-    notes = [str(one.message) for one in caught if one.category is DsimWarning]
-    warn(*notes)
+    causes = CauseOptions(group=group, top=top)
+    placing = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet)
+    placement = placing.placement()
+    given: list[Any] = list(store) if isinstance(store, list | tuple) else [store]
+    if len(given) != 1 or is_scenario(given[0]):
+        from dsim.api.rounds.report import report_round
+
+        return report_round(
+            given, against, table, causes, placing, out=out, title=title, excel=excel
+        )
+
+    warn_of_no_effect(
+        "the report is of one store, and not of a round", against=against, excel=excel
+    )
+    opened = Store.open(Location.of_store(given[0]).url)
+    output = Output.named(out or f"{Path(opened.url).stem}.html", "out", PAGE_ENDINGS)
+    with noting_warnings() as notes:
+        result = stored_result(opened.url, table, placement, causes=causes, for_charts=True)
     failures = failure_sections(result._dataset)
     details = opened.details
+    named = named_variables(keep, opened) or named_variables(
+        details["arguments"].get("keep"), opened
+    )
     text = page(
         title=title,
         sections=[section for section in result._shown() if section not in failures],
-        galleries=list(_galleries(result)),
+        galleries=list(galleries(result, named)),
         warnings=notes,
         notes=[*details["input_notes"], *details.get("notes", ())],
         failures=failures,
@@ -122,16 +146,6 @@ def report(
         origin=_origin(opened),
     )
     return output.write(text)
-
-
-def _galleries(result: Result) -> Iterator[Gallery]:
-    from dsim.presentation.figures import svg
-
-    for number, (kind, caption) in enumerate(result._CHARTS.items()):
-        known = result._charted(kind)
-        names = known[:_IN_DETAIL] if number else known
-        draw = result._labelled_chart(kind, names, None)
-        yield Gallery(caption, {name: svg(draw, name) for name in names}, len(known))
 
 
 def _origin(store: Store) -> Origin:

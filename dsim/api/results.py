@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _PANELS = 12
 ChartKind = Literal[
     "path", "fan", "density", "convergence", "sources", "d", "calibration", "bias", "multiplier",
-    "cumulated", "policy", "ratio", "composite",
+    "cumulated", "policy", "ratio", "composite", "bars", "waterfall",
 ]  # fmt: skip
 
 
@@ -116,7 +116,7 @@ class Result(Displayed, MadeFromFiles):
         """A chart with a panel for each variable in `keep`, by default the first twelve.
 
         `ax` is a matplotlib axes, or several, to draw on. `horizon` counts periods ahead, for the
-        kinds that show only one: density, convergence, d, calibration and those of `validate`.
+        kinds that show only one: density, convergence, d, calibration, waterfall and those of `validate`.
         """
         from dsim.presentation.figures import panels
 
@@ -126,7 +126,7 @@ class Result(Displayed, MadeFromFiles):
         if chosen not in self._OF_ONE_HORIZON:
             warn_of_no_effect(f"a {chosen} chart shows every period", horizon=horizon)
         known = self._charted(chosen)
-        names = parsing.names(keep, known, "keep") or known[:_PANELS]
+        names = parsing.names(keep, known, "keep") or self._first(known, _PANELS)
         if keep is None and len(known) > _PANELS:
             warn(f"showing {_PANELS} of {len(known)} variables. Choose others with `keep`.")
         return panels(self._labelled_chart(chosen, names, horizon), names, ax)
@@ -140,6 +140,16 @@ class Result(Displayed, MadeFromFiles):
 
     def _by_period(self) -> ByPeriod | None:
         return None
+
+    def _first(self, known: Sequence[str], count: int | None) -> list[str]:
+        """So many variables. Growth rates and expressions were asked for, so they come before the rest."""
+        ranked = set(sorted(known, key=lambda name: name not in self._figures)[:count])
+        return [name for name in known if name in ranked]
+
+    @property
+    def _figures(self) -> Sequence[str]:
+        """Those of its variables that formulas give."""
+        return self._dataset.attrs.get("figures", ())
 
     def _labelled_chart(self, kind: str, names: Sequence[str], horizon: int | None) -> "Draw":
         return labelled_chart(self._chart(kind, names, horizon), self._labels)

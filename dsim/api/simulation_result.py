@@ -118,7 +118,7 @@ class Simulation(TrialResult):
             summary = replace(summary, keep=keep or summary.keep, path_band=None)
             result = stored.summarise(store, simulation.simulation_table, summary, self._placement)
             judge_damage(result, self)
-        history = stored.history(store, names)
+        history = stored.history(store, names, self._summary.formulas)
         return partial(forecast_charts.fan, result, history, path_bands=self._dataset)
 
     def _sections(self) -> list[Section]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
+from dsim.api.cause_options import CauseOptions
 from dsim.api.commands import COMMANDS
 from dsim.api.location import Location
 from dsim.api.parsing import PathLike
@@ -27,6 +28,7 @@ class StoredRun:
     location: Location
     options: TableOptions
     summary: SummaryOptions
+    causes: CauseOptions
     placement: Placement
     #: For what the result computes later, such as its charts.
     later: Placement
@@ -53,6 +55,7 @@ def stored_result(
     options: TableOptions,
     placement: Placement,
     *,
+    causes: CauseOptions = CauseOptions(),  # noqa: B008 (it is frozen)
     failure_limit: float = 1.0,
     for_charts: bool = False,
 ) -> Result:
@@ -65,6 +68,8 @@ def stored_result(
             f"{store.url} comes from `{store.recipe.method}`. Upgrade dsim to read it."
         )
     _warn_of_idle_options(options, store.recipe.method)
+    if not store.recipe.options.get("by"):
+        warn_of_no_effect("the store holds no variance by equation", **vars(causes))
     summary = options.summary(store.recipe.options["keep"])
     if for_charts:
         summary = replace(summary, probabilities=tuple(sorted({*summary.probabilities, *FAN})))
@@ -73,6 +78,7 @@ def stored_result(
         location=location,
         options=options,
         summary=summary,
+        causes=causes,
         placement=placement,
         later=placement if for_charts else placement.local,
         failure_limit=failure_limit,

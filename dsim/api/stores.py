@@ -3,6 +3,7 @@
 from typing import Any
 
 from dsim.api import parsing
+from dsim.api.cause_options import CauseOptions, GroupsLike
 from dsim.api.door import command
 from dsim.api.location import Location
 from dsim.api.parsing import NamesLike, PathLike, SharesLike, TextsLike
@@ -31,6 +32,8 @@ def summary(
     trim: float | str | None = None,
     detail: bool = False,
     by_window: bool = False,
+    group: GroupsLike = None,
+    top: int | None = None,
     max_failed: float | str = 0.1,
     workers: int | None = None,
     scheduler: Any = None,
@@ -52,7 +55,8 @@ def summary(
     )
     placement = PlacementOptions(workers=workers, scheduler=scheduler, quiet=quiet).placement()
     limit = parsing.share(max_failed, "max_failed")
-    return stored_result(store, table, placement, failure_limit=limit)
+    causes = CauseOptions(group=group, top=top)
+    return stored_result(store, table, placement, causes=causes, failure_limit=limit)
 
 
 @command

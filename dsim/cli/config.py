@@ -66,6 +66,8 @@ def _without_spaces(text: str) -> str:
 
 
 def _as_flag(value: Any, flag: click.Parameter) -> Any:
+    if flag.name == "group" and isinstance(value, dict):
+        return [f"{name} = {', '.join(map(str, _as_list(own)))}" for name, own in value.items()]
     items = [str(item) for item in _as_list(value)]
     # A list of names stays a list, since a name may hold a comma.
     is_list_of_names = flag.type is click.UNPROCESSED and isinstance(value, list)

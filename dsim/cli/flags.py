@@ -9,7 +9,10 @@ from dsim.cli.config import read_config
 
 def parameters_of(command: Command) -> list[click.Parameter]:
     """A flag has no default, so that the function's own is the only one."""
-    parameters = [click.Argument([command.argument]), *map(_flag, command.options)]
+    argument = click.Argument([command.argument])
+    if command.takes_several:
+        argument = click.Argument([command.argument], nargs=-1, required=True, metavar="FILES...")
+    parameters = [argument, *map(_flag, command.options)]
     if command.has_table:
         parameters += _output_flags()
     config = click.Option(

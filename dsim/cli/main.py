@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import dsim
-from dsim.api.commands import COMMANDS, REPEATED, Command
+from dsim.api.commands import COMMANDS, Command
 from dsim.cli.config import warn_of_dropped_changes
 from dsim.cli.flags import parameters_of
 from dsim.cli.start import start_quickly
@@ -35,14 +35,15 @@ def _dsim() -> None:
 
 
 def _add_command(name: str, command: Command) -> None:
-    def call(format: str | None = None, excel: str | None = None, **options: Any) -> None:
+    def call(format: str | None = None, **options: Any) -> None:
+        excel = options.pop("excel") if command.has_table else None
         context = click.get_current_context()
         if context.obj:
             start_quickly(name, options.get("engine"))
         warn_of_dropped_changes(context)
         given = {key: value for key, value in options.items() if value not in (None, ())}
         # Click gives tuples, and in Python a tuple of periods is the two ends of one range.
-        given |= {key: list(given[key]) for key in REPEATED if key in given}
+        given |= {key: list(value) for key, value in given.items() if isinstance(value, tuple)}
         if excel is not None:
             from dsim.presentation.exports import WORKBOOK_ENDINGS
 

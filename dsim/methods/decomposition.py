@@ -40,17 +40,19 @@ def decompose(
     run: Run,
     summary: SummaryOptions,
 ) -> xr.Dataset:
-    """`simulation` draws errors, and coefficients from N(â, V)."""
-    assert simulation.coefficients is not None
+    """`simulation` draws errors, and any estimated coefficients from N(â, V)."""
     shocked = measurement.shocked(simulation.scenario.dataset.model) if measurement else ()
     forecast = Forecast.of(simulation, shocked)
     constants = forecast.constants()
     if "analytic" in approaches:
-        for name, drawn in zip(("errors", "coefficients"), forecast.uncertainties, strict=True):
+        constants["analytic_coefficients"] = xr.zeros_like(constants["deterministic"])
+        for name, drawn in zip(("errors", "coefficients"), forecast.uncertainties, strict=False):
             _, variance = forecast.linear_part(drawn, "the analytic method")
             constants[f"analytic_{name}"] = (DIMS, np.sqrt(variance))
     options = forecast.options | (measurement.record() if measurement else {})
-    options |= {"methods": list(approaches), "resample": simulation.coefficients.resample}
+    options["methods"] = list(approaches)
+    if simulation.coefficients is not None:
+        options["resample"] = simulation.coefficients.resample
     windows = _windows(forecast, approaches, measurement)
     if not windows:
         attributes = outcome_without_trials(simulation, options)

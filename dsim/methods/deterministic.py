@@ -31,10 +31,12 @@ def solve(
     found = _values(scenario, keep, formulas)
     if form is not None:
         found = _differences(found, scenario.reference(), keep, named, formulas, form)
+    figures = list(found)[len(keep) :]
     implied = {name: values for name, values in spec.implied.items() if name not in found}
     found |= implied
     values = by_variable_and_period(np.array(list(found.values())), list(found), spec.periods)
     attributes = names_for_people(spec) | {"annual": formulas.annual_names, "difference": form}
+    attributes["figures"] = figures
     attributes["levels"] = list(implied) if form else []
     attributes["against"] = scenario.reference().description if form else None
     return xr.Dataset({"value": values}, attrs=attributes)

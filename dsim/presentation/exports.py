@@ -1,10 +1,8 @@
 """Tables for other programs. Users' text stays text in each."""
 
-import io
 import json
 import math
 import re
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -19,13 +17,12 @@ from dsim.data.hints import Hints
 from dsim.data.workbooks import read_workbook
 from dsim.errors import InputError
 from dsim.presentation.sections import Section
+from dsim.presentation.workbooks import Sheet, as_workbook
 from dsim.quoting import quoted
-from dsim.text import as_plain_cell, cause_of
+from dsim.text import as_plain_cell
 
 WORKBOOK_ENDINGS = (".xlsx",)
 _ROWS_AT_ONCE = 20_000
-_EXCEL_ROWS = 1_048_575
-_EXCEL_COLUMNS = 16_384
 _LATEX = str.maketrans(
     {
         **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -89,76 +86,13 @@ def as_excel(
     table: pd.DataFrame, sections: Sequence[Section] = (), by_period: pd.DataFrame | None = None
 ) -> bytes:
     """The tidy table on one sheet, the words that go with it on another, and any wide one on a third."""
-    from openpyxl import Workbook
-
-    book = Workbook(write_only=True)
-    try:
-        return _filled(book, table, sections, by_period)
-    except OSError as error:
-        # openpyxl writes each sheet to a temporary file first. One left open would complain at exit.
-        for sheet in book.worksheets:
-            with suppress(Exception):
-                sheet.close()
-        folder = tempfile.gettempdir()
-        raise InputError(f"cannot make the workbook in {folder}: {cause_of(error)}") from None
-
-
-def _filled(
-    book: Any, table: pd.DataFrame, sections: Sequence[Section], by_period: pd.DataFrame | None
-) -> bytes:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell, WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    if len(table) > _EXCEL_ROWS:
-        raise InputError(f"{len(table):,} rows do not fit in Excel. Use `keep`, or CSV.")
-    widest = max(len(frame.columns) for frame in (table, by_period) if frame is not None)
-    if widest > _EXCEL_COLUMNS:
-        raise InputError(f"{widest:,} columns do not fit in Excel. Use `keep`, or CSV.")
-    sheet = book.create_sheet("table")
-    notes: Any = book.create_sheet("notes") if sections else None
-
-    def cell(value: Any, *, bold: bool = False) -> Cell | Any:
-        if not isinstance(value, str):
-            return number_cell(value)
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-        text.data_type = "s"  # not a formula, whatever it starts with
-        if bold:
-            text.font = Font(bold=True)
-        return text
-
-    def number_cell(value: Any) -> Cell | Any:
-        if pd.isna(value):
-            return None
-        if not math.isfinite(value):
-            return str(value)
-        if not isinstance(value, float) or float(f"{value:.16g}") == value:
-            return value
-        # openpyxl writes 16 digits, and some numbers need 17 to read back as they were.
-        number = WriteOnlyCell(sheet, repr(float(value)))
-        number.data_type = "n"
-        return number
-
-    def fill(target: Any, frame: pd.DataFrame, frozen_columns: int) -> None:
-        target.freeze_panes = f"{get_column_letter(frozen_columns + 1)}2"
-        for number, (name, column) in enumerate(frame.items(), start=1):
-            longest = column.str.len().max() if number <= frozen_columns else 0
-            width = max(len(str(name)) + 2, min(longest + 2, 40), 12)
-            target.column_dimensions[get_column_letter(number)].width = width
-        target.append([cell(str(name), bold=True) for name in frame.columns])
-        for row in frame.itertuples(index=False):
-            target.append([cell(value) for value in row])
-
-    fill(sheet, table, 0)
+    sheets: dict[str, Sheet | Sequence[Section]] = {"table": Sheet(table)}
+    if sections:
+        sheets["notes"] = sections
     if by_period is not None:
         words = sum(column.dtype.kind != "f" for _, column in by_period.items())
-        fill(book.create_sheet("by period"), by_period, words)
-    for section in sections:
-        for line in filter(None, (section.title, *section.lines)):
-            notes.append([cell(line, bold=line is section.title)])
-    file = io.BytesIO()
-    book.save(file)
-    return file.getvalue()
+        sheets["by period"] = Sheet(by_period, words)
+    return as_workbook(sheets)
 
 
 def _as_parquet(table: pd.DataFrame) -> bytes:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from dsim.errors import InputError
 from dsim.periods import parse_period, per_year
@@ -31,6 +33,12 @@ INK, GREY = "#222222", "#8a8a8a"
 #: Lines differ in dashes too, for print in black and white.
 DASHES = ("-", "--", "-.", ":")
 _PANEL = (4.6, 3.1)  # inches
+_PAGE_FONT = 9
+#: In a line of each kind of text.
+_TITLE_LETTERS = 44
+_AXIS_LETTERS = 34
+_LEGEND_LETTERS = 70
+_MOST_DECIMALS = 9
 #: Users' names are text, not formulas, and an SVG keeps its text as text.
 _SETTINGS: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "dsim"}
 
@@ -42,11 +50,11 @@ class Chart(Figure):
         return image(self, "png", dpi=100)
 
 
-def image(figure: Figure, form: str, dpi: int = 150) -> bytes:
+def image(figure: Figure, form: str, dpi: int = 150, **options: Any) -> bytes:
     file = io.BytesIO()
     metadata = dict.fromkeys(["Date", "Creator"]) if form == "svg" else None
     with rc_context(_SETTINGS):
-        figure.savefig(file, format=form, dpi=dpi, metadata=metadata)
+        figure.savefig(file, format=form, dpi=dpi, metadata=metadata, **options)
     return file.getvalue()
 
 
@@ -61,7 +69,8 @@ def panels(draw: Draw, names: Sequence[str], ax: Axes | Sequence[Axes] | None) -
                 )
             for axes, name in zip(given, names, strict=False):
                 _draw(draw, axes, name)
-            given[0].legend(fontsize="small", frameon=False)
+            if given[0].get_legend_handles_labels()[0]:
+                given[0].legend(fontsize="small", frameon=False)
             return given[0].figure
         columns = len(names) if len(names) < 4 else 2 if len(names) == 4 else 3
         rows = math.ceil(len(names) / columns)
@@ -70,17 +79,50 @@ def panels(draw: Draw, names: Sequence[str], ax: Axes | Sequence[Axes] | None) -
         figure = Chart(figsize=size, layout="constrained")
         for number, name in enumerate(names, start=1):
             _draw(draw, figure.add_subplot(rows, columns, number), name)
-        _legend(figure, "outside lower center")
+        if entries := _entries(figure):
+            lines = _legend(figure, entries, "outside lower center")
+            figure.set_figheight(size[1] + 0.22 * (lines - 1))
         return figure
 
 
-def svg(draw: Draw, name: str) -> bytes:
-    """One variable, with fixed margins, which draw several times faster than fitted ones."""
-    with rc_context(_SETTINGS | {"font.size": 9}):
-        figure = Figure(figsize=(_PANEL[0], _PANEL[1] + 0.4))
-        _draw(draw, figure.add_axes((0.16, 0.28, 0.81, 0.63)), name)
-        _legend(figure, "lower center")
-        return image(figure, "svg")
+def svgs(draw: Draw, names: Sequence[str]) -> tuple[dict[str, bytes], bytes | None]:
+    """An image for each variable, and one legend for them all, if they need one."""
+    images = {}
+    entries: dict[str, Any] = {}
+    with rc_context(_SETTINGS | {"font.size": _PAGE_FONT}):
+        for name in names:
+            figure = Figure(figsize=_PANEL)
+            ax = figure.add_axes((0, 0, 1, 1))
+            _draw(draw, ax, name)
+            _set_margins(ax)
+            entries |= _entries(figure)
+            images[name] = image(figure, "svg")
+        if not entries:
+            return images, None
+        figure = Figure(figsize=(2 * _PANEL[0], 0.1))
+        _legend(figure, entries, "center")
+        return images, image(figure, "svg", bbox_inches="tight", pad_inches=0.02)
+
+
+def plain_numbers(axis: Axis) -> None:
+    """Each tick shows its whole number, so that no factor stands apart at the axis's end."""
+    axis.set_major_formatter(_WholeNumbers())
+
+
+class _WholeNumbers(Formatter):
+    _decimals = 0
+
+    def set_locs(self, locs: Any) -> None:
+        ticks = np.asarray(locs, dtype=float)
+        step = np.abs(np.diff(ticks)).min(initial=np.inf) if len(ticks) > 1 else 1.0
+        enough = (
+            n for n in range(_MOST_DECIMALS) if np.allclose(ticks.round(n), ticks, 0, step / 100)
+        )
+        self._decimals = next(enough, _MOST_DECIMALS)
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        is_plain = abs(x) < 1e15 and self._decimals < _MOST_DECIMALS
+        return self.fix_minus(f"{x:z,.{self._decimals}f}" if is_plain else f"{x:z.12g}")
 
 
 def as_periods(labels: Iterable[object]) -> pd.PeriodIndex:
@@ -122,20 +164,54 @@ def band(ax: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, **style: An
 
 
 def _draw(draw: Draw, ax: Axes, name: str) -> None:
-    ax.set_title(name, loc="left", fontweight="bold")
+    ax.set_title(name, loc="left")
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e4e4e4", linewidth=0.6)
     ax.set_axisbelow(True)
-    ax.ticklabel_format(axis="y", useOffset=False)
+    plain_numbers(ax.yaxis)
     draw(ax, name)
+    # A note on the right shares the line.
+    letters = _TITLE_LETTERS // 2 if ax.get_title("right") else _TITLE_LETTERS
+    title = textwrap.fill(ax.get_title("left"), letters, max_lines=3, placeholder=" …")
+    ax.set_title(title, loc="left", fontweight="bold")
+    ax.set_ylabel(
+        "\n".join(textwrap.fill(line, _AXIS_LETTERS) for line in ax.get_ylabel().split("\n"))
+    )
 
 
-def _legend(figure: Figure, place: Any) -> None:
-    entries = {
+def _set_margins(ax: Axes) -> None:
+    """From the lengths of the texts. Measuring them would take several times as long as drawing."""
+    ticks = [line for tick in ax.get_yticklabels() for line in tick.get_text().split("\n")]
+    titles, x_labels, y_labels = (
+        len(text.splitlines()) for text in (ax.get_title("left"), ax.get_xlabel(), ax.get_ylabel())
+    )
+    line = 1.3 * _PAGE_FONT
+    left = 14 + 0.62 * _PAGE_FONT * max(map(len, ticks), default=0) + line * y_labels
+    bottom = 22 + line * x_labels
+    top = 10 + 1.2 * line * titles
+    width, height = (72 * inches for inches in _PANEL)
+    right = 22
+    ax.set_position(
+        (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)
+    )
+    # A long title needs the room above the ticks too.
+    ax.set_title(
+        ax.get_title("left"), loc="left", fontweight="bold", x=(6 - left) / (width - left - right)
+    )
+
+
+def _entries(figure: Figure) -> dict[str, Any]:
+    return {
         label: handle
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    letters = figure.get_figwidth() * 72 / (0.6 * rcParams["font.size"])
-    columns = max(int(letters // (max(map(len, entries), default=0) + 8)), 1)
-    figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False)
+
+
+def _legend(figure: Figure, entries: dict[str, Any], place: Any) -> int:
+    """Returns how many rows it has."""
+    letters = figure.get_figwidth() * 72 / (0.55 * rcParams["font.size"])
+    labels = [textwrap.shorten(label, _LEGEND_LETTERS, placeholder=" …") for label in entries]
+    columns = max(int(letters // (max(map(len, labels)) + 8)), 1)
+    figure.legend(entries.values(), labels, loc=place, ncols=columns, frameon=False)
+    return math.ceil(len(labels) / columns)

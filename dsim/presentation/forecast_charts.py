@@ -18,6 +18,7 @@ from dsim.presentation.figures import (
     as_periods,
     band,
     period_axis,
+    plain_numbers,
 )
 from dsim.presentation.forecasts import BANDS
 
@@ -41,17 +42,10 @@ def fan(
 ) -> None:
     """`result` has the fan's quantiles, and `path_bands` is the table that may have those."""
     own = result.sel(variable=name)
-
-    def quantile(probability: float) -> np.ndarray:
-        return own["quantiles"].sel(probability=probability, method="nearest").to_numpy()
-
-    edges = {share: (quantile((1 - share) / 2), quantile((1 + share) / 2)) for share in BANDS}
     difference = result.attrs["options"].get("difference")
     data = pd.Series(dtype=float) if difference else history.get(name, pd.Series(dtype=float))
     periods = as_periods(own["period"].to_numpy())
-    if data.isna().all() and not difference:  # an expression has data only where it is forecast
-        data = pd.Series(own["actual"].to_numpy(), periods)
-    _fan(ax, periods, data, quantile(0.5), "median", edges)
+    draw_fan(ax, periods, data, _quantile(own, 0.5), "median", band_edges(own))
     if share := path_bands.attrs["path_band"]:
         _path_band(ax, periods, path_bands.sel(variable=name), share)
     _name_axis(ax, name, difference, result.attrs["against"])
@@ -66,7 +60,7 @@ def total_fan(result: xr.Dataset, history: pd.DataFrame, ax: Axes, name: str) ->
         share: (mean - ndtri((1 + share) / 2) * sd, mean + ndtri((1 + share) / 2) * sd)
         for share in BANDS
     }
-    _fan(ax, as_periods(own["period"].to_numpy()), history[name], mean, "mean", edges)
+    draw_fan(ax, as_periods(own["period"].to_numpy()), history[name], mean, "mean", edges)
     ax.set_ylabel(name)
     some = "three sources at some horizons" if own["d"].isnull().any() else "all four sources"
     ax.set_title(f"normal bands, {some}", loc="right", fontsize="small", color=GREY)
@@ -78,7 +72,8 @@ def density(result: xr.Dataset, curves: xr.Dataset, period: str, ax: Axes, name:
     mean = own["mean"].item()
     sd = own["sd"].item()
     ax.set(xlabel=f"{name} in {period}", ylabel="density")
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=4 if abs(mean) > 1e5 else 5)
+    plain_numbers(ax.xaxis)
     _note_what_is_left_out(ax, curve["outside"].item(), own["failed"].item())
     if not sd > 1e-12 * abs(mean) or (curve["mass"] == 1).any():
         ax.axvline(mean, color=BLUE, label="no spread")
@@ -150,7 +145,18 @@ def _name_axis(ax: Axes, name: str, difference: str | None, against: str | None)
     ax.axhline(0, color=GREY, linewidth=0.8)
 
 
-def _fan(
+def band_edges(own: xr.Dataset) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+    """Of one variable, for each band of a fan."""
+    return {
+        share: (_quantile(own, (1 - share) / 2), _quantile(own, (1 + share) / 2)) for share in BANDS
+    }
+
+
+def _quantile(own: xr.Dataset, probability: float) -> np.ndarray:
+    return own["quantiles"].sel(probability=probability, method="nearest").to_numpy()
+
+
+def draw_fan(
     ax: Axes,
     periods: pd.PeriodIndex,
     data: pd.Series,

@@ -21,6 +21,11 @@ def in_words(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
+def unit_of_change(unit: str) -> str:
+    is_percent = "%" in unit or "percent" in unit.lower().replace(" ", "")
+    return "percentage points" if is_percent else unit
+
+
 def for_result(labels: Labels, *, in_percent: bool, levels: Sequence[str] = ()) -> Labels:
     """With those of each variable's growth and annual figures.
 

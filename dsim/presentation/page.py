@@ -1,7 +1,7 @@
 """The report: one HTML page that needs no other file and no network."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from dsim.presentation.sections import Section, as_html
 from dsim.text import counted
 
+PAGE_ENDINGS = (".html", ".htm")
 _OPEN_CHARTS = 6
 _PARTS = {
     "results": "Results",
@@ -24,6 +25,9 @@ class Gallery(NamedTuple):
     #: An SVG image for each variable that is drawn, of `variables` in all.
     charts: Mapping[str, bytes]
     variables: int
+    legend: bytes | None
+    #: The variables that the user asked for, which are never folded away.
+    asked: Collection[str]
 
 
 class Origin(NamedTuple):
@@ -51,35 +55,51 @@ def page(
     heading, *tables = sections
     remarks = "".join(f"<li>{escape(one)}</li>" for one in dict.fromkeys([*warnings, *notes]))
     parts = {
-        "results": _gallery(galleries[0]) + _tables(tables),
-        "closer": "".join(map(_gallery, galleries[1:])),
+        "results": gallery_html(galleries[0]) + _tables(tables),
+        "closer": "".join(map(gallery_html, galleries[1:])),
         "warnings": (f"<ul>{remarks}</ul>" if remarks else "")
         + (_tables(failures) or "<p>No trial failed.</p>"),
         "estimates": _tables(estimates),
         "reproduce": _origin(origin),
     }
-    links = "".join(f'<a href="#{key}">{_PARTS[key]}</a>' for key, text in parts.items() if text)
-    alert = f'<a class="alert" href="#warnings">Read {counted(len(warnings), "warning")} first.</a>'
+    search = (
+        '<input id="find" type="search" placeholder="Find variables" aria-label="Find variables" '
+        'hidden><span id="found" role="status"></span>'
+    )
     lines = [heading.title, *heading.lines] if title else heading.lines
+    named = {key: (_PARTS[key], text) for key, text in parts.items()}
+    return document(title or heading.title, lines, named, len(warnings), search=search)
+
+
+def document(
+    title: str,
+    lines: Sequence[str],
+    parts: Mapping[str, tuple[str, str]],
+    warnings: int,
+    *,
+    search: str = "",
+) -> str:
+    """Each part has a heading and its HTML. One of them is `warnings`. Empty ones are left out."""
+    shown = {key: part for key, part in parts.items() if part[1]}
+    links = "".join(f'<a href="#{key}">{escape(name)}</a>' for key, (name, _) in shown.items())
+    alert = f'<a class="alert" href="#warnings">Read {counted(warnings, "warning")} first.</a>'
     style, script = (
         files("dsim.presentation").joinpath(name).read_text(encoding="utf-8")
         for name in ("page.css", "page.js")
     )
     body = "\n".join(
-        f'<section id="{key}"><h2>{_PARTS[key]}</h2>\n{text}</section>'
-        for key, text in parts.items()
-        if text
+        f'<section id="{key}"><h2>{escape(name)}</h2>\n{text}</section>'
+        for key, (name, text) in shown.items()
     )
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
-<title>{escape(title or heading.title)}</title><style>{style}</style></head>
-<body><header><h1>{escape(title or heading.title)}</h1>
+<title>{escape(title)}</title><style>{style}</style></head>
+<body class="{"run" if search else "round"}"><header><h1>{escape(title)}</h1>
 <p>{"<br>".join(map(escape, lines))}</p>{alert if warnings else ""}</header>
-<nav>{links}<input id="find" type="search" placeholder="Find variables" aria-label="Find variables" hidden>
-<span id="found" role="status"></span></nav>
-<main>{body}</main><script>{script}</script></body></html>
+<nav>{links}{search}</nav>
+<main>{body}</main>{f"<script>{script}</script>" if search else ""}</body></html>
 """
 
 
@@ -87,23 +107,34 @@ def _tables(sections: Sequence[Section]) -> str:
     return as_html(sections, in_page=True)
 
 
-def _gallery(gallery: Gallery) -> str:
-    images = [
-        f'<img data-name="{escape(name)}" alt="{escape(name)}: {escape(gallery.caption)}" '
-        f'width="460" height="350" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+def gallery_html(gallery: Gallery) -> str:
+    images = {
+        name: f'<img data-name="{escape(name)}" alt="{escape(name)}: {escape(gallery.caption or "chart")}" '
+        f'width="460" height="310" src="{_embedded(svg)}">'
         for name, svg in gallery.charts.items()
-    ]
-    first = images[:_OPEN_CHARTS]
-    rest = images[_OPEN_CHARTS:]
-    text = f'<h3>{escape(gallery.caption)}</h3><div class="charts">{"".join(first)}</div>'
+    }
+    shown = [name for name in images if name in gallery.asked] or list(images)[:_OPEN_CHARTS]
+    rest = [image for name, image in images.items() if name not in shown]
+    heading = f"<h3>{escape(gallery.caption)}</h3>" if gallery.caption else ""
+    legend = (
+        gallery.legend and f'<img class="legend" alt="Legend" src="{_embedded(gallery.legend)}">'
+    )
+    text = (
+        f"{heading}{legend or ''}"
+        f'<div class="charts">{"".join(images[name] for name in shown)}</div>'
+    )
     if rest:
         text += (
             f'<details class="more"><summary>{counted(len(rest), "more variable")}</summary>'
             f'<div class="charts">{"".join(rest)}</div></details>'
         )
     if len(images) < gallery.variables:
-        text += f"<p>These are the first {len(images)} variables. <code>--keep</code> chooses.</p>"
+        text += f"<p>These are {len(images)} of the variables. <code>--keep</code> chooses.</p>"
     return text
+
+
+def _embedded(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 def _origin(origin: Origin) -> str:

@@ -30,6 +30,7 @@ class Kind(Enum):
     DEVIATION = auto()  # its distance from that path
     START = auto()  # where a loop starts, if not where it usually does
     SEED = auto()  # a component of the direction of a derivative
+    WEIGHT = auto()  # how far an equation has gone from one round's form to the other's
 
 
 class Symbol(NamedTuple):

@@ -9,6 +9,9 @@ import numpy as np
 from dsim.arrays import Array
 from dsim.errors import InputError
 from dsim.language.native import read_series
+from dsim.model.expressions import Expression
+from dsim.model.inlining import can_be_written_out, inline
+from dsim.scenario.dataset import Dataset
 from dsim.scenario.formulas import Formula, bound_formula, with_solution
 from dsim.scenario.gaps import Gaps, only_data, read_from_data
 from dsim.scenario.named_formulas import FormulaChain, NamedFormulas
@@ -92,7 +95,26 @@ class Formulas:
         self, scenario: ScenarioSpec, kept: Sequence[str], drawn: "ExogenousDraws | None" = None
     ) -> list[Quantity]:
         """`kept` names the variables whose paths they may read, and `drawn` moves exogenous ones."""
-        n = scenario.dataset.data.frequency
+        texts = self._figures(scenario.dataset.data.frequency)
+        expressions = [*texts, *self.expressions]
+        return list(_quantities(scenario, list(kept), expressions, self.events, len(texts), drawn))
+
+    def written_out(self, dataset: Dataset) -> dict[str, Expression]:
+        """Each figure and expression in terms of the variables alone."""
+        found: dict[str, Expression] = {}
+        for text in (*self._figures(dataset.data.frequency), *self.expressions):
+            name, written = read_series(text, "expression")
+            known = Names([*found, *dataset.variables])
+            found[name] = inline(bound_formula(dataset, written, known, "expression"), found)
+            if not can_be_written_out(found[name]):
+                raise InputError(
+                    f"expression: {name} lies at the end of too long a chain. "
+                    "Make some of its links identities of the model."
+                )
+        return found
+
+    def _figures(self, n: int) -> list[str]:
+        """For data with n periods a year."""
         texts = [
             f"`{self._name_of(x, 'growth')}` = 100*((`{x}`/`{x}`(-1))^{n} - 1)" for x in self.growth
         ]
@@ -101,8 +123,7 @@ class Formulas:
             growth = f"100*({level}/{level}(-{n}) - 1)"
             texts.append(f"{level} = if(season == {n}, movavg(`{x}`, {n}), 0)")
             texts.append(f"`{self._name_of(x, 'annual growth')}` = if(season == {n}, {growth}, 0)")
-        expressions = [*texts, *self.expressions]
-        return list(_quantities(scenario, list(kept), expressions, self.events, len(texts), drawn))
+        return texts
 
 
 def _quantities(

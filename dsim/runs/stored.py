@@ -15,7 +15,8 @@ from dsim.reductions.tails import running_sd
 from dsim.reductions.tally import Tally
 from dsim.runs.description import pass_to_describe, rows_of
 from dsim.runs.outcome import outcome
-from dsim.runs.records import stored_dataset
+from dsim.runs.quantities import Formulas
+from dsim.runs.records import stored_dataset, stored_scenario
 from dsim.runs.run import cluster_for_reading
 from dsim.runs.summary_options import SummaryOptions
 from dsim.runtime.cluster import Cluster, Placement
@@ -91,11 +92,20 @@ def lazy_paths(store: Store, owner: object) -> xr.DataArray:
     return xr.DataArray(lazy_array(store, "paths", owner), coordinates, dims, name="paths")
 
 
-def history(store: Store, keep: Sequence[str]) -> pd.DataFrame:
-    """The data behind a run, with its derived series."""
+def history(store: Store, keep: Sequence[str], formulas: Formulas | None = None) -> pd.DataFrame:
+    """The data behind a run, with its derived series, and what any formulas make of them."""
     dataset = stored_dataset(store, store.constants())
     index = dataset.data.index
-    return pd.DataFrame({name: dataset.history.series(name, index) for name in keep}, index)
+    columns = {name: dataset.history.series(name, index) for name in keep}
+    if formulas:
+        scenario = stored_scenario(store, store.constants())
+        for quantity in formulas.quantities(scenario, store.recipe.options["keep"]):
+            if quantity.name in columns:
+                values = quantity.formula.values(dataset.history.reader(index))
+                columns[quantity.name] = np.where(np.isfinite(values), values, np.nan)
+    return pd.DataFrame(
+        {name: np.broadcast_to(x, len(index)) for name, x in columns.items()}, index
+    )
 
 
 def convergence(store: Store, keep: Sequence[str], placement: Placement) -> xr.DataArray:

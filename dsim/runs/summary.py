@@ -72,6 +72,7 @@ def statistics(store: Store, tally: Tally, options: SummaryOptions, cluster: Clu
     result = result.assign_attrs(
         outcome(store, [tally], [result["period"].to_numpy()]),
         annual=options.formulas.annual_names,
+        figures=[quantity.name for quantity in quantities],
         implied=store.details.get("implied"),
         dominated=heavy_tails,
         events=[quantity.name for quantity in quantities if quantity.event],

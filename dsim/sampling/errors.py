@@ -207,15 +207,9 @@ class ErrorSampler:
         if resampled is not None:
             resampled.take(rows, axis=1, out=out[:split], mode="clip")
 
-    def variance(self, response: Array) -> Array | None:
-        split = response.shape[1] - len(self.deviations)
-        total = ((response[:, split:] * self.deviations[:, None]) ** 2).sum(axis=(1, 2))
-        if self.from_residuals is None:
-            return total
-        covariance = self.from_residuals.covariance
-        if covariance is None:
-            return None
-        return total + ((covariance @ response[:, :split]) * response[:, :split]).sum(axis=(1, 2))
+    def variances(self, response: Array) -> Array | None:
+        covariance = self.covariance
+        return None if covariance is None else ((covariance @ response) * response).sum(axis=2)
 
     @property
     def covariance(self) -> Array | None:
@@ -244,5 +238,5 @@ class OwnErrors:
         """Trials are drawn in pairs, so one may be asked for that lies past the last."""
         out[:] = self.values.take(trials, axis=-1, mode="clip")
 
-    def variance(self, response: Array) -> None:
+    def variances(self, response: Array) -> None:
         """Nothing is known of their distribution."""

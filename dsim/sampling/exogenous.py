@@ -33,11 +33,11 @@ class IndependentShocks:
             out[:, period] = sizes[:, None] * _normals(generator, len(out), trials)
             out[carried, period] += out[carried, period - 1]
 
-    def variance(self, response: Array) -> Array:
+    def variances(self, response: Array) -> Array:
         lasting = response[..., :0:-1].cumsum(axis=-1)[..., ::-1]
         effects = np.where(self.cumulate[:, None], lasting, response[..., 1:])
         sizes = self.deviations[:, None] * (np.arange(effects.shape[-1]) >= self.known[:, None])
-        return ((effects * sizes) ** 2).sum(axis=(1, 2))
+        return ((effects * sizes) ** 2).sum(axis=2)
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class ProportionalShocks:
         for period, sizes in enumerate(self.deviations.T):
             out[:, period] = sizes[:, None] * _normals(generator, len(out), trials)
 
-    def variance(self, response: Array) -> Array:
-        return ((response * self.deviations) ** 2).sum(axis=(1, 2))
+    def variances(self, response: Array) -> Array:
+        return ((response * self.deviations) ** 2).sum(axis=2)
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class AutoregressiveShocks:
             paths = equation.forecast(self.pasts[number], self.first, out[row, 1:], coefficients)
             out[row, 1:] = paths - self.forecasts[number, :, None]
 
-    def variance(self, response: Array) -> None:
+    def variances(self, response: Array) -> None:
         """Drawn coefficients make the paths nonlinear in the normal numbers."""
 
 

@@ -38,5 +38,6 @@ class CoefficientSampler:
         z = generator.standard_normal((len(self.mean), GROUP))
         out[:, 0] = self.mean[:, None] + (self.root @ z)[:, columns_of(trials)]
 
-    def variance(self, response: Array) -> Array:
-        return ((response[..., 0] @ self.root) ** 2).sum(axis=1)
+    def variances(self, response: Array) -> Array:
+        slopes = response[..., 0]
+        return slopes * (slopes @ self.root @ self.root.T)

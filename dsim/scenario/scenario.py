@@ -161,7 +161,7 @@ class ScenarioSpec:
         """The values that all trials share, as (symbol, period)."""
         add_factors = self.add_factors(coefficients)
         shared = gather_inputs(
-            system, self.table, self.periods, coefficients, add_factors, self._holds()
+            system, self.table, self.periods, coefficients, add_factors, self.holds()
         )
         covered = None if self.dataset.is_empty else self.dataset.data.index
         require_inputs(system, shared, self.periods, covered, static=self.static)
@@ -176,7 +176,7 @@ class ScenarioSpec:
                 held[name] = held.get(name, False) | self.periods.isin(dated.periods)
         return held
 
-    def _holds(self) -> dict[str, Array]:
+    def holds(self) -> dict[str, Array]:
         """The value of each held variable, and NaN in the periods in which it is free."""
         periods = self.periods
         gaps = Gaps(periods)

@@ -1,6 +1,6 @@
 """A model's equations as one graph, each solved for its variable where it can be, and in order."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from dsim.arrays import Integers
 from dsim.errors import InputError
-from dsim.model.model import ModelSpec
+from dsim.model.model import Equation, ModelSpec
 from dsim.model.ordering import EquationBlock, order_equations
 from dsim.program.calculus import isolate
 from dsim.program.graph import Graph, Kind, Node, Symbol
@@ -104,9 +104,10 @@ def build_system(
     disturbed: Collection[str] = (),
     held: Collection[str] = (),
     shocked: Collection[str] = (),
+    sides: Callable[[Graph, Equation], tuple[Node, Node]] = lower_sides,
 ) -> System:
     """The collections name the equations that get an add-factor, an error or a hold, and the
-    exogenous variables that get a shock.
+    exogenous variables that get a shock. `sides` gives an equation's left and right.
     """
     graph = Graph()
     current = [graph.symbol(Symbol(Kind.VARIABLE, name)) for name in model.endogenous]
@@ -115,7 +116,7 @@ def build_system(
     formulas, explicit, needs, undone = [], [], [], []
     for number, (equation, leaf) in enumerate(zip(model.equations, current, strict=True)):
         name = equation.variable
-        left, right = (_with_shocks(graph, side, shocked) for side in lower_sides(graph, equation))
+        left, right = (_with_shocks(graph, side, shocked) for side in sides(graph, equation))
         added = [graph.symbol(Symbol(kind, name)) for kind in shifts if name in shifts[kind]]
         right = graph.total([right, *added])
         value = isolate(graph, left, right, leaf)

@@ -6,7 +6,8 @@ from typing import Any
 #: Every keyword of a call is compared, but for these. They leave what is stored as it is.
 WITHOUT_EFFECT = frozenset({
     "adjusted", "against", "annual", "by_window", "d_trend", "detail", "event", "expression",
-    "growth", "joint", "max_failed", "path_band", "precision", "quantiles", "trending", "trim",
+    "group", "growth", "joint", "max_failed", "path_band", "precision", "quantiles", "top",
+    "trending", "trim",
 })  # fmt: skip
 #: These are compared by what they come to, which the recipe holds under other names.
 _UNDER_OTHER_NAMES = frozenset({"model", "data", "method", "draw", "target", "free"})

@@ -153,15 +153,20 @@ class Forecast:
 
     def linear_part(self, drawn: Uncertainty, purpose: str) -> tuple[Array, Array]:
         """The derivatives with respect to a source, and the variance that the linearised model has."""
+        response, variances = self.linear_parts(drawn, purpose)
+        return response, np.maximum(variances.sum(axis=-1), 0.0)
+
+    def linear_parts(self, drawn: Uncertainty, purpose: str) -> tuple[Array, Array]:
+        """The same, with the variance split among the source's names, on a last axis."""
         response = response_to(self.solver, drawn, self.simulation.keep, purpose)
         by_cell = response.reshape(-1, *response.shape[2:])
-        variance = drawn.sampler.variance(by_cell) if drawn.sampler else None
-        if variance is None:
+        variances = drawn.sampler.variances(by_cell) if drawn.sampler else None
+        if variances is None:
             raise InputError(
                 f"{purpose} must know the covariance of the {drawn.source.name.lower()}, which is unknown "
                 "for block and brown-mariano errors, regimes, shocks, re-estimation and exogenous equations"
             )
-        return response, np.maximum(variance, 0.0).reshape(response.shape[:2])
+        return response, variances.reshape(response.shape[:3])
 
 
 def _solved(

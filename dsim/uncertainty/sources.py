@@ -19,8 +19,11 @@ class Sampler(Protocol):
         It draws for the whole group, a period at a time, and keeps only what these trials need.
         """
 
-    def variance(self, response: Array) -> Array | None:
-        """The variance of each linear function (function, name, period) of the draws, if it is known."""
+    def variances(self, response: Array) -> Array | None:
+        """Of each linear function (function, name, period) of the draws, if their covariance is known.
+
+        As (function, name): the covariance of each name's term with the whole function.
+        """
 
 
 class Reestimation(Protocol):

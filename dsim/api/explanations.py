@@ -1,0 +1,204 @@
+"""Why a forecast moved or missed, and what drives it."""
+
+import os
+from dataclasses import replace
+
+from dsim.api import parsing
+from dsim.api.cause_options import CauseOptions, GroupsLike
+from dsim.api.cause_results import Explanation
+from dsim.api.changes import ChangesLike
+from dsim.api.door import command
+from dsim.api.layering import Loaded, ModelLike, open_model, top_layer
+from dsim.api.loading import DataLike, data_sources, read_frames
+from dsim.api.parsing import Engine, NamesLike, PeriodsLike, TextsLike
+from dsim.api.scenario_options import EstimatesLike, ModelOptions, ScenarioOptions
+from dsim.api.solver_options import SolverOptions
+from dsim.api.table_options import TableOptions, difference_form, kept_variables
+from dsim.data.sources import Source
+from dsim.errors import InputError, warn
+from dsim.methods.explanation import contributions as own_equations
+from dsim.methods.explanation import differences
+from dsim.methods.explanation.differences import Figures
+from dsim.scenario.dataset import Dataset
+from dsim.solution.differences import DifferenceForm
+from dsim.solution.explaining.own_equation import CALENDAR
+from dsim.solution.settled import SettledScenario
+from dsim.solution.settling import settle
+
+
+@command
+def explain(
+    model: ModelLike,
+    *,
+    against: ModelLike | None = None,
+    actuals: DataLike = None,
+    data: DataLike = None,
+    estimator: str | None = None,
+    sample: PeriodsLike = None,
+    estimates: EstimatesLike = None,
+    periods: PeriodsLike = None,
+    static: bool = False,
+    track: bool = False,
+    set: ChangesLike = None,
+    adjust: ChangesLike = None,
+    use_actuals: bool = False,
+    extend: TextsLike = None,
+    add_factors: Source | None = None,
+    target: ChangesLike = None,
+    free: TextsLike = None,
+    difference: DifferenceForm | None = None,
+    keep: NamesLike = None,
+    expression: TextsLike = None,
+    growth: NamesLike = None,
+    annual: NamesLike = None,
+    group: GroupsLike = None,
+    top: int | None = None,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
+) -> Explanation:
+    """Split a scenario's solution, less another's, by its causes.
+
+    The other is the scenario `against`, or the data if that is `"actual"`, or else the layer below.
+    The two may differ in data, estimates, equations and periods. Data, estimates and settings that
+    are given here serve both, and changes only the first.
+
+    Each part is the integral of a cause's effect along the straight way from one set of inputs to
+    the other (Aumann and Shapley). So the parts add up, and their order does not matter.
+
+    Raises `ComputationError` if the model has no solution somewhere on that way.
+    """
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    settings = ScenarioOptions(
+        periods=periods, static=static, track=track, use_actuals=use_actuals, extend=extend
+    )
+    options = replace(
+        settings, set=set, adjust=adjust, add_factors=add_factors, target=target, free=free
+    )
+    table = TableOptions(expression=expression, growth=growth, annual=annual)
+    numerics = SolverOptions(tolerance=tolerance, engine=engine).numerics()
+    form = difference_form(difference)
+    of_outcomes = isinstance(against, str) and against.lower() in ("actual", "actuals")
+    if data_sources(actuals) and not of_outcomes:
+        raise InputError("`actuals` are the outcomes for `against` actual, which is not given")
+
+    scenario = settle(top_layer(model, model_options, options), numerics)
+    others = [] if of_outcomes else [_other(scenario, against, model_options, settings)]
+    kept = kept_variables(keep, scenario.spec, *(other.spec for other in others))
+    variables = [name for side in (scenario, *others) for name in side.spec.dataset.variables]
+    figures = Figures(kept.names, kept.named, table.formulas(scenario.spec.dataset.variables))
+    view = CauseOptions(group=group, top=top).view(variables)
+    if of_outcomes:
+        found = differences.explain_errors(scenario, _outcomes(scenario, actuals), figures, form)
+    else:
+        found = differences.explain(*_told_apart(scenario, others[0]), figures, form)
+    return Explanation(found, view, is_chosen=keep is not None)
+
+
+@command
+def contributions(
+    model: ModelLike,
+    *,
+    data: DataLike = None,
+    estimator: str | None = None,
+    sample: PeriodsLike = None,
+    estimates: EstimatesLike = None,
+    periods: PeriodsLike = None,
+    track: bool = False,
+    set: ChangesLike = None,
+    adjust: ChangesLike = None,
+    use_actuals: bool = False,
+    extend: TextsLike = None,
+    add_factors: Source | None = None,
+    target: ChangesLike = None,
+    free: TextsLike = None,
+    keep: NamesLike = None,
+    growth: NamesLike = None,
+    group: GroupsLike = None,
+    top: int | None = None,
+    tolerance: float = 1e-8,
+    engine: Engine = "numba",
+) -> Explanation:
+    """Split each variable's change from one period to the next by what its own equation reads.
+
+    What reaches it through its own lags goes to the cause that first moved it. With `growth`, the
+    parts are in points of growth at an annual rate. With `track`, they are those of the data.
+    """
+    model_options = ModelOptions(data=data, estimator=estimator, sample=sample, estimates=estimates)
+    options = ScenarioOptions(
+        periods=periods,
+        track=track,
+        set=set,
+        adjust=adjust,
+        use_actuals=use_actuals,
+        extend=extend,
+        add_factors=add_factors,
+        target=target,
+        free=free,
+    )
+    numerics = SolverOptions(tolerance=tolerance, engine=engine).numerics()
+    scenario = settle(top_layer(model, model_options, options), numerics)
+    dataset = scenario.spec.dataset
+    endogenous = dataset.model.endogenous
+    kept = (
+        dict.fromkeys(endogenous, False)
+        if keep is None
+        else parsing.matches(keep, endogenous, "keep")
+    )
+    rates = parsing.names(growth, endogenous, "growth")
+    formulas = TableOptions(growth=rates).formulas(dataset.variables)
+    view = CauseOptions(group=group, top=top).view(
+        [*dataset.variables, CALENDAR], plain=("equation", "exogenous")
+    )
+    named = [name for name, is_named in kept.items() if is_named]
+    found = own_equations.contributions(scenario, tuple(kept), named, formulas)
+    return Explanation(found, view, is_chosen=keep is not None)
+
+
+def _other(
+    scenario: SettledScenario,
+    against: ModelLike | None,
+    model_options: ModelOptions,
+    settings: ScenarioOptions,
+) -> SettledScenario:
+    if against is None:
+        if scenario.below is None:
+            raise InputError(
+                "there is no difference to explain. Give `against` another scenario or actual, "
+                "or a change: `set`, `adjust` or `target`."
+            )
+        return scenario.below
+    if not isinstance(against, str | os.PathLike | Loaded):
+        raise InputError(f"against: give one scenario, or actual, not {type(against).__name__}")
+    opened = open_model(against, model_options)
+    frequencies = [side.dataset.data.frequency for side in (scenario.model, opened._model)]
+    # Before the periods of the one are laid on the other.
+    if len({*frequencies}) > 1 and not opened._model.dataset.is_empty:
+        raise differences.no_common_frequency(scenario.model.dataset, opened._model.dataset)
+    other = settle(top_layer(opened, ModelOptions(), settings), scenario.numerics)
+    own = opened._layer.settings_in_force.periods if opened._layer else None
+    if own and (first := other.spec.dataset.periods(own, "against")[0]) != other.spec.periods[0]:
+        warn(
+            f"`periods` makes {other.description} start in {other.spec.periods[0]}, not in {first}. "
+            "So it is no longer the forecast that was made."
+        )
+    return other
+
+
+def _told_apart(
+    scenario: SettledScenario, other: SettledScenario
+) -> tuple[SettledScenario, SettledScenario]:
+    """Two models with no changes are both "the baseline"."""
+    if scenario.description != other.description:
+        return scenario, other
+    names = [side.model.spec.source for side in (scenario, other)]
+    if names[0] == names[1]:
+        names = [scenario.description, "the other one"]
+    return replace(scenario, description=names[0]), replace(other, description=names[1])
+
+
+def _outcomes(forecast: SettledScenario, actuals: DataLike) -> Dataset:
+    """Later data lie over the forecast's own, and change none of its estimates."""
+    model = forecast.model
+    if frames := read_frames(actuals, model.spec):
+        model = model.with_frames((*model.base.frames, *frames))
+    return model.dataset

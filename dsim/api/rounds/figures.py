@@ -1,0 +1,147 @@
+"""Which figures the report of a round shows, and the formulas and events that give them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsim.api.galleries import named_variables
+from dsim.api.rounds.files import Member
+from dsim.api.table_options import TableOptions, kept_variables
+from dsim.errors import InputError, warn
+from dsim.model.expressions import Variable, variables_in
+from dsim.presentation.labels import Labels, for_result
+from dsim.presentation.rounds.facts import Figure
+from dsim.quoting import quoted
+from dsim.runs.quantities import Formulas
+from dsim.scenario.formulas import Formula
+from dsim.scenario.labels import labels_of
+
+#: Without `keep`, a report shows so many variables.
+_USUAL = 6
+_YEARS_OF_HISTORY = 20
+
+
+@dataclass(frozen=True)
+class Shown:
+    figures: tuple[Figure, ...]
+    #: The variables among them, and then those that the formulas read.
+    variables: tuple[str, ...]
+    formulas: Formulas
+    labels: Labels
+
+    @classmethod
+    def of(cls, table: TableOptions, forecast: Member, others: list[Member]) -> "Shown":
+        """Each figure of quarterly or monthly data has a yearly one too."""
+        dataset = forecast.spec.dataset
+        asked = table.formulas(dataset.variables)
+        keep = tuple(dict.fromkeys([*_chosen(table, forecast, others), *asked.annual]))
+        formulas = replace(asked, annual=(), events=())
+        _check(formulas, [forecast, *others])
+        names = list(formulas.written_out(dataset))
+        growth = dict(zip(names, formulas.growth, strict=False))
+        # A variable's growth comes just before its level.
+        rates = {variable: name for name, variable in growth.items()}
+        order = [name for x in dict.fromkeys([*rates, *keep]) for name in (rates.get(x), x)]
+        shown = [name for name in order if name in (*keep, *growth)] + names[len(growth) :]
+        figures = [Figure(str(name), None, name in growth) for name in shown]
+
+        if (frequency := dataset.data.frequency) > 1:
+            yearly = [_yearly(one.name, growth.get(one.name), frequency) for one in figures]
+            texts = [f"{quoted(name)} = {formula}" for name, formula in yearly]
+            extended = replace(formulas, expressions=(*formulas.expressions, *texts))
+            try:
+                _check(extended, [forecast, *others])
+            except InputError as error:
+                warn(f"the report has no yearly figures: {error}")
+            else:
+                formulas = extended
+                figures = [
+                    one._replace(annual=name)
+                    for one, (name, _) in zip(figures, yearly, strict=True)
+                ]
+        read = variables_in(*formulas.written_out(dataset).values())
+        labels = {name: (name, "") for name in formulas.growth} | labels_of(dataset.model)
+        variables = tuple(dict.fromkeys([*keep, *read]))
+        return cls(tuple(figures), variables, formulas, for_result(labels, in_percent=False))
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that give a command its formulas."""
+        formulas = self.formulas
+        return {"growth": list(formulas.growth) or None, "expression": list(formulas.expressions)}
+
+    @property
+    def annual_names(self) -> list[str]:
+        return [one.annual for one in self.figures if one.annual]
+
+    def paths(self, member: Member) -> pd.DataFrame:
+        """Each figure's history, and its solution."""
+        spec = member.spec
+        years = _YEARS_OF_HISTORY * spec.dataset.data.frequency
+        past = pd.period_range(end=spec.periods[0] - 1, periods=years)
+        expressions = self.formulas.written_out(spec.dataset)
+        solution = member.settled.solution()
+        readers = [
+            (spec.table.reader(past), len(past)),
+            (solution.reader(spec.periods), len(spec.periods)),
+        ]
+        columns = {}
+        for name in filter(None, (name for one in self.figures for name in one[:2])):
+            formula = Formula.of(expressions.get(name, Variable(name)))
+            values = np.concatenate(
+                [np.broadcast_to(formula.values(read), n) for read, n in readers]
+            )
+            columns[name] = np.where(np.isfinite(values), values, np.nan)
+        return pd.DataFrame(columns, past.append(spec.periods))
+
+    def usual_events(self, paths: pd.DataFrame, first: pd.Period) -> Iterator[str]:
+        """That a growing variable falls, and that each other lies above its last value."""
+        for variable in self.formulas.growth:
+            yield f"{self._named(variable, 'falls')} = d({quoted(variable)}) < 0"
+        for name in (one.name for one in self.figures):
+            last = paths[name][first - 1]
+            if name in self.variables and name not in self.formulas.growth and not np.isnan(last):
+                event = self._named(name, f"is higher than in {first - 1}")
+                yield f"{event} = {quoted(name)} > {float(last)!r}"
+
+    def _named(self, variable: str, words: str) -> str:
+        label = self.labels.get(variable, [variable])[0]
+        is_shared = sum(own[0] == label for own in self.labels.values()) > 1
+        return quoted(f"{variable if is_shared else label} {words}".replace("`", "'"))
+
+
+def _chosen(table: TableOptions, forecast: Member, others: list[Member]) -> tuple[str, ...]:
+    """Those named here, or else for the forecast's trials, or else the first few."""
+    specs = [member.spec for member in (forecast, *others)]
+    if table.keep is not None:
+        return kept_variables(table.keep, *specs).names
+    if table.growth or table.expression or table.annual:
+        return ()
+    known = list(kept_variables(None, *specs).names)
+    if store := forecast.trials:
+        if named := named_variables(store.details["arguments"].get("keep"), store):
+            return kept_variables(named, *specs).names
+        known = [name for name in known if name in store.recipe.options["keep"]]
+    if len(known) <= _USUAL:
+        return tuple(known)
+    labelled = [name for name in labels_of(forecast.spec.dataset.model) if name in known]
+    first = (labelled or known)[:_USUAL]
+    warn(f"showing {len(first)} of {len(known)} variables. Choose others with `keep`.")
+    return tuple(first)
+
+
+def _yearly(name: str, growing: str | None, frequency: int) -> tuple[str, str]:
+    """The name and the formula of a figure's yearly average, or of the growth of a variable's."""
+    formula = f"movavg({quoted(growing or name)}, {frequency})"
+    if growing:
+        formula = f"100*({formula}/{formula}(-{frequency}) - 1)"
+    own = f"{growing} annual growth" if growing else f"{name} annual".replace("`", "")
+    return own, f"if(season == {frequency}, {formula}, 0)"
+
+
+def _check(formulas: Formulas, members: list[Member]) -> None:
+    for member in members:
+        formulas.quantities(member.spec, member.spec.dataset.model.endogenous)

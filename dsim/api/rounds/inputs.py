@@ -1,0 +1,87 @@
+"""What a forecast takes as given: its assumptions, and the judgement in it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from dsim.language.printer import print_expression
+from dsim.presentation.labels import Labels
+from dsim.presentation.rounds.facts import Input
+from dsim.scenario.assumptions import assumptions
+from dsim.solution.layers import Layer
+from dsim.solution.settled import SettledScenario
+
+
+def assumed(scenario: SettledScenario, labels: Labels, revised: list[str]) -> list[Input]:
+    """Those that the round states come first, then those that were `revised`, and then all that move."""
+    spec = scenario.spec
+    stated = _stated(scenario)
+    index = pd.period_range(spec.periods[0] - 2 * spec.dataset.data.frequency, spec.periods[-1])
+    names = [name for name in (*stated, *revised) if name in spec.dataset.variables]
+    model = spec.dataset.model
+    inputs = []
+    for name in dict.fromkeys([*names, *assumptions(spec)]):
+        values = pd.Series(spec.table.series(name, index), index)
+        if name not in model.by_variable and name not in model.add_factors and values.notna().any():
+            label, unit = labels.get(name, (name, ""))
+            inputs.append(Input(label, unit, values, name in stated))
+    first = {labels.get(name, [name])[0] for name in names}
+    return sorted(inputs, key=lambda one: one.name not in first and one.values.nunique() <= 2)
+
+
+def judgement(scenario: SettledScenario, labels: Labels) -> list[Input]:
+    """Add-factors and held values. The residuals that make a solution track the data are none."""
+    spec = scenario.spec
+    model = spec.dataset.model
+    periods = spec.periods
+    coefficients = scenario.estimates.values
+    stated = _stated(scenario)
+    inputs = []
+    solution = scenario.solution()
+    for name in dict.fromkeys(dated.change.name for dated in spec.sets):
+        if name in model.by_variable and (held := spec.held_periods()[name]).any():
+            label, unit = labels.get(name, (name, ""))
+            values = (solution.current or solution).series(name, periods)
+            inputs.append(
+                Input(f"{label}, held", unit, pd.Series(values, periods).where(held), True)
+            )
+
+    rules = {rule.name for rule in spec.extensions if rule.add_factor}
+    tracking = {}
+    if spec.track:
+        tracking = replace(spec.unchanged(), from_file={}).add_factors(coefficients)
+    adjusted = {dated.change.name for dated in spec.adjustments} | rules
+    for name, values in spec.add_factors(coefficients).items():
+        own = values - (0.0 if name in rules else tracking.get(name, 0.0))
+        if own.any():
+            left = f"add-factor on {print_expression(model.by_variable[name].left)}"
+            inputs.append(
+                Input(labels.get(name, [name])[0], left, pd.Series(own, periods), name in adjusted)
+            )
+    for name in model.add_factors:
+        if np.nan_to_num(values := spec.table.series(name, periods)).any():
+            owner = next((one for one in model.endogenous if name == f"{one}_A"), name)
+            label = labels.get(owner, [owner])[0]
+            inputs.append(
+                Input(label, f"add-factor {name}", pd.Series(values, periods), name in stated)
+            )
+    return inputs
+
+
+def written_changes(layer: Layer | None, base: Layer | None = None) -> list[str]:
+    """Those of its layers that the base does not have too."""
+    below = [(one.name, one.changes.by_option()) for one in base.stack] if base else []
+    changes = []
+    for one in layer.stack if layer else ():
+        if (one.name, own := one.changes.by_option()) not in below:
+            changes += [
+                f"{option} {text}".removeprefix("model ") for option in own for text in own[option]
+            ]
+    return changes
+
+
+def _stated(scenario: SettledScenario) -> list[str]:
+    spec = scenario.spec
+    rules = [rule.name for rule in spec.extensions if not rule.add_factor]
+    return list(dict.fromkeys([*(dated.change.name for dated in spec.sets), *rules]))

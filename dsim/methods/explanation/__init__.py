@@ -1,0 +1,1 @@
+"""Why a forecast moved, why it missed, and what drives it."""

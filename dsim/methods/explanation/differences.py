@@ -1,0 +1,178 @@
+"""The difference between two rounds, or between a forecast and its outcome, by cause."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.errors import InputError, warn
+from dsim.methods.explanation.table import parts_table
+from dsim.model.expressions import Expression, Variable, variables_in
+from dsim.periods import ADJECTIVES, per_year, span_of
+from dsim.runs.quantities import Formulas
+from dsim.scenario.dataset import Dataset
+from dsim.scenario.labels import names_for_people
+from dsim.solution.compiled import Numerics
+from dsim.solution.differences import DifferenceForm, without_percentage
+from dsim.solution.explaining.parts import NoWayError, Parts
+from dsim.solution.explaining.revision import Revision
+from dsim.solution.explaining.rounds import Round
+from dsim.solution.settled import SettledScenario
+from dsim.text import listing
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What is to be explained."""
+
+    keep: tuple[str, ...]
+    #: The variables that were asked for by name. Others are left out if they cannot be explained.
+    named: Sequence[str]
+    formulas: Formulas
+
+    def expressions(self, dataset: Dataset) -> dict[str, Expression]:
+        return {name: Variable(name) for name in self.keep} | self.formulas.written_out(dataset)
+
+
+def explain(
+    scenario: SettledScenario, other: SettledScenario, figures: Figures, form: DifferenceForm | None
+) -> xr.Dataset:
+    """The scenario less the other, in the periods that both solve."""
+    _require_comparable(scenario, other)
+    periods = scenario.spec.periods.intersection(other.spec.periods)
+    for side in (scenario, other):
+        figures.formulas.quantities(side.spec, side.spec.dataset.model.endogenous)
+    return _explained(
+        Round.of(other), Round.of(scenario), periods, figures, form, scenario.numerics
+    )
+
+
+def explain_errors(
+    forecast: SettledScenario, outcomes: Dataset, figures: Figures, form: DifferenceForm | None
+) -> xr.Dataset:
+    """The forecast less the outcome, for as long as there are outcomes."""
+    spec = forecast.spec
+    figures.formulas.quantities(spec, spec.dataset.model.endogenous)
+    figures, periods = _with_outcomes(figures, outcomes, spec.periods)
+    outcome = Round.of_outcomes(forecast, outcomes, periods)
+    return _explained(outcome, Round.of(forecast), periods, figures, form, forecast.numerics)
+
+
+def no_common_frequency(new: Dataset, old: Dataset) -> InputError:
+    first, second = (
+        f"{one.model.source} is {ADJECTIVES[one.data.frequency]}" for one in (new, old)
+    )
+    return InputError(f"against: the frequencies differ, since {first} and {second}")
+
+
+def _require_comparable(scenario: SettledScenario, other: SettledScenario) -> None:
+    new = scenario.spec
+    old = other.spec
+    if per_year(new.periods) != per_year(old.periods):
+        raise no_common_frequency(new.dataset, old.dataset)
+    if not new.periods.isin(old.periods).any():
+        raise InputError(
+            f"against: {scenario.description} solves {span_of(new.periods)} and {other.description} "
+            f"{span_of(old.periods)}, so they have no period in common"
+        )
+    if new.static != old.static:
+        raise InputError("against: one solution is static and the other dynamic. Solve both alike.")
+
+
+def _explained(
+    old: Round,
+    new: Round,
+    periods: pd.PeriodIndex,
+    figures: Figures,
+    form: DifferenceForm | None,
+    numerics: Numerics,
+) -> xr.Dataset:
+    expressions = figures.expressions(new.spec.dataset)
+    required = [*figures.named, *list(expressions)[len(figures.keep) :]]
+    parts = _parts(old, new, periods, expressions, required, numerics)
+    before, after = (
+        {name: side.values(expressions[name], periods) for name in parts} for side in (old, new)
+    )
+    variables = [*new.spec.dataset.variables, *old.spec.dataset.variables]
+    table = parts_table(parts, before, after, periods, list(dict.fromkeys(variables)))
+    annual = figures.formulas.annual_names
+    if form == "percent":
+        table = _in_percent(table, periods, annual, required, old.name)
+    labels = names_for_people(old.spec)["labels"] | names_for_people(new.spec)["labels"]
+    return table.assign_attrs(
+        source=new.model.source,
+        labels=labels,
+        annual=annual,
+        figures=[name for name in parts if name not in figures.keep],
+        difference=form,
+        names=[old.name, new.name],
+        solved=[str(span_of(side.spec.periods)) for side in (old, new)],
+        of_outcomes=bool(old.errors),
+    )
+
+
+def _parts(
+    old: Round,
+    new: Round,
+    periods: pd.PeriodIndex,
+    expressions: dict[str, Expression],
+    required: Sequence[str],
+    numerics: Numerics,
+) -> dict[str, Parts]:
+    """A ratio that nothing needs, and whose divisor changes sign, must not cost all the rest."""
+    while True:
+        revision = Revision.of(old, new, periods, expressions)
+        try:
+            return revision.parts(numerics)
+        except NoWayError as error:
+            lost = revision.depending_on(error.variable)
+            if 2 * len(lost) > len(expressions) or not set(lost).isdisjoint(required):
+                advice = "Explain the difference in two steps, through a scenario between the two"
+                if len(lost) < len(expressions):
+                    advice += f", or leave {listing(lost, most=5)} out"
+                raise NoWayError(f"{error} {advice}.") from None
+            warn(f"left out {listing(lost, most=5)}: {error}")
+            expressions = {name: one for name, one in expressions.items() if name not in lost}
+
+
+def _in_percent(
+    table: xr.Dataset,
+    periods: pd.PeriodIndex,
+    annual: Sequence[str],
+    required: Sequence[str],
+    against: str,
+) -> xr.Dataset:
+    """Of the other side's value."""
+    names = table["variable"].to_numpy().tolist()
+    base = table["before"].to_numpy().copy()
+    # Annual figures are not shown within a year, so their zeros there are no obstacle.
+    base[np.isin(names, annual)[:, None] & ((periods + 1).year == periods.year)] = 1.0
+    without_percentage(names, base, required, against)
+    scale = table["before"].copy(data=100 / np.where(base == 0, np.nan, base))
+    table = table.assign(
+        {name: table[name] * scale for name in ("contribution", "total", "remainder")}
+    )
+    return table.assign(before=0 * table["total"], after=table["total"])
+
+
+def _with_outcomes(
+    figures: Figures, outcomes: Dataset, periods: pd.PeriodIndex
+) -> tuple[Figures, pd.PeriodIndex]:
+    """The figures that have outcomes, and the first periods, in which all those do."""
+    history = outcomes.without_add_factors.history
+    read = variables_in(*figures.formulas.written_out(outcomes).values())
+    known = {name: ~np.isnan(history.series(name, periods)) for name in (*figures.keep, *read)}
+    lacking = [name for name, own in known.items() if not own[0]]
+    refused = [name for name in lacking if name in (*figures.named, *read)]
+    if refused or len(lacking) == len(known):
+        raise InputError(
+            f"against actual: the data have no outcome for {listing(refused or lacking, most=5)} in "
+            f"{periods[0]}. Give later data with `actuals`."
+        )
+    if lacking:
+        warn(f"left out {listing(lacking, most=5)}, for which the data have no outcome")
+    is_known = np.all([own for name, own in known.items() if name not in lacking], axis=0)
+    keep = tuple(name for name in figures.keep if name not in lacking)
+    return replace(figures, keep=keep), periods[np.logical_and.accumulate(is_known)]

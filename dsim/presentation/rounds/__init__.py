@@ -1,0 +1,1 @@
+"""A forecast round, for a committee."""

@@ -1,0 +1,149 @@
+"""A round's findings, as sentences that are made from its numbers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsim.presentation import explanations, variance_parts
+from dsim.presentation.causes import decimals_of_parts
+from dsim.presentation.labels import unit_of_change
+from dsim.presentation.rounds.across import decimals_of_levels, figure_text
+from dsim.presentation.rounds.facts import Figure, RoundFacts
+from dsim.presentation.rounds.tables import chances, decimals_of_effects, events_of
+from dsim.runs.quantities import SO_FAR
+from dsim.text import listing
+
+#: Of figures, of scenarios, of risks and of causes, so many are told in words.
+_MOST = 3
+
+
+def findings(facts: RoundFacts) -> list[str]:
+    # Where a variable's growth is shown, that tells its story.
+    growing = {one.name.removesuffix(" growth") for one in facts.figures if one.is_growth}
+    figures = [one for one in facts.figures if one.name not in growing][:_MOST]
+    sentences = [_of_forecast(facts, figure) for figure in figures]
+    if facts.revision is not None:
+        sentences.append(_of_revision(facts, facts.revision))
+    sentences += _of_scenarios(facts)
+    if facts.variance is not None:
+        sentences += _of_uncertainty(facts, facts.variance)
+    return [*sentences, *_of_risks(facts)]
+
+
+def _of_forecast(facts: RoundFacts, figure: Figure) -> str:
+    forecast = facts.forecast
+    values = forecast.of(figure)
+    solved = list(map(str, forecast.periods))
+    years = [str(year) for year in forecast.periods.year.unique() if str(year) in values.dropna()]
+    before = str(forecast.periods[0] - 1)
+    decimals = decimals_of_levels(values[[before, *solved]])
+    unit = facts.unit(figure.name)
+    label = facts.label(figure.name)
+    if figure.is_growth and years:
+        unit = "percent"
+        shown = years[:_MOST]
+        rates = listing([f"{_amount(values[year], decimals, unit)} in {year}" for year in shown])
+        when = shown[min(1, len(shown) - 1)]
+        sentence = (
+            f"{label.removesuffix(' growth').removesuffix(',')} is forecast to grow by {rates}."
+        )
+    else:
+        when = solved[-1]
+        sentence = f"{label} is forecast at {_amount(values[when], decimals, unit)} in {when}"
+        is_known = not np.isnan(values.get(before, np.nan))
+        sentence += (
+            f", from {_short(values[before], decimals, unit)} in {before}." if is_known else "."
+        )
+    if not (band := forecast.band(figure)):
+        return sentence
+    low, high = (_short(edge[when], decimals, unit) for edge in band)
+    return f"{sentence} Nine in ten simulated outcomes for {when} lie between {low} and {high}."
+
+
+def _of_revision(facts: RoundFacts, result: xr.Dataset) -> str:
+    name, when = facts.focus()
+    figure = facts.figures[0]
+    totals = explanations.totals_of(result, name)[when]
+    parts = explanations.parts_of(result, facts.view.names(result, facts.labels), name)[when]
+    start = f"Since {result.attrs['names'][0]}, the forecast of {_phrase(facts, figure)}"
+    if parts.empty:
+        return f"{start} has not changed."
+    decimals = min(decimals_of_parts(parts.to_frame()), decimals_of_levels(totals[["after"]]) + 1)
+    unit = unit_of_change(facts.unit(figure.name))
+    direction = "down" if totals["total"] < 0 else "up"
+    size = _amount(abs(totals["total"]), decimals, unit)
+    causes = [f"{cause} ({figure_text(x, decimals, '+')})" for cause, x in _largest(parts).items()]
+    verb = "causes are" if len(causes) > 1 else "cause is"
+    return f"{start} has moved most for {when}: {direction} by {size}. The main {verb} {listing(causes)}."
+
+
+def _of_scenarios(facts: RoundFacts) -> Iterator[str]:
+    if not facts.scenarios:
+        return
+    # A level shows a lasting effect, which its growth does not.
+    figure = next((one for one in facts.figures if not one.is_growth), facts.figures[0])
+    effects, unit = facts.effects(figure)
+    effects = effects[list(map(str, facts.forecast.periods))]
+    decimals = decimals_of_effects(effects, unit)
+    for name, own in effects[:_MOST].iterrows():
+        start = f"In the scenario {name}, {_phrase(facts, figure)}"
+        if not own.abs().max() > 0.5 * 10**-decimals:
+            yield f"{start} is much as in the forecast."
+            continue
+        when = own.abs().idxmax()
+        side = "below" if own[when] < 0 else "above"
+        yield f"{start} is up to {_amount(abs(own[when]), decimals, unit)} {side} the forecast, in {when}."
+
+
+def _of_uncertainty(facts: RoundFacts, result: xr.Dataset) -> Iterator[str]:
+    known = [one for one in facts.figures if one.name in result["variable"]]
+    for figure in known[:1]:
+        names = facts.view.names(result, facts.labels)
+        shares = variance_parts.shares_of(result, names, figure.name, result["approach"][0].item())
+        when = shares.columns[-1]
+        if causes := [
+            f"{cause} ({figure_text(x, 0)}%)" for cause, x in _largest(shares[when]).items()
+        ]:
+            subject = _phrase(facts, figure)
+            yield f"The variance of {subject} in {when} comes mainly from {listing(causes)}."
+
+
+def _of_risks(facts: RoundFacts) -> Iterator[str]:
+    forecast = facts.forecast
+    for event in events_of(forecast)[:_MOST]:
+        each = chances(forecast, event).fillna(0.0)
+        ever = chances(forecast, event + SO_FAR)
+        chance = _chance(ever.iloc[-1])
+        sentence = f"The probability of “{event}” at some time up to {ever.index[-1]} is {chance}."
+        if len(each) > 1 and 0.5 <= each.max() < 99.5:
+            sentence += f" It is likeliest in {each.idxmax()}, at {_chance(each.max())}."
+        yield sentence
+
+
+def _largest(parts: pd.Series) -> pd.Series:
+    """The few that matter beside the first."""
+    sizes = parts.abs().dropna().sort_values(ascending=False)[:_MOST]
+    return parts[sizes.index[sizes > 0.05 * sizes.max()]]
+
+
+def _phrase(facts: RoundFacts, figure: Figure) -> str:
+    return facts.label(figure.name).replace(", growth", " growth")
+
+
+def _amount(value: float, decimals: int, unit: str) -> str:
+    text = figure_text(value, decimals)
+    if unit in ("percent", "%"):
+        return f"{text}%"
+    return f"{text} {unit}" if unit.startswith("percent") else f"{text} ({unit})" if unit else text
+
+
+def _short(value: float, decimals: int, unit: str) -> str:
+    """Once the unit has been named."""
+    return figure_text(value, decimals) + "%" * unit.startswith(("percent", "%"))
+
+
+def _chance(percent: float) -> str:
+    """Trials never show that something is impossible, or certain."""
+    return "under 1%" if percent < 1 else "over 99%" if percent > 99 else f"{percent:.0f}%"

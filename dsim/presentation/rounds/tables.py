@@ -1,0 +1,168 @@
+"""The tables of a round."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+import xarray as xr
+
+from dsim.periods import per_year
+from dsim.presentation import explanations, variance_parts
+from dsim.presentation.causes import REMAINDER, decimals_of_parts, largest
+from dsim.presentation.labels import in_words
+from dsim.presentation.rounds.across import PeriodTable, Row, decimals_of_levels
+from dsim.presentation.rounds.facts import Figure, Input, Outlook, RoundFacts
+from dsim.presentation.sections import decimals_for
+from dsim.runs.quantities import SO_FAR
+
+_NONE = pd.Series(dtype=float)
+
+
+def forecast_table(facts: RoundFacts) -> PeriodTable:
+    forecast = facts.forecast
+    table = _table(facts, "The forecast in figures", with_past=True)
+    rows = []
+    for figure in facts.figures:
+        own = forecast.of(figure)
+        decimals = decimals_of_levels(own.reindex(table.periods))
+        unit = facts.unit(figure.name)
+        rows.append(Row(facts.label(figure.name), unit, own, decimals, "main"))
+        if band := forecast.band(figure):
+            rows.append(Row("top of the 90% band", unit, band[1], decimals, "minor"))
+            rows.append(Row("bottom of the 90% band", unit, band[0], decimals, "minor"))
+        if last := facts.last_round:
+            rows.append(Row(last.name, unit, last.of(figure), decimals, "minor"))
+    note = "Shaded columns lie before the forecast."
+    if table.years:
+        note += " A year's figure is its average, or for growth the growth of that average."
+    return replace(table, rows=rows, note=note)
+
+
+def inputs_table(facts: RoundFacts, title: str, inputs: Sequence[Input], note: str) -> PeriodTable:
+    table = _table(
+        facts, title, with_past=any(len(one.values) > len(facts.forecast.periods) for one in inputs)
+    )
+    rows = []
+    for one in inputs:
+        by_year = one.values.groupby(one.values.index.year.astype(str))
+        years = by_year.mean()[by_year.count() == per_year(one.values.index)]
+        periods = one.values.rename(index=str)
+        values = pd.concat([periods, years]) if table.years else periods
+        rows.append(
+            Row(one.name, one.unit, values, decimals_of_levels(values.reindex(table.periods)))
+        )
+    return replace(table, rows=rows, note=note)
+
+
+def scenarios_table(facts: RoundFacts) -> PeriodTable:
+    table = _table(facts, f"Differences from {facts.forecast.name}")
+    rows = []
+    for figure in facts.figures:
+        effects, unit = facts.effects(figure)
+        decimals = decimals_of_effects(effects, unit)
+        rows.append(Row(facts.label(figure.name), unit, _NONE, 0, "main"))
+        rows += [Row(name, unit, own, decimals, "minor") for name, own in effects.iterrows()]
+    return replace(table, rows=rows)
+
+
+def decimals_of_effects(effects: pd.DataFrame, unit: str) -> int:
+    return (
+        max(decimals_of_parts(effects) - 1, 1)
+        if unit.startswith("percent")
+        else decimals_of_parts(effects)
+    )
+
+
+def revision_tables(facts: RoundFacts, result: xr.Dataset) -> Iterator[PeriodTable]:
+    old, new = result.attrs["names"]
+    names = facts.view.names(result, facts.labels)
+    for figure in facts.figures:
+        parts = _side_by_side(figure, partial(explanations.parts_of, result, names)).fillna(0.0)
+        totals = _side_by_side(figure, partial(explanations.totals_of, result))
+        parts = largest(parts, facts.view.top)
+        if not {figure.name, figure.annual}.isdisjoint(result.attrs["unexplained"]):
+            parts.loc[REMAINDER] = totals.loc["remainder"]
+        decimals = min(decimals_of_parts(parts), decimals_of_levels(totals.loc["after"]) + 1)
+        unit = facts.unit(figure.name)
+        rows = [
+            Row(old, unit, totals.loc["before"], decimals, "minor"),
+            *(Row(name, unit, own, decimals, "part") for name, own in parts.iterrows()),
+            Row("revision", unit, totals.loc["total"], decimals, "total"),
+            Row(new, unit, totals.loc["after"], decimals, "minor"),
+        ]
+        heading = Row(facts.label(figure.name), unit, _NONE, 0, "main")
+        periods = result["period"].to_numpy().tolist()
+        yield replace(_table(facts, ""), rows=[heading, *rows], periods=periods)
+
+
+def uncertainty_tables(facts: RoundFacts, result: xr.Dataset) -> Iterator[PeriodTable]:
+    method = result["approach"][0].item()
+    names = facts.view.names(result, facts.labels)
+    known = result["variable"].to_numpy().tolist()
+    for figure in (one for one in facts.figures if one.name in known):
+        own = figure if figure.annual in known else figure._replace(annual=None)
+        shares = _side_by_side(own, partial(variance_parts.shares_of, result, names, method=method))
+        shares = variance_parts.with_overlap(largest(shares, facts.view.top), method)
+        errors = _side_by_side(
+            own, partial(variance_parts.standard_errors_of, result, method=method)
+        )
+        unit = facts.unit(figure.name)
+        rows = [
+            Row(facts.label(figure.name), "% of the variance", _NONE, 0, "main"),
+            *(Row(name, "percent", values, 0, "minor") for name, values in shares.iterrows()),
+            Row(
+                in_words("standard error", unit),
+                unit,
+                errors.iloc[0],
+                decimals_for(errors, 2),
+                "total",
+            ),
+        ]
+        yield replace(_table(facts, ""), rows=rows)
+
+
+def risks_table(facts: RoundFacts) -> PeriodTable:
+    outlooks = [one for one in (facts.forecast, *facts.scenarios) if one.spread]
+    rows = []
+    for event in events_of(facts.forecast):
+        rows.append(Row(event, "percent", _NONE, 0, "main"))
+        for outlook in outlooks:
+            whose = f"{outlook.name}, " if len(outlooks) > 1 else ""
+            for name, when in (
+                (event, "in that period"),
+                (event + SO_FAR, "at least once by then"),
+            ):
+                rows.append(Row(whose + when, "percent", chances(outlook, name), 0, "minor"))
+    note = "The share of the simulated forecasts in which each happens."
+    return replace(_table(facts, "Probabilities"), rows=rows, note=note)
+
+
+def events_of(outlook: Outlook) -> list[str]:
+    """Each is followed among the statistics by its form "so far"."""
+    return outlook.spread.attrs["events"][::2] if outlook.spread else []
+
+
+def chances(outlook: Outlook, event: str) -> pd.Series:
+    """In percent."""
+    assert outlook.spread is not None
+    return 100 * outlook.spread["mean"].sel(variable=event).to_series()
+
+
+def joined(tables: Sequence[PeriodTable]) -> PeriodTable:
+    return replace(tables[0], rows=[row for table in tables for row in table.rows])
+
+
+def _table(facts: RoundFacts, title: str, *, with_past: bool = False) -> PeriodTable:
+    """With no rows yet."""
+    solved = facts.forecast.periods
+    past = [solved[0] - 1] if with_past else []
+    first = solved[0].year - with_past
+    years = [str(year) for year in range(first, solved[-1].year + 1) if per_year(solved) > 1]
+    periods = list(map(str, [*past, *solved]))
+    return PeriodTable(title, [], periods, years, [*map(str, past), str(solved[0].year - 1)])
+
+
+def _side_by_side(figure: Figure, of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
+    """The periods and then the years. A year may have causes that none of the periods has."""
+    return pd.concat([of(name) for name in (figure.name, figure.annual) if name], axis=1)

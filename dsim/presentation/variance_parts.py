@@ -1,0 +1,97 @@
+"""A forecast's variance by equation and exogenous variable, as tables."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from dsim.presentation.causes import (
+    CauseView,
+    by_name,
+    columns_across,
+    largest,
+    of_years,
+    tidy_parts,
+)
+from dsim.presentation.drawn import drawn_lines
+from dsim.presentation.forecasts import by_year, failure_sections, trials_line
+from dsim.presentation.labels import Labels, in_words
+from dsim.presentation.sections import Section, decimals_for
+from dsim.text import counted
+
+OVERLAP = "overlap of the causes"
+_METHODS = {
+    "analytic": "analytic: each cause's covariance with the total, in the linearised model.",
+    "draw": "draw: the fall in the variance without each cause, on the same draws. These overlap.",
+}
+
+
+def variance_table(result: xr.Dataset, view: CauseView) -> pd.DataFrame:
+    columns = ["variance", "share", "total", *(["variance_se"] if "variance_se" in result else [])]
+    tables = [
+        tidy_parts(result.sel(approach=method), columns).assign(method=method)
+        for method in result["approach"].to_numpy()
+    ]
+    return view.with_groups(by_year(pd.concat(tables, ignore_index=True), result))
+
+
+def shares_of(result: xr.Dataset, names: Sequence[str], variable: str, method: str) -> pd.DataFrame:
+    """In percent of the variance, with periods across."""
+    frame = by_name(100 * result["share"].sel(variable=variable, approach=method), names)
+    return of_years(frame) if variable in result.attrs["annual"] else frame
+
+
+def with_overlap(shares: pd.DataFrame, method: str) -> pd.DataFrame:
+    """Fair's falls do not add up, so what they leave has a row."""
+    if method == "analytic":
+        return shares
+    return pd.concat([shares, (100 - shares.sum(min_count=1)).to_frame(OVERLAP).T])
+
+
+def standard_errors_of(result: xr.Dataset, variable: str, method: str) -> pd.DataFrame:
+    total = result["total"].sel(variable=variable, approach=method)
+    frame = (total**0.5).to_series().to_frame("standard error").T
+    return of_years(frame) if variable in result.attrs["annual"] else frame
+
+
+def variance_sections(
+    result: xr.Dataset, view: CauseView, labels: Labels, shown: Sequence[str]
+) -> list[Section]:
+    names = view.names(result, labels)
+    methods = result["approach"].to_numpy().tolist()
+    sections = [_heading(result, methods)]
+    for variable in shown:
+        title = f"{variable}: {in_words(*labels[variable])}" if variable in labels else variable
+        for method in methods:
+            errors = standard_errors_of(result, variable, method)
+            if not len(errors.columns):
+                sections.append(Section(title, ["No year ends in these periods."]))
+                continue
+            shares = with_overlap(
+                largest(shares_of(result, names, variable, method), view.top), method
+            )
+            decimals = [1] * len(shares) + [decimals_for(errors, 3)]
+            turns = columns_across("% of variance", pd.concat([shares, errors]), decimals)
+            own = f"{title}, {method}" if len(methods) > 1 else title
+            sections += [Section("" if n else own, columns=one) for n, one in enumerate(turns)]
+    if rest := result.sizes["variable"] - len(shown):
+        line = (
+            f"`keep` chooses among {counted(rest, 'more variable')}. The tidy table has them all."
+        )
+        sections.append(Section(lines=[line]))
+    return [*sections, *failure_sections(result)]
+
+
+def _heading(result: xr.Dataset, methods: Sequence[str]) -> Section:
+    options = result.attrs["options"]
+    kind = "static" if options["static"] else "dynamic"
+    title = f"{result.attrs['source']}: variance of the {kind} forecast for {options['periods']}, by cause"
+    lines = drawn_lines(result)
+    if "exogenous" not in options["draw"]:
+        lines.append("Exogenous variables count as known, unless `draw` names them.")
+    lines += [_METHODS[method] for method in methods]
+    if result.attrs["planned"]:
+        lines.append(trials_line(result))
+        worst = (100 * result["variance_se"] / result["total"].where(result["total"] > 0)).max()
+        lines.append(f"The Monte Carlo standard error of a share is at most {worst:.1f} points.")
+    return Section(title, lines)

@@ -1,0 +1,1 @@
+"""Splitting the difference between two solutions by its causes."""

@@ -1,0 +1,98 @@
+"""Causes, and the parts of a change that they account for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Array
+from dsim.errors import ComputationError
+from dsim.memory import require_memory
+from dsim.model.model import ModelSpec
+from dsim.program.graph import Symbol
+from dsim.scenario.causes import Cause
+from dsim.scenario.table import Reader
+from dsim.solution.compiled import Numerics
+from dsim.solver.careful import CarefulSolver
+from dsim.solver.splitting import split
+from dsim.solver.system import System
+from dsim.solver.way import BrokenWayError, Way
+
+#: Parts are differences, so the solutions must be far finer than they are.
+_FINE_TOLERANCE = 1e-11
+#: Romberg's table and a step in hand hold about so many copies of the parts.
+_COPIES = 12
+
+
+class Parts(NamedTuple):
+    """Of one variable's change."""
+
+    causes: Sequence[Cause]
+    #: As (cause, period).
+    values: Array
+    #: How far one of them may be off.
+    error: float
+    #: The size of the terms that the variable is made of, which decides its rounding.
+    terms: float
+
+
+class NoWayError(ComputationError):
+    """There is no solution somewhere between two sets of inputs."""
+
+    #: That of the equation at fault.
+    variable: str = ""
+
+
+@dataclass(frozen=True)
+class Journey:
+    """A system, with its inputs and its solution at two ends."""
+
+    model: ModelSpec
+    system: System
+    periods: pd.PeriodIndex
+    static: bool
+    #: Each gives any symbol's values at one end, and NaN if that end has none.
+    start: Reader
+    end: Reader
+    #: Of a symbol's change in the period at some position.
+    cause_of: Callable[[Symbol, int], Cause]
+    #: As in "the way from June to December".
+    name: str
+
+    def parts(self, variables: Sequence[str], numerics: Numerics) -> list[Parts]:
+        """Each variable has a part for every cause that changed."""
+        numerics = replace(numerics, tolerance=min(numerics.tolerance, _FINE_TOLERANCE))
+        careful = CarefulSolver(self.system, static=self.static, **vars(numerics))
+        way = Way(careful, self._inputs(self.start), self._inputs(self.end))
+        symbols = self.system.symbols
+        numbers: dict[Cause, int] = {}
+        causes = np.full(way.change.shape, -1)
+        for row, period in np.argwhere((way.change != 0) & ~way.solved).tolist():
+            cause = self.cause_of(symbols[row], period)
+            causes[row, period] = numbers.setdefault(cause, len(numbers))
+        count = len(variables) * way.periods * len(numbers)
+        advice = "Choose some variables with `keep`, or solve fewer `periods`."
+        require_memory(8 * _COPIES * count, f"{count:,} contributions", advice)
+        try:
+            found = split(way, causes, [self.system.variables.index(name) for name in variables])
+        except BrokenWayError as broken:
+            raise self._no_way(broken) from None
+        return [Parts(list(numbers), own.T, *rest) for own, *rest in zip(*found, strict=True)]
+
+    def _inputs(self, read: Reader) -> Array:
+        inputs = np.empty((len(self.system.symbols), len(self.periods)))
+        for row, symbol in zip(inputs, self.system.symbols, strict=True):
+            row[:] = read(symbol)
+        return inputs
+
+    def _no_way(self, broken: BrokenWayError) -> NoWayError:
+        equation = self.model.equations[broken.equation]
+        error = NoWayError(
+            f"{self.model.where(equation.line)}: {self.name} has no solution. In "
+            f"{self.periods[broken.period]}, {broken.share:.0%} of the way along, the equation for "
+            f"{equation.variable} meets {broken.cause}."
+        )
+        error.variable = equation.variable
+        return error

@@ -1,0 +1,120 @@
+"""The way from one round to another, and the cause of each input's change along it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dsim.arrays import Array, Mask
+from dsim.digraphs import reached_from
+from dsim.model.expressions import Expression
+from dsim.program.graph import Kind, Symbol
+from dsim.scenario.causes import Cause
+from dsim.scenario.table import Reader
+from dsim.solution.compiled import Numerics
+from dsim.solution.explaining.common_model import CommonModel
+from dsim.solution.explaining.parts import Journey, Parts
+from dsim.solution.explaining.rounds import Round
+from dsim.solver.system import build_system
+
+
+@dataclass(frozen=True)
+class Revision:
+    """Over periods that both rounds solve. What one solved before those is its history."""
+
+    common: CommonModel
+
+    @classmethod
+    def of(
+        cls, old: Round, new: Round, periods: pd.PeriodIndex, figures: Mapping[str, Expression]
+    ) -> "Revision":
+        return cls(CommonModel.of(old, new, periods, figures))
+
+    def parts(self, numerics: Numerics) -> dict[str, Parts]:
+        """Of each figure's difference, the new round's less the old one's."""
+        common = self.common
+        old, new = common.rounds
+        model = common.model
+        system = build_system(
+            model,
+            adjusted={*old.add_factors, *new.add_factors} - common.other_left,
+            disturbed={*old.errors, *new.errors},
+            held=self._held,
+            sides=common.sides,
+        )
+        name = f"the way from {old.name} to {new.name}"
+        ends = (self._reader(0), self._reader(1))
+        journey = Journey(model, system, common.periods, new.spec.static, *ends, self._cause, name)
+        parts = journey.parts(list(common.figures.values()), numerics)
+        return dict(zip(common.figures, parts, strict=True))
+
+    def depending_on(self, variable: str) -> list[str]:
+        """The figures that cannot be solved without a variable."""
+        common = self.common
+        readers: dict[str, set[str]] = {name: set() for name in common.equations}
+        for name, equation in common.equations.items():
+            for read in readers.keys() & common.reads(name, equation):
+                readers[read].add(name)
+        reached = reached_from(variable, readers)
+        return [name for name, own in common.figures.items() if own in reached]
+
+    @cached_property
+    def _held(self) -> dict[str, Mask]:
+        """What either round holds is held all the way, and moves from its one value to the other."""
+        common = self.common
+        held = {name: ~follows for name, follows in common.following.items()}
+        for side in common.rounds:
+            for name in common.equations.keys() & side.held.keys():
+                held[name] = held.get(name, False) | side.within(side.held, name, common.periods)
+        return {name: periods for name, periods in held.items() if periods.any()}
+
+    def _reader(self, number: int) -> Reader:
+        common = self.common
+        readers = [side.reader(common.periods) for side in common.rounds]
+        model = common.rounds[number].model
+
+        def read(symbol: Symbol) -> Array:
+            if symbol.kind is Kind.WEIGHT:
+                return np.array(number)
+            if symbol.kind is Kind.HELD:
+                return self._held[symbol.name] * 1.0
+            if symbol.kind is Kind.HELD_AT:
+                is_known = symbol.name in model.by_variable or symbol.name in common.following
+                values = readers[number](Symbol(Kind.VARIABLE, symbol.name))
+                return np.where(self._held[symbol.name] & is_known, values, np.nan)
+            if symbol.kind is Kind.ADD_FACTOR and symbol.anchor is not None:
+                return readers[symbol.anchor](symbol)
+            return readers[number](symbol)
+
+        return read
+
+    def _cause(self, symbol: Symbol, position: int) -> Cause:
+        common = self.common
+        name = symbol.name
+        match symbol.kind:
+            case Kind.WEIGHT:
+                return Cause("equation", name)
+            case Kind.COEFFICIENT:
+                return Cause("coefficients", name.rpartition(".")[0])
+            case Kind.ADD_FACTOR:
+                return Cause("add-factor", name)
+            case Kind.ERROR:
+                return Cause("errors", name)
+            case Kind.HELD_AT if name in common.following:
+                return Cause("exogenous", name)
+            case Kind.HELD_AT:
+                masks = (
+                    side.within(side.published, name, common.periods) for side in common.rounds
+                )
+                return Cause("history" if any(mask[position] for mask in masks) else "held", name)
+        old, new = (side.model for side in common.rounds)
+        if name in old.add_factors or name in new.add_factors:
+            return Cause("add-factor", name)
+        first = common.periods[0].ordinal
+        date = (first + position if symbol.anchor is None else symbol.anchor) - symbol.lag
+        solving = (name in old.by_variable) + (name in new.by_variable)
+        if date < first or (solving and name in common.equations):
+            return Cause("history", name)
+        return Cause("equation" if solving == 1 else "history" if solving else "exogenous", name)

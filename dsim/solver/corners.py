@@ -1,0 +1,137 @@
+"""Where a way is not smooth: at a bound, at a switch, or where its solution leaps.
+
+A stretch that holds such a corner is cut in eight, again and again, until the corner lies in a short one.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.program.graph import Node
+from dsim.program.operations import Op
+from dsim.solver.way import BrokenWayError, Way, in_turns
+
+_CUTS = 8
+_ROUNDS = 5
+#: The share of the way that a corner is known to lie in.
+SHORTEST = float(_CUTS) ** -_ROUNDS
+#: With more corners than this, the stretches that hold them are left longer.
+_MOST_CORNERS = 400
+#: Values that differ by no more than this share of their size are tied.
+_TIE = 1e-12
+#: On a smooth stretch, no cut has this share of a variable's movement.
+_MOST_IN_A_CUT = 0.4
+#: A movement of less than this share of its variable's size may be the solver's error.
+_NOISE = 1e-7
+#: No smooth solution moves by this share of its size in the shortest cut.
+_FAR = 0.01
+#: A jump is so many times the move in either cut beside it.
+_JUMP = 20.0
+
+_KINKS = (Op.MIN, Op.MAX, Op.ABS)
+_STEPS = (Op.LESS, Op.EQUAL, Op.SELECT, Op.FLOOR)
+
+
+class Stretch(NamedTuple):
+    start: float
+    end: float
+
+    def points(self, steps: int) -> list[float]:
+        return np.linspace(self.start, self.end, steps + 1).tolist()
+
+
+def stretches(way: Way) -> list[Stretch]:
+    """The whole way in order. Those of the SHORTEST length hold its corners."""
+    search = _Search(way)
+    rough = [Stretch(0.0, 1.0)]
+    for _ in range(_ROUNDS):
+        if not rough or len(rough) > _MOST_CORNERS:
+            break
+        rough = search.rough_cuts(rough)
+    else:
+        search.refuse_leaps(rough)
+    edges = sorted({0.0, 1.0, *(edge for stretch in rough for edge in stretch)})
+    return [Stretch(*pair) for pair in pairwise(edges)]
+
+
+class _Search:
+    def __init__(self, way: Way) -> None:
+        self._way = way
+        graph = way.system.graph
+        self._switches = [
+            node
+            for node in sorted(way.moving)
+            if graph.ops[node] in (*_KINKS, *_STEPS)
+            and (graph.ops[node] is not Op.SELECT or graph.operands[node][0] in way.moving)
+        ]
+        coarse = way.paths(Stretch(0.0, 1.0).points(_CUTS))
+        sizes = np.abs(coarse[..., [0, -1]]).max(axis=(1, 2))
+        #: Both as (variable, period, 1). A quartile passes over a point that lies beside a pole.
+        self._noise = (_NOISE * sizes + _TIE * np.maximum(way.terms, 1.0))[:, None, None]
+        usual = np.quantile(np.abs(np.diff(coarse)), 0.7, axis=-1, keepdims=True)
+        self._far = np.maximum(usual, _FAR * np.maximum(sizes, way.terms)[:, None, None])
+
+    def rough_cuts(self, rough: list[Stretch]) -> list[Stretch]:
+        """Those of each stretch in which a switch flips, or a variable makes much of its move."""
+        points = [stretch.points(_CUTS) for stretch in rough]
+        found = []
+        for own, flips in zip(points, self._flipped(self._switches, points), strict=True):
+            moves = np.abs(np.diff(self._way.paths(own)))
+            least = np.maximum(_MOST_IN_A_CUT * moves.sum(axis=-1, keepdims=True), self._noise)
+            cuts = np.flatnonzero(flips.any(axis=0) | (moves > least).any(axis=(0, 1)))
+            found += [Stretch(own[cut], own[cut + 1]) for cut in cuts]
+        return found
+
+    def refuse_leaps(self, corners: list[Stretch]) -> None:
+        """A solution may jump where a condition flips, but nowhere else, and not without bound."""
+        graph = self._way.system.graph
+        jumping = [node for node in self._switches if graph.ops[node] in _STEPS]
+        around = [np.clip([a - SHORTEST, a, b, b + SHORTEST], 0, 1).tolist() for a, b in corners]
+        for points, flipped in zip(around, self._flipped(jumping, around), strict=True):
+            before, across, after = np.split(np.abs(np.diff(self._way.paths(points))), 3, axis=-1)
+            beside = np.maximum(before, after)
+            # A condition explains a jump from its own period on.
+            switched = np.logical_or.accumulate(flipped[:, 1:2], axis=0)
+            is_inside = points[1] > 0 and points[2] < 1
+            jumps = (across > np.maximum(_JUMP * beside, self._noise)) & ~switched & is_inside
+            # Beside a pole, even so short a cut moves further than the first long ones did.
+            least = np.minimum(before, after)
+            poles = (least > np.maximum(self._far, self._noise)) & (across > 2 * least)
+            leaps = (jumps | poles)[..., 0]
+            if leaps.any():
+                period = int(leaps.any(axis=0).argmax())
+                equation = next(one for one in self._way.in_order if leaps[one, period])
+                cause = "a solution that runs off to infinity, or leaps to another one"
+                raise BrokenWayError(points[1], period, equation, cause)
+
+    def _flipped(self, switches: list[Node], points: list[list[float]]) -> Mask:
+        """As (stretch, period, cut): whether any of the switches flips between two points."""
+        if not points:
+            return np.zeros((0, 0, 0), dtype=bool)
+        sides = _sides(self._way, switches, [point for own in points for point in own])
+        sides = sides.reshape(*sides.shape[:2], len(points), len(points[0]))
+        return (np.diff(sides) != 0).any(axis=0).transpose(1, 0, 2)
+
+
+def _sides(way: Way, switches: list[Node], points: list[float]) -> Array:
+    """As (switch, period, point): a number that stays the same while a switch does not flip."""
+    graph = way.system.graph
+    way.paths(points)
+    sides = np.zeros((len(switches), way.periods, len(points)))
+    for turn in in_turns(len(points) if switches else 0, 2 * way.change.nbytes):
+        values = way.values(switches, way.states(points[turn]))
+        for side, node in zip(sides, switches, strict=True):
+            op = graph.ops[node]
+            first, second, *_ = (*(values[a] for a in graph.operands[node]), 0.0)
+            if op is Op.FLOOR:
+                side[:, turn] = values[node]
+            elif op is Op.SELECT:
+                side[:, turn] = first != 0
+            else:
+                with np.errstate(all="ignore"):
+                    gap = first - second
+                    is_tie = np.abs(gap) <= _TIE * np.abs(first) * (op in _KINKS)
+                side[:, turn] = np.where(is_tie, 0.0, np.sign(gap))
+    return np.nan_to_num(sides)

@@ -1,0 +1,95 @@
+"""The parts of the change along a whole way, as Aumann and Shapley define them.
+
+Each is the integral of a cause's derivative times its change. A stretch between corners is taken in
+1, 2, 4 and more equal steps, whose errors Romberg's method cancels. Every step's parts add up, so all
+the error is in how the causes share their joint effects.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dsim.arrays import Array, Integers
+from dsim.solver.corners import SHORTEST, Stretch, stretches
+from dsim.solver.steps import Steps
+from dsim.solver.way import Way, in_turns
+
+#: Of a variable's largest part. A stretch is done when more steps move no part by more.
+_TOLERANCE = 1e-7
+#: A stretch that is not done in so many steps is cut in two.
+_MOST_STEPS_EACH = 16
+_MOST_STEPS = 4000
+_ROUNDING = 1e-14
+
+
+class Split(NamedTuple):
+    #: As (variable, period, cause).
+    parts: Array
+    #: For each variable, how far a part may be off.
+    errors: Array
+    #: For each variable, the size of the terms that it is made of, which decides its rounding.
+    terms: Array
+
+
+@dataclass
+class _Romberg:
+    stretch: Stretch
+    #: The last row of the table, whose last entry is the best.
+    estimates: list[Array] = field(default_factory=list)
+
+    @property
+    def next_steps(self) -> list[Stretch]:
+        return [Stretch(*pair) for pair in pairwise(self.stretch.points(2 ** len(self.estimates)))]
+
+    def add(self, parts: Array) -> None:
+        row = [parts]
+        for order, coarser in enumerate(self.estimates, start=1):
+            row.append(row[-1] + (row[-1] - coarser) / (4**order - 1))
+        self.estimates = row
+
+    @property
+    def errors(self) -> Array:
+        """Those of the second best estimate, and so on the safe side."""
+        if len(self.estimates) < 2:
+            is_corner = self.stretch.end - self.stretch.start < 1.5 * SHORTEST
+            return np.full(len(self.estimates[0]), 0.0 if is_corner else np.inf)
+        return np.abs(self.estimates[-1] - self.estimates[-2]).max(axis=(1, 2))
+
+
+def split(way: Way, causes: Integers, rows: Sequence[int]) -> Split:
+    """`causes` (symbol, period) numbers the cause of each input that changes, from 0."""
+    total = np.zeros((len(rows), way.periods, int(causes.max()) + 1))
+    errors = np.zeros(len(rows))
+    terms = way.terms[list(rows)]
+    if not total.size:
+        return Split(total, errors, terms)
+    pending = [_Romberg(stretch) for stretch in stretches(way)]
+    steps = Steps(way, causes, rows)
+    sizes = np.abs(np.diff(way.paths([0.0, 1.0])[list(rows)])).max(axis=(1, 2))
+    taken = 0
+    while pending:
+        turn = next(in_turns(len(pending), 2 * total.nbytes))
+        working = pending[turn]
+        pending = pending[turn.stop :]
+        found = steps.parts([step for one in working for step in one.next_steps])
+        for one in working:
+            count = len(one.next_steps)
+            taken += count
+            one.add(sum(islice(found, count), np.zeros_like(total)))
+            sizes = np.maximum(sizes, np.abs(one.estimates[-1]).max(axis=(1, 2)))
+            # Only rounding keeps the parts from adding up, and more steps would not lessen that.
+            change = np.diff(way.paths(one.stretch)[list(rows)])[..., 0]
+            noise = np.abs(change - one.estimates[-1].sum(axis=-1)).max(axis=1)
+            allowed = _TOLERANCE * sizes + _ROUNDING * terms + 10 * noise
+            is_done = (one.errors <= allowed).all()
+            if is_done or (taken > _MOST_STEPS and count > 1):
+                total += one.estimates[-1]
+                errors += one.errors
+            elif count < _MOST_STEPS_EACH:
+                pending.insert(0, one)
+            else:
+                pending += [_Romberg(Stretch(*half)) for half in pairwise(one.stretch.points(2))]
+    return Split(total, errors, terms)

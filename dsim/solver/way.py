@@ -1,0 +1,138 @@
+"""The straight way from one set of a system's inputs to another, and the solutions along it.
+
+A point on the way is a share of it, from 0 to 1.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dsim.arrays import Array, Mask
+from dsim.program.calculus import magnitudes
+from dsim.program.graph import Node
+from dsim.solver.careful import CarefulSolver
+from dsim.solver.status import CAUSES, TrialStatus
+
+#: Of the values that are held at once. More points take turns.
+_BYTES = 48 << 20
+
+
+class BrokenWayError(Exception):
+    """Somewhere on the way, an equation has no solution, or its solution leaps."""
+
+    def __init__(self, share: float, period: int, equation: int, cause: str) -> None:
+        super().__init__(share, period, equation, cause)
+        self.share = share
+        self.period = period
+        self.equation = equation
+        self.cause = cause
+
+
+class Way:
+    """`start` and `end` are inputs (symbol, period), with the solutions there as their first rows.
+
+    An input that only one end has keeps that value.
+    """
+
+    def __init__(self, careful: CarefulSolver, start: Array, end: Array) -> None:
+        self.careful = careful
+        self.system = careful.system
+        self.periods = start.shape[1]
+        #: The equations, as they are solved.
+        self.in_order = [equation for block in self.system.blocks for equation in block.equations]
+        self._start = np.where(np.isnan(start), end, start)
+        self._end = np.where(np.isnan(end), start, end)
+        #: As (symbol, period).
+        self.change = np.nan_to_num(self._end - self._start)
+        self._paths: dict[float, Array] = {}
+
+    @cached_property
+    def solved(self) -> Mask:
+        """As (symbol, period): which values come from the solution, and so are no inputs."""
+        solved = np.zeros(self.change.shape, dtype=bool)
+        solved[: len(self.system.variables)] = True
+        for period in range(self.periods):
+            solved[self.careful.solved_lags(period)[0], period] = True
+        return solved
+
+    @cached_property
+    def moving(self) -> set[Node]:
+        """The nodes whose values may differ from point to point."""
+        system = self.system
+        rows = np.flatnonzero((self.solved | (self.change != 0)).any(axis=1))
+        leaves = [system.leaves[row] for row in rows]
+        return system.graph.holding(system.graph.below(system.formulas), leaves)
+
+    @cached_property
+    def terms(self) -> Array:
+        """For each variable, the size of the terms that it is made of, which decides its rounding."""
+        system = self.system
+        states = self.states([0.0, 1.0])
+        values = dict(zip(system.symbols, states, strict=True))
+        forms = zip(system.formulas, system.leaves, system.explicit, strict=False)
+        graph = system.graph.copy()
+        roots = magnitudes(
+            graph, [formula if explicit else leaf for formula, leaf, explicit in forms]
+        )
+        sizes = graph.evaluate(roots, values.__getitem__, states.shape[1:])
+        return np.nan_to_num(sizes, posinf=0.0).max(axis=(0, 1))
+
+    def paths(self, shares: Sequence[float]) -> Array:
+        """The solutions, as (variable, period, point)."""
+        lacking = [share for share in dict.fromkeys(shares) if share not in self._paths]
+        for turn in in_turns(len(lacking), self.change.nbytes):
+            found = self._solve(np.array(lacking[turn]))
+            self._paths.update(zip(lacking[turn], np.moveaxis(found, -1, 0), strict=True))
+        return np.stack([self._paths[share] for share in shares], axis=-1)
+
+    def states(self, shares: Sequence[float]) -> Array:
+        """The values of all symbols, as (symbol, period, point)."""
+        paths = self.paths(shares)
+        states = self._inputs(np.array(shares))
+        states[: len(paths)] = paths
+        for period in range(self.periods):
+            self._fill_lags(states, period)
+        return states
+
+    def values(self, roots: Sequence[Node], states: Array) -> dict[Node, Array]:
+        """Of all nodes below the roots, each as (period, point) unless it is a constant."""
+        read = dict(zip(self.system.symbols, states, strict=True)).__getitem__
+        return self.system.graph.values(roots, read)
+
+    def _inputs(self, shares: Array) -> Array:
+        inputs = self._start[..., None] + self.change[..., None] * shares
+        inputs[..., shares == 1] = self._end[..., None]
+        return inputs
+
+    def _fill_lags(self, states: Array, period: int) -> None:
+        positions, equations, earlier = self.careful.solved_lags(period)
+        states[positions, period] = states[equations, earlier]
+
+    def _solve(self, shares: Array) -> Array:
+        """Each point starts from the line between the two solutions, or else goes on from one."""
+        states = self._inputs(shares)
+        for period in range(self.periods):
+            self._fill_lags(states, period)
+            state = states[:, period].copy()
+            status, culprit = self.careful.solve_period(state, None, None)
+            for share in (0.0, 1.0):
+                if len(lost := np.flatnonzero(status != TrialStatus.SOLVED)):
+                    again = states[:, period, lost]
+                    origin = (self._end if share else self._start)[:, period, None]
+                    arrived = (
+                        self.careful.solve_period(again, None, origin)[0] == TrialStatus.SOLVED
+                    )
+                    state[:, lost[arrived]] = again[:, arrived]
+                    status[lost[arrived]] = TrialStatus.SOLVED
+            if len(lost := np.flatnonzero(status != TrialStatus.SOLVED)):
+                point = lost[len(lost) // 2]
+                cause = CAUSES[TrialStatus(status[point])]
+                raise BrokenWayError(shares[point], period, culprit[point], cause)
+            states[:, period] = state
+        return states[: len(self.system.variables)].copy()
+
+
+def in_turns(count: int, bytes_each: int) -> Iterator[slice]:
+    at_once = max(_BYTES // bytes_each, 1)
+    return (slice(first, first + at_once) for first in range(0, count, at_once))
