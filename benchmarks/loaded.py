@@ -19,13 +19,18 @@ from measure import (
     FRBUS_BASELINE,
     FRBUS_BOOTSTRAP,
     ONE_THREAD,
+    ask,
     in_process,
     print_machine,
     print_table,
 )
 
 import dsim
-from dsim.methods.simulation import method as simulation
+from dsim.methods import simulation
+
+# The release has one module where there is now a package.
+if hasattr(simulation, "__path__"):
+    from dsim.methods.simulation import method as simulation
 
 PAIRS = 25
 TRIALS = 16_384
@@ -66,11 +71,6 @@ def serve():
         work = line.strip()
         seconds = trial_seconds() if work == BOOTSTRAP else solving_seconds(CHANGES[work](turn))
         print(seconds, flush=True)
-
-
-def ask(process, work):
-    print(work, file=process.stdin, flush=True)
-    return float(process.stdout.readline())
 
 
 def row(work, now, release):

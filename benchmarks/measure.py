@@ -74,6 +74,12 @@ def whole_process(command, environment=None, *, quiet=False):
     )
 
 
+def ask(process, work):
+    """The seconds that a waiting process took for the work of this name."""
+    print(work, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
 def print_table(headings, rows):
     for cells in (headings, ["---"] * len(headings), *rows):
         print(f"| {' | '.join(map(str, cells))} |")

@@ -11,7 +11,7 @@ from dsim.api.location import Location
 from dsim.api.parsing import NamesLike, TextsLike
 from dsim.api.stored_run import StoredRun
 from dsim.api.table_options import TableOptions, kept_variables
-from dsim.errors import InputError
+from dsim.errors import InputError, warn_of_no_effect
 from dsim.methods.variance_parts import variance_parts, variance_table
 from dsim.runs.records import stored_dataset
 from dsim.runs.run import Run
@@ -96,6 +96,7 @@ class SplitOptions:
 def read_variance_parts(run: StoredRun) -> VarianceParts:
     """In the groups that the run was given, unless others are."""
     store = run.store
+    warn_of_no_effect("the variance is split by equation", trim=run.options.trim)
     given = {name: value for name, value in vars(run.causes).items() if value is not None}
     recorded = {name: store.details["arguments"].get(name) for name in vars(run.causes)}
     variables = stored_dataset(store, store.constants()).variables

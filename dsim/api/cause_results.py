@@ -83,7 +83,7 @@ class Explanation(Result):
             return "percent"
         unit = self._labels.get(name, ("", ""))[1]
         if kind == "waterfall":
-            return unit or name
+            return unit
         return ", ".join(
             filter(None, ["difference" if facts["names"] else "change", unit_of_change(unit)])
         )

@@ -118,8 +118,8 @@ def waterfall(
     ax.set(
         xlim=(edges.min() - 0.06 * width, edges.max() + room * width), ylim=(len(rows) - 0.5, -0.5)
     )
-    ax.set_xlabel(f"{column}: {bars.measure}".replace("\n", " "))
+    ax.set_xlabel(f"{column}: {bars.measure}".removesuffix(": "))
     ax.grid(visible=False)
     ax.tick_params(axis="y", length=0, labelsize="small")
-    ax.locator_params(axis="x", nbins=3)
+    ax.locator_params(axis="x", nbins=2 if len(texts[0]) > 7 else 3)
     plain_numbers(ax.xaxis)

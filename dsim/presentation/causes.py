@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from textwrap import shorten
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ REST = "all other causes"
 REMAINDER = "unexplained"
 #: Of a table in a terminal, in letters.
 _WIDTH = 110
-#: A part below this share of the largest is rounding, and gets no row.
-_NOTHING = 1e-9
+#: A part below this share of the largest would not show, and gets no row.
+_NOTHING = 1e-6
 _WORDS: dict[CauseSource, str] = {
     "history": "data on {}",
     "exogenous": "assumption on {}",
@@ -65,6 +66,13 @@ class CauseView:
         places, causes = pd.MultiIndex.from_frame(table[["source", "name"]]).factorize()
         groups = np.array(groups_of((Cause(*one) for one in causes), self.groups), dtype=object)
         return table.assign(group=groups[places])
+
+
+def with_names(labels: Labels) -> Labels:
+    """For a terminal, whose reader may want to name a cause in a group."""
+    return {
+        name: [f"{name} ({shorten(own[0], 32, placeholder='…')})"] for name, own in labels.items()
+    }
 
 
 def causes_in(result: xr.Dataset) -> list[Cause]:

@@ -14,6 +14,10 @@ _WIDTH = 100
 
 
 def drawn_lines(result: xr.Dataset) -> list[str]:
+    return _wrapped(drawn_sentences(result))
+
+
+def drawn_sentences(result: xr.Dataset) -> list[str]:
     facts = result.attrs
     drawn = facts["options"]["draw"]
     sentences = []
@@ -24,7 +28,7 @@ def drawn_lines(result: xr.Dataset) -> list[str]:
     sentences += _of_conditions(result)
     if "coefficients" in drawn:
         sentences += _of_coefficients(result)
-    return _wrapped([*sentences, *_of_exogenous(result)])
+    return [*sentences, *_of_exogenous(result)]
 
 
 def error_lines(result: xr.Dataset) -> list[str]:

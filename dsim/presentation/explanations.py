@@ -15,6 +15,7 @@ from dsim.presentation.causes import (
     largest,
     of_years,
     tidy_parts,
+    with_names,
 )
 from dsim.presentation.forecasts import by_year, tidy
 from dsim.presentation.labels import Labels, in_words
@@ -57,7 +58,7 @@ def shown_parts(result: xr.Dataset, parts: pd.DataFrame, variable: str) -> pd.Da
 def explanation_sections(
     result: xr.Dataset, view: CauseView, labels: Labels, shown: Sequence[str]
 ) -> list[Section]:
-    names = view.names(result, labels)
+    names = view.names(result, with_names(labels))
     sections = [Section(_title(result), _lines(result))]
     for variable in shown:
         title = f"{variable}: {in_words(*labels[variable])}" if variable in labels else variable

@@ -82,7 +82,8 @@ def document(
     """Each part has a heading and its HTML. One of them is `warnings`. Empty ones are left out."""
     shown = {key: part for key, part in parts.items() if part[1]}
     links = "".join(f'<a href="#{key}">{escape(name)}</a>' for key, (name, _) in shown.items())
-    alert = f'<a class="alert" href="#warnings">Read {counted(warnings, "warning")} first.</a>'
+    advice = f"Read {counted(warnings, 'warning')} first, under “{parts['warnings'][0]}”."
+    alert = f'<a class="alert" href="#warnings">{advice}</a>'
     style, script = (
         files("dsim.presentation").joinpath(name).read_text(encoding="utf-8")
         for name in ("page.css", "page.js")

@@ -12,6 +12,7 @@ from dsim.presentation.causes import (
     largest,
     of_years,
     tidy_parts,
+    with_names,
 )
 from dsim.presentation.drawn import drawn_lines
 from dsim.presentation.forecasts import by_year, failure_sections, trials_line
@@ -57,7 +58,7 @@ def standard_errors_of(result: xr.Dataset, variable: str, method: str) -> pd.Dat
 def variance_sections(
     result: xr.Dataset, view: CauseView, labels: Labels, shown: Sequence[str]
 ) -> list[Section]:
-    names = view.names(result, labels)
+    names = view.names(result, with_names(labels))
     methods = result["approach"].to_numpy().tolist()
     sections = [_heading(result, methods)]
     for variable in shown:

@@ -18,6 +18,8 @@ from dsim.scenario.table import Reader, Table
 from dsim.solver.status import CAUSES, TrialStatus, cause_of
 from dsim.text import bad_input
 
+_ROUNDING = 1e-15
+
 
 class Residuals:
     """The residuals of the equations for some variables."""
@@ -51,6 +53,14 @@ class Residuals:
         read = table.reader(periods, coefficients)
         values = self._graph.evaluate([root for _, root in self._roots], read, (len(periods),))
         return np.where(np.isfinite(values), values, np.nan)
+
+    def beyond_rounding(
+        self, table: Table, periods: pd.PeriodIndex, coefficients: Mapping[str, float]
+    ) -> Array:
+        """The same, with zero where an equation holds but for rounding."""
+        values = self.available(table, periods, coefficients)
+        is_rounding = np.abs(values) <= _ROUNDING * self.terms(table, periods, coefficients)
+        return np.where(is_rounding, 0.0, values)
 
     def complete(
         self, table: Table, periods: pd.PeriodIndex, coefficients: Mapping[str, float], purpose: str

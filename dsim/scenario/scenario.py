@@ -117,10 +117,14 @@ class ScenarioSpec:
         endogenous = self.dataset.model.by_variable
         return self.with_outputs({name: Variable(name) for name in names if name not in endogenous})
 
+    def from_residuals(self, coefficients: Mapping[str, float]) -> dict[str, Array]:
+        """The add-factors that tracking and rules give."""
+        rules = self._add_factor_rules
+        return from_residuals(self.dataset, self.periods, coefficients, rules, track=self.track)
+
     def add_factors(self, coefficients: Mapping[str, float]) -> dict[str, Array]:
         periods = self.periods
-        rules = self._add_factor_rules
-        found = from_residuals(self.dataset, periods, coefficients, rules, track=self.track)
+        found = self.from_residuals(coefficients)
         for name, values in self.from_file.items():
             found[name] = found.get(name, 0.0) + values
         for dated in self.adjustments:

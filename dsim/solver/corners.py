@@ -16,7 +16,7 @@ from dsim.solver.way import BrokenWayError, Way, in_turns
 _CUTS = 8
 _ROUNDS = 5
 #: The share of the way that a corner is known to lie in.
-SHORTEST = float(_CUTS) ** -_ROUNDS
+_SHORTEST = float(_CUTS) ** -_ROUNDS
 #: With more corners than this, the stretches that hold them are left longer.
 _MOST_CORNERS = 400
 #: Values that differ by no more than this share of their size are tied.
@@ -38,25 +38,15 @@ class Stretch(NamedTuple):
     start: float
     end: float
 
+    @property
+    def is_shortest(self) -> bool:
+        return self.end - self.start < 1.5 * _SHORTEST
+
     def points(self, steps: int) -> list[float]:
         return np.linspace(self.start, self.end, steps + 1).tolist()
 
 
-def stretches(way: Way) -> list[Stretch]:
-    """The whole way in order. Those of the SHORTEST length hold its corners."""
-    search = _Search(way)
-    rough = [Stretch(0.0, 1.0)]
-    for _ in range(_ROUNDS):
-        if not rough or len(rough) > _MOST_CORNERS:
-            break
-        rough = search.rough_cuts(rough)
-    else:
-        search.refuse_leaps(rough)
-    edges = sorted({0.0, 1.0, *(edge for stretch in rough for edge in stretch)})
-    return [Stretch(*pair) for pair in pairwise(edges)]
-
-
-class _Search:
+class Corners:
     def __init__(self, way: Way) -> None:
         self._way = way
         graph = way.system.graph
@@ -73,7 +63,19 @@ class _Search:
         usual = np.quantile(np.abs(np.diff(coarse)), 0.7, axis=-1, keepdims=True)
         self._far = np.maximum(usual, _FAR * np.maximum(sizes, way.terms)[:, None, None])
 
-    def rough_cuts(self, rough: list[Stretch]) -> list[Stretch]:
+    def stretches(self) -> list[Stretch]:
+        """The whole way in order. The shortest ones hold its corners."""
+        rough = [Stretch(0.0, 1.0)]
+        for _ in range(_ROUNDS):
+            if not rough or len(rough) > _MOST_CORNERS:
+                break
+            rough = self._rough_cuts(rough)
+        else:
+            self.refuse_leaps(rough)
+        edges = sorted({0.0, 1.0, *(edge for stretch in rough for edge in stretch)})
+        return [Stretch(*pair) for pair in pairwise(edges)]
+
+    def _rough_cuts(self, rough: list[Stretch]) -> list[Stretch]:
         """Those of each stretch in which a switch flips, or a variable makes much of its move."""
         points = [stretch.points(_CUTS) for stretch in rough]
         found = []
@@ -88,7 +90,7 @@ class _Search:
         """A solution may jump where a condition flips, but nowhere else, and not without bound."""
         graph = self._way.system.graph
         jumping = [node for node in self._switches if graph.ops[node] in _STEPS]
-        around = [np.clip([a - SHORTEST, a, b, b + SHORTEST], 0, 1).tolist() for a, b in corners]
+        around = [np.clip([2 * a - b, a, b, 2 * b - a], 0, 1).tolist() for a, b in corners]
         for points, flipped in zip(around, self._flipped(jumping, around), strict=True):
             before, across, after = np.split(np.abs(np.diff(self._way.paths(points))), 3, axis=-1)
             beside = np.maximum(before, after)

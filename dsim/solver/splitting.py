@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsim.arrays import Array, Integers
-from dsim.solver.corners import SHORTEST, Stretch, stretches
+from dsim.solver.corners import Corners, Stretch
 from dsim.solver.steps import Steps
 from dsim.solver.way import Way, in_turns
 
@@ -54,8 +54,7 @@ class _Romberg:
     def errors(self) -> Array:
         """Those of the second best estimate, and so on the safe side."""
         if len(self.estimates) < 2:
-            is_corner = self.stretch.end - self.stretch.start < 1.5 * SHORTEST
-            return np.full(len(self.estimates[0]), 0.0 if is_corner else np.inf)
+            return np.full(len(self.estimates[0]), 0.0 if self.stretch.is_shortest else np.inf)
         return np.abs(self.estimates[-1] - self.estimates[-2]).max(axis=(1, 2))
 
 
@@ -66,7 +65,8 @@ def split(way: Way, causes: Integers, rows: Sequence[int]) -> Split:
     terms = way.terms[list(rows)]
     if not total.size:
         return Split(total, errors, terms)
-    pending = [_Romberg(stretch) for stretch in stretches(way)]
+    corners = Corners(way)
+    pending = [_Romberg(stretch) for stretch in corners.stretches()]
     steps = Steps(way, causes, rows)
     sizes = np.abs(np.diff(way.paths([0.0, 1.0])[list(rows)])).max(axis=(1, 2))
     taken = 0
@@ -91,5 +91,8 @@ def split(way: Way, causes: Integers, rows: Sequence[int]) -> Split:
             elif count < _MOST_STEPS_EACH:
                 pending.insert(0, one)
             else:
-                pending += [_Romberg(Stretch(*half)) for half in pairwise(one.stretch.points(2))]
+                halves = [Stretch(*half) for half in pairwise(one.stretch.points(2))]
+                # A pole between two points that look alike shows only here.
+                corners.refuse_leaps([half for half in halves if half.is_shortest])
+                pending += map(_Romberg, halves)
     return Split(total, errors, terms)

@@ -39,7 +39,8 @@ def test_csv_and_json_hold_the_contracts_columns_at_full_precision(cli, command,
 def test_flags_are_the_keywords_of_the_function(name):
     from inspect import signature
 
-    flags = {flag.name for flag in _dsim.commands[name].params} - {"format", "excel", "config"}
+    flags = {flag.name for flag in _dsim.commands[name].params} - {"config"}
+    flags -= {"format", "excel"} if "format" in flags else set()
     assert flags == set(signature(getattr(dsim, name)).parameters)
 
 

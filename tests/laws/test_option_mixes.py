@@ -41,8 +41,13 @@ OTHERS = {
     "measurement": ["CN=3", "G=2"],
     "measurement_identities": [True],
     "measurement_forecast": [True],
+    "by": ["equation"],
+    "against": ["actual"],
+    "group": ["demand = G, add-factor", "past = history:*"],
+    "top": [1],
 }
 COMMANDS = ["check", "solve", "simulate", "decompose", "multipliers", "control", "validate"]
+COMMANDS += ["explain", "contributions"]
 
 
 def wild_options(case, economy, command):
@@ -56,7 +61,7 @@ def wild_options(case, economy, command):
     for name, values in OTHERS.items():
         if case.rng.random() < 0.12:
             options[name] = case.rng.choice(values)
-    taken = keywords(command)
+    taken = keywords(command) - ({"against"} if command == "accuracy" else set())
     return {name: value for name, value in options.items() if name in taken and value is not None}
 
 

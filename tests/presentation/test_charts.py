@@ -8,6 +8,7 @@ from tests.support import KLEIN, annual, wide
 
 WALK = "identity y = y(-1)\n    sd 2\n"
 TRIALS = 40_000
+CAUSES = {"G": "exogenous: G", "T": "exogenous: T", "C": "add-factor: C"}
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +21,11 @@ def drawn(figure, label):
     ax = figure.axes[0]
     assert ax.get_xlabel()
     assert ax.get_ylabel()
-    handles, labels = ax.get_legend_handles_labels()
+    return drawn_in(figure, label)
+
+
+def drawn_in(figure, label):
+    handles, labels = figure.axes[0].get_legend_handles_labels()
     return handles[labels.index(label)]
 
 
@@ -111,3 +116,36 @@ def test_bad_request_for_a_chart_is_told_its_fault(cli, walk, flags, message, tm
     outcome = cli("plot", walk.store, "--out", tmp_path / "a.png", *flags)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_fan_of_growth_has_its_history():
+    run = dsim.simulate("klein1", growth="Y", keep="Y", trials=100, seed=1)
+    history = drawn(run.plot(keep=["Y growth"]), "history").get_ydata()
+    np.testing.assert_allclose(history, 100 * KLEIN["Y"].pct_change().loc[1921:1933])
+
+
+@pytest.mark.parametrize("size", [3e7, 2e-5])
+def test_axis_shows_whole_numbers_and_no_factor_beside_the_title(size):
+    figure = dsim.solve(
+        "identity y = x\n", data=annual(x=[size, 2 * size]), periods="2000:2001"
+    ).plot()
+    figure.draw_without_rendering()
+    axis = figure.axes[0].yaxis
+    assert axis.get_offset_text().get_text() == ""
+    shown = [float(tick.get_text().replace(",", "")) for tick in axis.get_ticklabels()]
+    np.testing.assert_allclose(shown, axis.get_ticklocs())
+
+
+def test_bars_stack_the_parts_on_each_side_of_zero_and_the_waterfall_joins_the_ends():
+    result = dsim.explain("klein1", set=["G += 2", "T += 1"], adjust="C += 1", keep="Y")
+    parts = result.to_pandas().pivot(index="period", columns="name", values="contribution")
+    figure = result.plot()
+    bars = {name: drawn_in(figure, label) for name, label in CAUSES.items()}
+    for name, own in bars.items():
+        np.testing.assert_allclose(own.datavalues, parts[name])
+    np.testing.assert_allclose([bar.get_y() for bar in bars["C"]], parts["G"])
+    assert {bar.get_y() for bar in bars["T"]} == {0}
+    np.testing.assert_allclose(drawn_in(figure, "total").get_ydata(), parts.sum(axis=1))
+    steps = result.plot("waterfall", horizon=2).axes[0].containers[0]
+    assert steps[0].get_x() == pytest.approx(wide(dsim.solve("klein1"))["Y"].iloc[1])
+    np.testing.assert_allclose(steps.datavalues, parts.iloc[1][["G", "C", "T"]])

@@ -1,3 +1,4 @@
+import base64
 import html
 import re
 import shlex
@@ -72,12 +73,14 @@ def test_page_with_300_variables_shows_failures_and_finds_a_variable(browser, tm
     assert f"{run.failed} of 1,000 trials failed" in browser.find_element(By.ID, "warnings").text
     assert hostile in browser.find_element(By.ID, "warnings").text
     assert len(visible(".alert")) == 1
-    assert len(visible("#results img")) == 6
+    assert len(visible("#results .charts img")) == 6
     assert browser.execute_script("return [...document.images].every(i => i.naturalWidth > 0)")
     assert browser.execute_script("return document.body.scrollHeight") < 5000
 
     browser.find_element(By.ID, "find").send_keys("Y29")
-    assert [image.get_attribute("data-name") for image in visible("#results img")] == ["y29"]
+    assert [image.get_attribute("data-name") for image in visible("#results .charts img")] == [
+        "y29"
+    ]
     rows = [row.text.split() for row in visible("#results tbody tr")]
     assert [rows[0][:2], rows[1][0], len(rows)] == [["y29", "2002"], "2003", 2]
     assert np.isclose(float(rows[0][2]), 29)
@@ -85,3 +88,14 @@ def test_page_with_300_variables_shows_failures_and_finds_a_variable(browser, tm
     browser.set_window_size(420, 800)
     assert browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
     assert browser.get_log("browser") == []
+
+
+def test_variables_that_were_asked_for_are_not_folded_away_and_share_one_legend(tmp_path):
+    keep = ["C", "I", "YD", "U", "INF", "R", "M1", "GDP"]
+    run = dsim.simulate("us", keep=keep, trials=100, seed=1, periods="2008Q1:2008Q2")
+    page = dsim.report(run.store, growth="GDP", out=tmp_path / "a.html").read_text()
+    results = page[page.index('id="results"') : page.index('id="closer"')]
+    assert re.findall(r'data-name="(.*?)"', results) == [*keep, "GDP growth"]
+    assert 'class="more"' not in page
+    images = [base64.b64decode(one) for one in re.findall(r'base64,(.*?)"', results)]
+    assert sum(b"90% band" in image for image in images) == 1

@@ -1,5 +1,6 @@
 """Which figures the report of a round shows, and the formulas and events that give them."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +13,7 @@ from dsim.api.rounds.files import Member
 from dsim.api.table_options import TableOptions, kept_variables
 from dsim.errors import InputError, warn
 from dsim.model.expressions import Variable, variables_in
+from dsim.model.model import ModelSpec
 from dsim.presentation.labels import Labels, for_result
 from dsim.presentation.rounds.facts import Figure
 from dsim.quoting import quoted
@@ -63,7 +65,10 @@ class Shown:
                     for one, (name, _) in zip(figures, yearly, strict=True)
                 ]
         read = variables_in(*formulas.written_out(dataset).values())
-        labels = {name: (name, "") for name in formulas.growth} | labels_of(dataset.model)
+        labels = {
+            **{name: (name, "") for name in formulas.growth},
+            **_telling_labels(dataset.model),
+        }
         variables = tuple(dict.fromkeys([*keep, *read]))
         return cls(tuple(figures), variables, formulas, for_result(labels, in_percent=False))
 
@@ -109,8 +114,7 @@ class Shown:
 
     def _named(self, variable: str, words: str) -> str:
         label = self.labels.get(variable, [variable])[0]
-        is_shared = sum(own[0] == label for own in self.labels.values()) > 1
-        return quoted(f"{variable if is_shared else label} {words}".replace("`", "'"))
+        return quoted(f"{label} {words}".replace("`", "'"))
 
 
 def _chosen(table: TableOptions, forecast: Member, others: list[Member]) -> tuple[str, ...]:
@@ -131,6 +135,16 @@ def _chosen(table: TableOptions, forecast: Member, others: list[Member]) -> tupl
     first = (labelled or known)[:_USUAL]
     warn(f"showing {len(first)} of {len(known)} variables. Choose others with `keep`.")
     return tuple(first)
+
+
+def _telling_labels(model: ModelSpec) -> Labels:
+    """A label that several variables share, as workfiles have, tells a reader less than the name."""
+    labels = labels_of(model)
+    counts = Counter(label for label, _ in labels.values())
+    return {
+        name: (label if counts[label] == 1 else name, unit)
+        for name, (label, unit) in labels.items()
+    }
 
 
 def _yearly(name: str, growing: str | None, frequency: int) -> tuple[str, str]:

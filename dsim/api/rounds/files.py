@@ -141,6 +141,9 @@ def _difference(store: Store, member: Member) -> str:
     periods = member.spec.periods
     if stored["period"].to_numpy().tolist() != list(map(str, periods)):
         return f"it covers {store.recipe.options['periods']}, and {member.name} {periods[0]}:{periods[-1]}"
+    # A solution that tracks the data is the same under any equations.
+    if member.spec.track and not _has_model_of(store, member.spec):
+        return f"it has other equations or data than {member.name}"
     table = member.settled.solution()
     read = table.current or table
     for name, values in zip(stored["variable"].to_numpy(), stored.to_numpy(), strict=True):

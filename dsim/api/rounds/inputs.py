@@ -1,7 +1,5 @@
 """What a forecast takes as given: its assumptions, and the judgement in it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -25,9 +23,8 @@ def assumed(scenario: SettledScenario, labels: Labels, revised: list[str]) -> li
         values = pd.Series(spec.table.series(name, index), index)
         if name not in model.by_variable and name not in model.add_factors and values.notna().any():
             label, unit = labels.get(name, (name, ""))
-            inputs.append(Input(label, unit, values, name in stated))
-    first = {labels.get(name, [name])[0] for name in names}
-    return sorted(inputs, key=lambda one: one.name not in first and one.values.nunique() <= 2)
+            inputs.append(Input(label, unit, values, name in names))
+    return sorted(inputs, key=lambda one: not one.is_stated and one.values.nunique() <= 2)
 
 
 def judgement(scenario: SettledScenario, labels: Labels) -> list[Input]:
@@ -48,9 +45,7 @@ def judgement(scenario: SettledScenario, labels: Labels) -> list[Input]:
             )
 
     rules = {rule.name for rule in spec.extensions if rule.add_factor}
-    tracking = {}
-    if spec.track:
-        tracking = replace(spec.unchanged(), from_file={}).add_factors(coefficients)
+    tracking = spec.from_residuals(coefficients) if spec.track else {}
     adjusted = {dated.change.name for dated in spec.adjustments} | rules
     for name, values in spec.add_factors(coefficients).items():
         own = values - (0.0 if name in rules else tracking.get(name, 0.0))

@@ -31,7 +31,7 @@ from dsim.language.native import read_series
 from dsim.model.expressions import variables_in
 from dsim.outputs import Output
 from dsim.presentation.causes import CauseView
-from dsim.presentation.drawn import drawn_lines
+from dsim.presentation.drawn import drawn_sentences
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.exports import WORKBOOK_ENDINGS
 from dsim.presentation.figures import svgs
@@ -48,6 +48,7 @@ from dsim.text import listing
 
 #: Of the trials that are run for a forecast that has no store. The same files give the same page.
 _SEED = 1
+_MOST_REVISED = 6
 #: A committee thinks of each of these sources as one cause, unless the user's groups say otherwise.
 _AS_ONE: dict[str, CauseSource] = {"new data": "history", "coefficients": "coefficients"}
 #: The options of a simulation that `decompose` takes too: as they came out, and as they were given.
@@ -298,11 +299,16 @@ def _revised(revision: Result | None) -> list[str]:
     sizes = abs(result["contribution"]).sum("period")
     shares = (sizes / sizes.sum("cause")).fillna(0.0).sum("variable").to_numpy()
     causes = zip(-shares, result["source"].to_numpy(), result["name"].to_numpy(), strict=True)
-    return [name for _, source, name in sorted(causes) if source == "exogenous"]
+    ranked = [
+        name for share, source, name in sorted(causes) if source == "exogenous" and share < -0.01
+    ]
+    return ranked[:_MOST_REVISED]
 
 
 def _trials_sections(outlook: Outlook) -> list[Section]:
     if (spread := outlook.spread) is None:
         return []
-    heading = Section(f"The trials of {outlook.name}", [*drawn_lines(spread), trials_line(spread)])
+    heading = Section(
+        f"The trials of {outlook.name}", [*drawn_sentences(spread), trials_line(spread)]
+    )
     return [heading, *dominance_sections(spread), *failure_sections(spread)]

@@ -22,7 +22,7 @@ def fan(facts: RoundFacts, ax: Axes, name: str) -> None:
     if last := facts.last_round:
         own = last.paths[name].loc[last.periods[0] - 1 : periods[-1]]
         ax.plot(own.index.asi8, own, color=COLOURS[1], linewidth=1.4, label=last.name)
-    ax.set(xlabel="", ylabel=name)
+    ax.set(xlabel="", ylabel=facts.unit(name))
 
 
 def scenarios(facts: RoundFacts, ax: Axes, name: str) -> None:
@@ -36,4 +36,4 @@ def scenarios(facts: RoundFacts, ax: Axes, name: str) -> None:
         colour = COLOURS[number % len(COLOURS)]
         ax.plot(x, own, color=colour, linestyle=DASHES[1 + number % 3], label=scenario.name)
     ax.plot(x, forecast.paths[name].reindex(shown), color=INK, label=forecast.name)
-    ax.set_ylabel(name)
+    ax.set_ylabel(facts.unit(name))

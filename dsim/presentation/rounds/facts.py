@@ -53,7 +53,7 @@ class Input(NamedTuple):
     name: str
     unit: str
     values: pd.Series
-    #: Whether the round says something of it.
+    #: Whether the round says something of it, or has revised it.
     is_stated: bool
 
 

@@ -40,15 +40,13 @@ def _of_forecast(facts: RoundFacts, figure: Figure) -> str:
     before = str(forecast.periods[0] - 1)
     decimals = decimals_of_levels(values[[before, *solved]])
     unit = facts.unit(figure.name)
-    label = facts.label(figure.name)
+    label = _phrase(facts, figure)
     if figure.is_growth and years:
         unit = "percent"
         shown = years[:_MOST]
         rates = listing([f"{_amount(values[year], decimals, unit)} in {year}" for year in shown])
         when = shown[min(1, len(shown) - 1)]
-        sentence = (
-            f"{label.removesuffix(' growth').removesuffix(',')} is forecast to grow by {rates}."
-        )
+        sentence = f"{label} is forecast at {rates}."
     else:
         when = solved[-1]
         sentence = f"{label} is forecast at {_amount(values[when], decimals, unit)} in {when}"

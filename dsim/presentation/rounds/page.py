@@ -15,8 +15,8 @@ from dsim.presentation.sections import Section, as_html
 from dsim.presentation.workbooks import Sheet, as_workbook
 from dsim.text import counted, listing
 
-#: The page has so many of the inputs that the round says nothing of. The workbook has them all.
-_OTHER_INPUTS = 6
+#: The page has at most so many of the inputs that the round says nothing of. The workbook has them all.
+_OTHER_INPUTS = 8
 _MOST_INPUTS = 24
 _SOURCES = {
     "errors": "the equations' errors",
@@ -95,7 +95,7 @@ class RoundReport:
                 f"forecasts, which allow for the uncertainty of {drawn}."
             )
             if failed := spread.attrs["failed"]:
-                lead += f" They leave out {failed:,} more, for which the model had no solution."
+                lead += f" They leave out {failed:,} more, which could not be solved."
         return _lead(lead) + self._charts("forecast") + tables.forecast_table(self.facts).html()
 
     def _assumptions(self) -> str:
@@ -107,9 +107,11 @@ class RoundReport:
     def _inputs(self, title: str, inputs: Sequence[Input], note: str) -> str:
         stated = [one for one in inputs if one.is_stated]
         others = [one for one in inputs if not one.is_stated]
-        shown = [*stated, *others[:_OTHER_INPUTS]][:_MOST_INPUTS]
+        # A few that happen to come first would seem to matter.
+        shown = [*stated, *(others if len(others) <= _OTHER_INPUTS or not stated else ())]
+        shown = shown[: _MOST_INPUTS if stated else _OTHER_INPUTS]
         if rest := len(inputs) - len(shown):
-            note = f"{note} The workbook of this report has {rest:,} more.".strip()
+            note = f"{note} Another {rest:,} are not shown here, but only in the report's workbook.".strip()
         return tables.inputs_table(self.facts, title, shown, note).html() if shown else ""
 
     def _scenarios(self) -> str:

@@ -51,11 +51,10 @@ class CommonModel:
         common = cls((old, new), periods, frozenset(led))
         found: dict[str, Equation | None] = {}
         pending = variables_in(*figures.values())
-        asked = set(pending)
         while pending:
             name = pending.pop()
             if name not in found:
-                found[name] = common._equation_for(name, is_asked=name in asked)
+                found[name] = common._equation_for(name)
                 pending += common.reads(name, found[name])
         in_order = dict.fromkeys([*new.model.endogenous, *old.model.endogenous, *found])
         common.equations = {name: one for name in in_order if (one := found.get(name))}
@@ -117,7 +116,7 @@ class CommonModel:
             right = graph.apply(Op.ADD, right, add_factor)
         return graph.substitute(left, values), graph.substitute(right, values)
 
-    def _equation_for(self, name: str, *, is_asked: bool) -> Equation | None:
+    def _equation_for(self, name: str) -> Equation | None:
         """None for an input. A variable that one round solves and the other assumes is one too."""
         old, new = (side.model.by_variable.get(name) for side in self.rounds)
         if old and new:
@@ -128,8 +127,8 @@ class CommonModel:
                     self.other_left.add(name)
             return new
         if old or new:
-            is_assumed = any(name in side.model.exogenous for side in self.rounds)
-            return None if is_assumed or is_asked else old or new
+            is_assumed = all(name in side.spec.dataset.variables for side in self.rounds)
+            return None if is_assumed else old or new
         return self._series_for(name)
 
     def _series_for(self, name: str) -> Equation | None:

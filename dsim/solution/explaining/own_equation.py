@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array, Mask
+from dsim.model.expressions import current_variables
 from dsim.model.model import Equation
 from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.lowering import lower_sides
@@ -18,7 +19,7 @@ from dsim.scenario.causes import Cause
 from dsim.scenario.residuals import Residuals
 from dsim.scenario.table import Reader
 from dsim.solution.compiled import Numerics
-from dsim.solution.explaining.parts import Journey, Parts
+from dsim.solution.explaining.parts import Journey, NoWayError, Parts
 from dsim.solution.explaining.rounds import Round
 from dsim.solver.system import build_system
 
@@ -38,7 +39,16 @@ class OwnEquation:
     def parts(self, numerics: Numerics) -> Parts:
         solved = self.solved
         names = [self.variable]
-        model = replace(solved.model, equations=(solved.model.by_variable[self.variable],))
+        equation = solved.model.by_variable[self.variable]
+        if self.variable not in (
+            *current_variables(equation.left),
+            *current_variables(equation.right),
+        ):
+            raise NoWayError(
+                f"{solved.model.where(equation.line)}: the equation for {self.variable} does not read "
+                f"{self.variable}, so only the whole model determines it. Use `explain`."
+            )
+        model = replace(solved.model, equations=(equation,))
         system = build_system(model, adjusted=names, disturbed=names, held=names, sides=self._sides)
         ends = (self._reader(slice(None, -1)), self._reader(slice(1, None)))
         name = "the way from each period to the next"
@@ -60,14 +70,11 @@ class OwnEquation:
         solved = self.solved
         spec = solved.spec
         residuals = Residuals(solved.model, [self.variable])
-        errors = residuals.available(solved.table, self._periods, solved.coefficients)[:, 0]
+        errors = residuals.beyond_rounding(solved.table, self._periods, solved.coefficients)[:, 0]
         add_factors = np.zeros(len(errors))
         add_factors[1:] = solved.add_factors.get(self.variable, 0.0)
         # Add-factors that carry on the residuals are one series with them.
-        if (
-            self.variable
-            in spec.unchanged().add_factors(solved.coefficients).keys() - spec.from_file
-        ):
+        if self.variable in spec.from_residuals(solved.coefficients):
             add_factors[0] = np.nan_to_num(errors[0])
         errors = np.where(np.append(True, self._held_by_round), errors - add_factors, 0.0)
         return {Kind.ADD_FACTOR: add_factors, Kind.ERROR: errors}

@@ -21,9 +21,6 @@ from dsim.solution.paths import solve_path
 from dsim.solution.settled import SettledScenario
 from dsim.text import listing
 
-#: An identity holds in the data if it is out by less than this share of its terms.
-_ROUNDING = 1e-15
-
 
 @dataclass(frozen=True)
 class Round:
@@ -76,9 +73,7 @@ class Round:
         solved = Table(periods, dict(zip(model.endogenous, path, strict=True)))
         table = with_solution(spec.table, solved, static=static)
 
-        equations = Residuals(model, model.endogenous)
-        residuals = equations.available(table, periods, values)
-        residuals[np.abs(residuals) <= _ROUNDING * equations.terms(table, periods, values)] = 0.0
+        residuals = Residuals(model, model.endogenous).beyond_rounding(table, periods, values)
         held = ScenarioSpec(dataset, periods).held_periods()
         errors = {}
         unknown = []
