@@ -1,13 +1,17 @@
 """The files that a call has read and is to write, so that no output takes the place of an input."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from dsim.errors import InputError
+from dsim.memo import Memo
+
+_Value = TypeVar("_Value")
 
 
 @dataclass
@@ -16,6 +20,8 @@ class _Ledger:
     inputs: set[Path] = field(default_factory=set)
     #: Each output as the user spelt it, by the option that names it.
     outputs: dict[str, Path] = field(default_factory=dict)
+    #: What was made of the inputs.
+    made: Memo = field(default_factory=Memo)
 
 
 _open: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
@@ -42,6 +48,12 @@ def ledger(inputs: Iterable[Path] = ()) -> Iterator[None]:
 def inputs_so_far() -> frozenset[Path]:
     current = _open.get()
     return frozenset(current.inputs if current else ())
+
+
+def once(key: Hashable, make: Callable[[], _Value]) -> _Value:
+    """Made once in a call, since the scenarios of a round mostly name the same files."""
+    current = _open.get()
+    return make() if current is None else current.made.get(key, make)
 
 
 def note_input(path: Path) -> None:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from dsim.errors import InputError, warn
 from dsim.estimation.held import HeldModel, ModelWithData, NamedFrames
 from dsim.language.formats import read_model
 from dsim.language.unread import read_model_text
+from dsim.ledger import once
 from dsim.model.model import ModelSpec
 from dsim.model.naive import NAIVE, naive_model
 from dsim.quoting import masked, unquoted
@@ -68,7 +70,8 @@ def read_model_file(model: object) -> ModelFile:
     name, hint = split_name(os.path.expanduser(model))  # noqa: PTH111 (leaves `#` alone)
     path = Path(name)
     if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (a long name must not raise)
-        return ModelFile(_read_from(path, hint[1:], str(model)), path.parent)
+        spec = once(("model", str(model)), partial(_read_from, path, hint[1:], str(model)))
+        return ModelFile(spec, path.parent)
     if str(model).startswith(f"{NAIVE}:"):
         variables = [unquoted(word) for word in words(str(model).partition(":")[2])]
         return ModelFile(naive_model(variables), Path())
@@ -131,8 +134,13 @@ def _read_each(sources: Sequence[tuple[str, Source]], model: ModelSpec) -> Named
     wanted = names_in(model) if sources else []
     for name, source in sources:
         try:
+            read = partial(read_data, source, wanted)
+            if isinstance(source, str | os.PathLike):
+                frame = once(("data", os.fspath(source), *wanted), read)
+            else:
+                frame = read()
             # A copy, so that the user may go on changing their own frame.
-            frames.append((name, read_data(source, wanted).copy()))
+            frames.append((name, frame.copy()))
         except InputError as error:
             problems.append(str(error))
     if problems:

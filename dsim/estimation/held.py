@@ -14,6 +14,7 @@ from dsim.estimation.estimates import ModelEstimates, estimate_again
 from dsim.estimation.estimates_file import estimates_for, saved_options
 from dsim.estimation.published import published_equations, published_estimates
 from dsim.estimation.specification import EstimationOptions
+from dsim.ledger import once
 from dsim.model.model import ModelSpec, qualified
 from dsim.scenario.binding import names_in, no_data, under_names
 from dsim.scenario.dataset import Dataset
@@ -44,7 +45,9 @@ class ModelWithData:
         dataset = Dataset.of(self.spec, self.frames or no_data(self.spec, self.spec.periods))
         earlier = self.earlier
         warn(*(note for note in dataset.notes if earlier is None or note not in earlier.notes))
-        if earlier is not None and _formulas(earlier.model) == _formulas(dataset.model):
+        # Two rounds that are read side by side mostly have the same equations.
+        earlier = earlier or once("first dataset", lambda: dataset)
+        if earlier is not dataset and _formulas(earlier.model) == _formulas(dataset.model):
             return replace(dataset, compiled=earlier.compiled)
         return dataset
 

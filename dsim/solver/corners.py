@@ -56,7 +56,10 @@ class Corners:
             if graph.ops[node] in (*_KINKS, *_STEPS)
             and (graph.ops[node] is not Op.SELECT or graph.operands[node][0] in way.moving)
         ]
-        coarse = way.paths(Stretch(0.0, 1.0).points(_CUTS))
+        # A round often sits on a bound or a switch, so the two ends are corners without a search.
+        self._inside = Stretch(_SHORTEST, 1 - _SHORTEST)
+        way.solve([0.0, 1.0, *self._inside.points(_CUTS)])
+        coarse = way.paths(self._inside.points(_CUTS))
         sizes = np.abs(coarse[..., [0, -1]]).max(axis=(1, 2))
         #: Both as (variable, period, 1). A quartile passes over a point that lies beside a pole.
         self._noise = (_NOISE * sizes + _TIE * np.maximum(way.terms, 1.0))[:, None, None]
@@ -65,14 +68,14 @@ class Corners:
 
     def stretches(self) -> list[Stretch]:
         """The whole way in order. The shortest ones hold its corners."""
-        rough = [Stretch(0.0, 1.0)]
+        rough = [self._inside]
         for _ in range(_ROUNDS):
             if not rough or len(rough) > _MOST_CORNERS:
                 break
             rough = self._rough_cuts(rough)
         else:
             self.refuse_leaps(rough)
-        edges = sorted({0.0, 1.0, *(edge for stretch in rough for edge in stretch)})
+        edges = sorted({0.0, 1.0, *self._inside, *(edge for stretch in rough for edge in stretch)})
         return [Stretch(*pair) for pair in pairwise(edges)]
 
     def _rough_cuts(self, rough: list[Stretch]) -> list[Stretch]:
@@ -96,8 +99,7 @@ class Corners:
             beside = np.maximum(before, after)
             # A condition explains a jump from its own period on.
             switched = np.logical_or.accumulate(flipped[:, 1:2], axis=0)
-            is_inside = points[1] > 0 and points[2] < 1
-            jumps = (across > np.maximum(_JUMP * beside, self._noise)) & ~switched & is_inside
+            jumps = (across > np.maximum(_JUMP * beside, self._noise)) & ~switched
             # Beside a pole, even so short a cut moves further than the first long ones did.
             least = np.minimum(before, after)
             poles = (least > np.maximum(self._far, self._noise)) & (across > 2 * least)
@@ -120,7 +122,7 @@ class Corners:
 def _sides(way: Way, switches: list[Node], points: list[float]) -> Array:
     """As (switch, period, point): a number that stays the same while a switch does not flip."""
     graph = way.system.graph
-    way.paths(points)
+    way.solve(points)
     sides = np.zeros((len(switches), way.periods, len(points)))
     for turn in in_turns(len(points) if switches else 0, 2 * way.change.nbytes):
         values = way.values(switches, way.states(points[turn]))

@@ -62,11 +62,13 @@ def split(way: Way, causes: Integers, rows: Sequence[int]) -> Split:
     """`causes` (symbol, period) numbers the cause of each input that changes, from 0."""
     total = np.zeros((len(rows), way.periods, int(causes.max()) + 1))
     errors = np.zeros(len(rows))
+    corners = Corners(way) if total.size else None
     terms = way.terms[list(rows)]
-    if not total.size:
+    if corners is None:
         return Split(total, errors, terms)
-    corners = Corners(way)
     pending = [_Romberg(stretch) for stretch in corners.stretches()]
+    # Most stretches come to need these points.
+    way.solve([x for one in pending if not one.stretch.is_shortest for x in one.stretch.points(4)])
     steps = Steps(way, causes, rows)
     sizes = np.abs(np.diff(way.paths([0.0, 1.0])[list(rows)])).max(axis=(1, 2))
     taken = 0

@@ -11,13 +11,14 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dsim.arrays import Array, Integers
+from dsim.compiled.substitution import Factors
 from dsim.program.secants import secants
 from dsim.solver.corners import Stretch
 from dsim.solver.status import CAUSES, TrialStatus
 from dsim.solver.way import BrokenWayError, Way, in_turns
 
 #: So many right sides stay in the processor's cache.
-_SIDES_AT_ONCE = 16
+_SIDES_AT_ONCE = 64
 #: The solver's own order of equations leaves little fill, so it is kept unless a pivot is this small.
 _SMALL_PIVOT = 1e-6
 
@@ -49,7 +50,7 @@ class Steps:
         way = self._way
         system = way.system
         rows = {leaf: row for row, leaf in enumerate(system.leaves)}
-        way.paths([share for step in steps for share in step])
+        way.solve([share for step in steps for share in step])
         for turn in in_turns(len(steps), 16 * len(way.moving) * way.periods):
             before, after = (way.states(ends) for ends in zip(*steps[turn], strict=True))
             values = (way.values(system.formulas, states) for states in (before, after))
@@ -92,14 +93,11 @@ class Steps:
 
         wanted = self._places[self._rows].ravel()
         parts = np.empty((len(wanted), self._count))
-        # From the results back to the inputs, if that takes fewer solutions.
-        is_backward = len(wanted) < self._count
-        for first in range(0, min(len(wanted), self._count), _SIDES_AT_ONCE):
+        compiled = Factors(factors) if self._way.careful.engine == "numba" else None
+        for first in range(0, self._count, _SIDES_AT_ONCE):
             some = slice(first, first + _SIDES_AT_ONCE)
-            if is_backward:
-                units = np.zeros((size, len(wanted[some])), order="F")
-                units[wanted[some], np.arange(units.shape[1])] = 1.0
-                parts[some] = (sides.T @ factors.solve(units, "T")).T
+            if compiled:
+                parts[:, some] = compiled.solve(sides[:, some], wanted)
             else:
                 parts[:, some] = factors.solve(sides[:, some].toarray(order="F"))[wanted]
         return (parts * scales[wanted, None]).reshape(len(self._rows), -1, self._count)

@@ -80,11 +80,15 @@ class Way:
 
     def paths(self, shares: Sequence[float]) -> Array:
         """The solutions, as (variable, period, point)."""
+        self.solve(shares)
+        return np.stack([self._paths[share] for share in shares], axis=-1)
+
+    def solve(self, shares: Sequence[float]) -> None:
+        """Keep the solutions at these points. Many take hardly longer than one."""
         lacking = [share for share in dict.fromkeys(shares) if share not in self._paths]
         for turn in in_turns(len(lacking), self.change.nbytes):
             found = self._solve(np.array(lacking[turn]))
             self._paths.update(zip(lacking[turn], np.moveaxis(found, -1, 0), strict=True))
-        return np.stack([self._paths[share] for share in shares], axis=-1)
 
     def states(self, shares: Sequence[float]) -> Array:
         """The values of all symbols, as (symbol, period, point)."""
@@ -110,8 +114,14 @@ class Way:
         states[positions, period] = states[equations, earlier]
 
     def _solve(self, shares: Array) -> Array:
-        """Each point starts from the line between the two solutions, or else goes on from one."""
+        """Each point starts between the nearest solutions, or else goes on from an end."""
         states = self._inputs(shares)
+        if self._paths.keys() >= {0.0, 1.0}:
+            known = np.array(sorted(self._paths))
+            places = known.searchsorted(shares)
+            low, high = (self.paths(known[own].tolist()) for own in (places - 1, places))
+            weights = (shares - known[places - 1]) / (known[places] - known[places - 1])
+            states[: len(low)] = low + weights * (high - low)
         for period in range(self.periods):
             self._fill_lags(states, period)
             state = states[:, period].copy()
