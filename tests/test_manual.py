@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,10 +16,17 @@ from tests.support import ROOT
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
+#: Their commands run beside the example's two rounds, and the others' in an empty folder.
+ON_THE_ROUNDS = ["docs/explaining.md", "docs/round.md"]
+
+
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/scenarios.md", "docs/conditions.md"]
+    "page",
+    ["README.md", "docs/tutorial.md", "docs/scenarios.md", "docs/conditions.md", *ON_THE_ROUNDS],
 )
-def test_commands_run_in_an_empty_folder(page, tmp_path):
+def test_commands_run_and_print_what_the_page_shows(page, tmp_path):
+    if page in ON_THE_ROUNDS:
+        shutil.copytree(ROOT / "models/us/rounds", tmp_path, dirs_exist_ok=True)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     programs = {"python": [sys.executable, "-W", "error:::dsim", "-c"], "sh": ["bash", "-ec"]}
     printed = ""
@@ -37,7 +45,7 @@ def test_commands_run_in_an_empty_folder(page, tmp_path):
             assert done.returncode == 0, text + done.stderr
             assert "warning" not in done.stderr.lower(), text + done.stderr
             printed = done.stdout
-    if "report" in (ROOT / page).read_text():
+    if re.search("dsim.report", (ROOT / page).read_text()):
         assert "data:image/svg" in next(tmp_path.glob("*.html")).read_text()
 
 

@@ -103,7 +103,7 @@ def _lines(result: xr.Dataset) -> list[str]:
     lines = []
     if facts["of_outcomes"]:
         lines.append("A positive part made the forecast too high.")
-    if len(set(facts["solved"])) > 1:
+    elif len(set(facts["solved"])) > 1:
         pairs = zip(facts["names"], facts["solved"], strict=True)
         lines.append(f"Periods: {'; '.join(f'{span} in {name}' for name, span in pairs)}.")
     return [*lines, remainder_line(result) if result.sizes["cause"] else "Nothing differs."]

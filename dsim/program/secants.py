@@ -17,6 +17,8 @@ from dsim.program.graph import Graph, Kind, Node, Symbol
 from dsim.program.operations import MEANINGS, Op
 
 _CONSTANT_SLOPES = {Op.ADD: (1.0, 1.0), Op.SUBTRACT: (1.0, -1.0), Op.NEGATE: (-1.0,)}
+#: A step is short if it moves a function by this share of its value.
+_SHORT = 1e-7
 _ROUNDING = 8 * np.finfo(float).eps
 
 #: The values of some operands, at one end of the steps.
@@ -116,8 +118,11 @@ def _of_function(op: Op, place: int, old: Operands, new: Operands, others: Opera
     graph, root = _derivative(op, place, len(old))
     middle = at(old[place] + step / 2)
     derivative = graph.values([root], lambda symbol: middle[symbol.lag])[root]
-    is_enough = np.abs(derivative * step - (high - low)) <= _ROUNDING * np.abs(high + low)
-    return np.where(is_enough, derivative, (high - low) / step)
+    size = np.abs(high + low)
+    is_short = np.abs(high - low) <= _SHORT * size
+    # A long step may end as high as it began.
+    is_short &= np.abs(derivative * step - (high - low)) <= _ROUNDING * size
+    return np.where(is_short, derivative, (high - low) / step)
 
 
 @cache
