@@ -11,6 +11,7 @@ from dsim.api import parsing
 from dsim.api.location import Location
 from dsim.api.results import ByPeriod, Result
 from dsim.api.trial_results import Decomposition
+from dsim.errors import InputError
 from dsim.presentation import explanations, variance_parts
 from dsim.presentation.causes import CauseView
 from dsim.presentation.labels import unit_of_change
@@ -43,6 +44,12 @@ class Explanation(Result):
 
     def to_pandas(self) -> pd.DataFrame:
         return explanations.explanation_table(self._dataset, self._view)
+
+    def to_wide(self, column: str | None = None) -> pd.DataFrame:
+        """The parts, with each variable's causes down and a `PeriodIndex` across."""
+        if self._by_period() is None:
+            raise InputError("nothing differs, so there are no parts")
+        return super().to_wide(column)
 
     def _by_period(self) -> ByPeriod | None:
         table = self.to_pandas()
@@ -79,7 +86,7 @@ class Explanation(Result):
     def _unit(self, name: str, kind: str) -> str:
         """A waterfall's axis has the values themselves."""
         facts = self._dataset.attrs
-        if facts["difference"] == "percent":
+        if facts["difference"] == "percent" and name not in facts["levels"]:
             return "percent"
         unit = self._labels.get(name, ("", ""))[1]
         if kind == "waterfall":
@@ -123,7 +130,7 @@ class VarianceParts(Decomposition):
         panels = {}
         for name in names:
             shares = variance_parts.shares_of(result, causes, name, method)
-            whole = variance_parts.with_overlap(shares, method)
+            whole = variance_parts.with_overlap(shares, result, method)
             total = whole.sum(min_count=1)
             panels[name] = charts.Bars(shares, whole[len(shares) :], total, "% of the variance")
         return partial(charts.stacked_bars, panels, charts.colours_for(panels, top), top)

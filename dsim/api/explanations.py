@@ -3,6 +3,8 @@
 import os
 from dataclasses import replace
 
+import numpy as np
+
 from dsim.api import parsing
 from dsim.api.cause_options import CauseOptions, GroupsLike
 from dsim.api.cause_results import Explanation
@@ -19,11 +21,13 @@ from dsim.errors import InputError, warn
 from dsim.methods.explanation import contributions as own_equations
 from dsim.methods.explanation import differences
 from dsim.methods.explanation.differences import Figures
+from dsim.methods.explanation.outcomes import explain_errors
 from dsim.scenario.dataset import Dataset
 from dsim.solution.differences import DifferenceForm
 from dsim.solution.explaining.own_equation import CALENDAR
 from dsim.solution.settled import SettledScenario
 from dsim.solution.settling import settle
+from dsim.text import Names, listing
 
 
 @command
@@ -88,7 +92,7 @@ def explain(
     figures = Figures(kept.names, kept.named, table.formulas(scenario.spec.dataset.variables))
     view = CauseOptions(group=group, top=top).view(variables)
     if of_outcomes:
-        found = differences.explain_errors(scenario, _outcomes(scenario, actuals), figures, form)
+        found = explain_errors(scenario, _outcomes(scenario, actuals), figures, form)
     else:
         found = differences.explain(*_told_apart(scenario, others[0]), figures, form)
     return Explanation(found, view, is_chosen=keep is not None)
@@ -199,6 +203,21 @@ def _told_apart(
 def _outcomes(forecast: SettledScenario, actuals: DataLike) -> Dataset:
     """Later data lie over the forecast's own, and change none of its estimates."""
     model = forecast.model
-    if frames := read_frames(actuals, model.spec):
-        model = model.with_frames((*model.base.frames, *frames))
-    return model.dataset
+    own = model.dataset
+    if not (frames := read_frames(actuals, model.spec)):
+        return own
+    named = tuple((f"actuals: {source}", frame) for source, frame in frames)
+    later = model.with_frames((*model.base.frames, *named)).dataset
+    given = Names(name for _, frame in frames for name in frame.columns)
+    periods = forecast.spec.periods
+    assumed = [
+        name
+        for name in own.data.columns
+        if name not in own.model.add_factors and not given.find(name)
+        if not np.isnan(own.data.series(name, periods)).all()
+    ]
+    if assumed:
+        warn(
+            f"`actuals` lack {listing(assumed, most=5)}, so the round's own data count as the outcome"
+        )
+    return later

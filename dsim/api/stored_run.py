@@ -44,7 +44,7 @@ class StoredRun:
         """Only a store that `has_paths` of one forecast takes expressions and joint statistics."""
         if not has_paths and (self.summary.formulas or self.summary.joint):
             raise InputError(
-                "expressions, events and joint statistics need a store of `simulate`, "
+                "expressions, growth, events and joint statistics need a store of `simulate`, "
                 f"not `{self.store.recipe.method}`"
             )
         return summarise(self.store, tabulate, self.summary, self.placement, first_pass)

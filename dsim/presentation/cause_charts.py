@@ -15,10 +15,11 @@ from dsim.presentation.figures import (
     GREY,
     INK,
     VERMILION,
+    in_legend,
     period_axis,
     plain_numbers,
 )
-from dsim.presentation.variance_parts import OVERLAP
+from dsim.presentation.variance_parts import NOT_RUN, OVERLAP
 
 #: Okabe and Ito's, and then darker ones from Paul Tol's muted set.
 _FILLS = (*COLOURS, "#F0E442", "#332288", "#882255", "#999933", "#117733", "#AA4499")
@@ -26,6 +27,7 @@ _NO_CAUSE = {
     REST: {"color": "#c8c8c8"},
     REMAINDER: {"facecolor": "white", "edgecolor": INK, "hatch": "xxx"},
     OVERLAP: {"facecolor": "white", "edgecolor": GREY, "hatch": "///"},
+    NOT_RUN: {"facecolor": "white", "edgecolor": GREY, "hatch": "///"},
 }
 _LETTERS = 26
 
@@ -65,7 +67,15 @@ def stacked_bars(
     below = np.zeros(len(x))
     for cause, row in zip(frame.index, frame.to_numpy(), strict=True):
         style: dict = _NO_CAUSE.get(cause) or {"color": colours[cause]}
-        ax.bar(x, row, 0.75, np.where(row < 0, below, above), label=cause, linewidth=0, **style)
+        ax.bar(
+            x,
+            row,
+            0.75,
+            np.where(row < 0, below, above),
+            label=in_legend(cause),
+            linewidth=0,
+            **style,
+        )
         above += row.clip(min=0)
         below += row.clip(max=0)
     ax.use_sticky_edges = False
@@ -118,7 +128,9 @@ def waterfall(
     ax.set(
         xlim=(edges.min() - 0.06 * width, edges.max() + room * width), ylim=(len(rows) - 0.5, -0.5)
     )
-    ax.set_xlabel(f"{column}: {bars.measure}".removesuffix(": "))
+    ax.set_xlabel(
+        textwrap.fill(f"{column}: {bars.measure}".removesuffix(": "), _LETTERS, max_lines=2)
+    )
     ax.grid(visible=False)
     ax.tick_params(axis="y", length=0, labelsize="small")
     ax.locator_params(axis="x", nbins=2 if len(texts[0]) > 7 else 3)

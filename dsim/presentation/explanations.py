@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -73,14 +72,9 @@ def explanation_sections(
 
 
 def remainder_line(result: xr.Dataset) -> str:
-    sizes = np.nan_to_num(abs(result["contribution"]).to_numpy()).max(axis=(1, 2), initial=0.0)
-    remainders = np.nan_to_num(abs(result["remainder"]).to_numpy()).max(axis=1)
     if result.attrs["unexplained"]:
         return f"The parts do NOT add up: see the rows '{REMAINDER}'."
-    # A variable that does not move has only rounding to compare with.
-    moves = sizes > 1e3 * remainders
-    worst = (remainders[moves] / sizes[moves]).max(initial=0.0)
-    return f"The parts add up to within {max(worst, 1e-15):.0e} of the largest."
+    return f"The parts add up to within {max(result.attrs['closeness'], 1e-15):.0e} of the largest."
 
 
 def _title(result: xr.Dataset) -> str:

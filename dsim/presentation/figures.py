@@ -34,11 +34,14 @@ INK, GREY = "#222222", "#8a8a8a"
 DASHES = ("-", "--", "-.", ":")
 _PANEL = (4.6, 3.1)  # inches
 _PAGE_FONT = 9
+#: The width of a digit on a page, in points.
+_LETTER = 0.62 * _PAGE_FONT
 #: In a line of each kind of text.
 _TITLE_LETTERS = 44
 _AXIS_LETTERS = 34
+_LONGEST_WORD = 12
 _LEGEND_LETTERS = 70
-_MOST_DECIMALS = 9
+_MOST_DECIMALS = 13
 #: Users' names are text, not formulas, and an SVG keeps its text as text.
 _SETTINGS: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "dsim"}
 
@@ -102,6 +105,11 @@ def svgs(draw: Draw, names: Sequence[str]) -> tuple[dict[str, bytes], bytes | No
         figure = Figure(figsize=(2 * _PANEL[0], 0.1))
         _legend(figure, entries, "center")
         return images, image(figure, "svg", bbox_inches="tight", pad_inches=0.02)
+
+
+def in_legend(name: str) -> str:
+    """Matplotlib leaves out a label that starts with an underscore."""
+    return f" {name}" if name.startswith("_") else name
 
 
 def plain_numbers(axis: Axis) -> None:
@@ -172,7 +180,10 @@ def _draw(draw: Draw, ax: Axes, name: str) -> None:
     draw(ax, name)
     # A note on the right shares the line.
     letters = _TITLE_LETTERS // 2 if ax.get_title("right") else _TITLE_LETTERS
-    title = textwrap.fill(ax.get_title("left"), letters, max_lines=3, placeholder=" …")
+    title = ax.get_title("left")
+    # Its last word may be all that tells a variable from its growth.
+    ending = f" … {title.rpartition(' ')[2][:_LONGEST_WORD]}"
+    title = textwrap.fill(title, letters, max_lines=3, placeholder=ending)
     ax.set_title(title, loc="left", fontweight="bold")
     ax.set_ylabel(
         "\n".join(textwrap.fill(line, _AXIS_LETTERS) for line in ax.get_ylabel().split("\n"))
@@ -186,7 +197,7 @@ def _set_margins(ax: Axes) -> None:
         len(text.splitlines()) for text in (ax.get_title("left"), ax.get_xlabel(), ax.get_ylabel())
     )
     line = 1.3 * _PAGE_FONT
-    left = 14 + 0.62 * _PAGE_FONT * max(map(len, ticks), default=0) + line * y_labels
+    left = 14 + _LETTER * max(map(len, ticks), default=0) + line * y_labels
     bottom = 22 + line * x_labels
     top = 10 + 1.2 * line * titles
     width, height = (72 * inches for inches in _PANEL)
@@ -194,10 +205,22 @@ def _set_margins(ax: Axes) -> None:
     ax.set_position(
         (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)
     )
+    _thin_ticks(ax, width - left - right)
     # A long title needs the room above the ticks too.
     ax.set_title(
         ax.get_title("left"), loc="left", fontweight="bold", x=(6 - left) / (width - left - right)
     )
+
+
+def _thin_ticks(ax: Axes, width: float) -> None:
+    """Leave out labels on the x axis until the rest fit in so many points."""
+    low, high = ax.get_xlim()
+    ticks = [one for one in ax.get_xticklabels() if low <= one.get_position()[0] <= high]
+    places = [one.get_position()[0] for one in ticks]
+    if len(ticks) > 1 and ax.get_xscale() == "linear":
+        room = width * min(np.diff(places)) / (high - low)
+        every = math.ceil(_LETTER * (max(len(one.get_text()) for one in ticks) + 1) / room)
+        ax.set_xticks(places[::every], [one.get_text() for one in ticks[::every]])
 
 
 def _entries(figure: Figure) -> dict[str, Any]:

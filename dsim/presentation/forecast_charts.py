@@ -72,7 +72,7 @@ def density(result: xr.Dataset, curves: xr.Dataset, period: str, ax: Axes, name:
     mean = own["mean"].item()
     sd = own["sd"].item()
     ax.set(xlabel=f"{name} in {period}", ylabel="density")
-    ax.locator_params(axis="x", nbins=4 if abs(mean) > 1e5 else 5)
+    ax.locator_params(axis="x", nbins=5 if 1e-3 < max(abs(mean), sd) < 1e5 else 2)
     plain_numbers(ax.xaxis)
     _note_what_is_left_out(ax, curve["outside"].item(), own["failed"].item())
     if not sd > 1e-12 * abs(mean) or (curve["mass"] == 1).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -21,6 +22,7 @@ from dsim.presentation.sections import Section, decimals_for
 from dsim.text import counted
 
 OVERLAP = "overlap of the causes"
+NOT_RUN = "causes with no trials, and overlap"
 _METHODS = {
     "analytic": "analytic: each cause's covariance with the total, in the linearised model.",
     "draw": "draw: the fall in the variance without each cause, on the same draws. These overlap.",
@@ -42,11 +44,13 @@ def shares_of(result: xr.Dataset, names: Sequence[str], variable: str, method: s
     return of_years(frame) if variable in result.attrs["annual"] else frame
 
 
-def with_overlap(shares: pd.DataFrame, method: str) -> pd.DataFrame:
+def with_overlap(shares: pd.DataFrame, result: xr.Dataset, method: str) -> pd.DataFrame:
     """Fair's falls do not add up, so what they leave has a row."""
     if method == "analytic":
         return shares
-    return pd.concat([shares, (100 - shares.sum(min_count=1)).to_frame(OVERLAP).T])
+    is_lacking = result["variance"].sel(approach=method).isnull().any()
+    rest = 100 - shares.sum(min_count=1)
+    return pd.concat([shares, rest.to_frame(NOT_RUN if is_lacking else OVERLAP).T])
 
 
 def standard_errors_of(result: xr.Dataset, variable: str, method: str) -> pd.DataFrame:
@@ -68,9 +72,8 @@ def variance_sections(
             if not len(errors.columns):
                 sections.append(Section(title, ["No year ends in these periods."]))
                 continue
-            shares = with_overlap(
-                largest(shares_of(result, names, variable, method), view.top), method
-            )
+            shares = largest(shares_of(result, names, variable, method), view.top)
+            shares = with_overlap(shares, result, method)
             decimals = [1] * len(shares) + [decimals_for(errors, 3)]
             turns = columns_across("% of variance", pd.concat([shares, errors]), decimals)
             own = f"{title}, {method}" if len(methods) > 1 else title
@@ -94,5 +97,12 @@ def _heading(result: xr.Dataset, methods: Sequence[str]) -> Section:
     if result.attrs["planned"]:
         lines.append(trials_line(result))
         worst = (100 * result["variance_se"] / result["total"].where(result["total"] > 0)).max()
-        lines.append(f"The Monte Carlo standard error of a share is at most {worst:.1f} points.")
+        if np.isfinite(worst):
+            lines.append(
+                f"The Monte Carlo standard error of a share is at most {worst:.1f} points."
+            )
+        else:
+            lines.append(
+                "There are no shares until the store has the trials that draw every cause."
+            )
     return Section(title, lines)

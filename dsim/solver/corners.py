@@ -31,6 +31,7 @@ _FAR = 0.01
 _JUMP = 20.0
 
 _KINKS = (Op.MIN, Op.MAX, Op.ABS)
+_PRODUCTS = (Op.MULTIPLY, Op.ABS, Op.NEGATE)
 _STEPS = (Op.LESS, Op.EQUAL, Op.SELECT, Op.FLOOR)
 
 
@@ -46,16 +47,18 @@ class Stretch(NamedTuple):
         return np.linspace(self.start, self.end, steps + 1).tolist()
 
 
+class _Switch(NamedTuple):
+    """An operation that is not smooth where its operands meet, or where its one operand passes zero."""
+
+    op: Op
+    operands: tuple[Node, ...]
+
+
 class Corners:
     def __init__(self, way: Way) -> None:
         self._way = way
-        graph = way.system.graph
-        self._switches = [
-            node
-            for node in sorted(way.moving)
-            if graph.ops[node] in (*_KINKS, *_STEPS)
-            and (graph.ops[node] is not Op.SELECT or graph.operands[node][0] in way.moving)
-        ]
+        self._switches = _switches(way)
+        self._divisors = _divisors(way)
         # A round often sits on a bound or a switch, so the two ends are corners without a search.
         self._inside = Stretch(_SHORTEST, 1 - _SHORTEST)
         way.solve([0.0, 1.0, *self._inside.points(_CUTS)])
@@ -82,7 +85,9 @@ class Corners:
         """Those of each stretch in which a switch flips, or a variable makes much of its move."""
         points = [stretch.points(_CUTS) for stretch in rough]
         found = []
-        for own, flips in zip(points, self._flipped(self._switches, points), strict=True):
+        for own, flips in zip(
+            points, self._flipped(self._switches + self._divisors, points), strict=True
+        ):
             moves = np.abs(np.diff(self._way.paths(own)))
             least = np.maximum(_MOST_IN_A_CUT * moves.sum(axis=-1, keepdims=True), self._noise)
             cuts = np.flatnonzero(flips.any(axis=0) | (moves > least).any(axis=(0, 1)))
@@ -91,10 +96,10 @@ class Corners:
 
     def refuse_leaps(self, corners: list[Stretch]) -> None:
         """A solution may jump where a condition flips, but nowhere else, and not without bound."""
-        graph = self._way.system.graph
-        jumping = [node for node in self._switches if graph.ops[node] in _STEPS]
+        jumping = [switch for switch in self._switches if switch.op in _STEPS]
         around = [np.clip([2 * a - b, a, b, 2 * b - a], 0, 1).tolist() for a, b in corners]
-        for points, flipped in zip(around, self._flipped(jumping, around), strict=True):
+        flips = (self._flipped(switches, around) for switches in (jumping, self._divisors))
+        for points, flipped, crossed in zip(around, *flips, strict=True):
             before, across, after = np.split(np.abs(np.diff(self._way.paths(points))), 3, axis=-1)
             beside = np.maximum(before, after)
             # A condition explains a jump from its own period on.
@@ -102,7 +107,8 @@ class Corners:
             jumps = (across > np.maximum(_JUMP * beside, self._noise)) & ~switched
             # Beside a pole, even so short a cut moves further than the first long ones did.
             least = np.minimum(before, after)
-            poles = (least > np.maximum(self._far, self._noise)) & (across > 2 * least)
+            is_peak = (across > 2 * least) | crossed[:, 1:2]
+            poles = (least > np.maximum(self._far, self._noise)) & is_peak
             leaps = (jumps | poles)[..., 0]
             if leaps.any():
                 period = int(leaps.any(axis=0).argmax())
@@ -110,7 +116,7 @@ class Corners:
                 cause = "a solution that runs off to infinity, or leaps to another one"
                 raise BrokenWayError(points[1], period, equation, cause)
 
-    def _flipped(self, switches: list[Node], points: list[list[float]]) -> Mask:
+    def _flipped(self, switches: list[_Switch], points: list[list[float]]) -> Mask:
         """As (stretch, period, cut): whether any of the switches flips between two points."""
         if not points:
             return np.zeros((0, 0, 0), dtype=bool)
@@ -119,18 +125,41 @@ class Corners:
         return (np.diff(sides) != 0).any(axis=0).transpose(1, 0, 2)
 
 
-def _sides(way: Way, switches: list[Node], points: list[float]) -> Array:
-    """As (switch, period, point): a number that stays the same while a switch does not flip."""
+def _switches(way: Way) -> list[_Switch]:
     graph = way.system.graph
+    found = []
+    for node in sorted(way.moving):
+        op = graph.ops[node]
+        deciding = graph.operands[node][: 1 if op is Op.SELECT else None]
+        if op in (*_KINKS, *_STEPS) and not way.moving.isdisjoint(deciding):
+            found.append(_Switch(op, deciding))
+    return found
+
+
+def _divisors(way: Way) -> list[_Switch]:
+    """Factor by factor, since a square that passes through zero keeps its sign."""
+    graph = way.system.graph
+    pending = [graph.operands[node][1] for node in way.moving if graph.ops[node] is Op.DIVIDE]
+    pending += [graph.operands[node][0] for node in way.moving if graph.ops[node] is Op.POWER]
+    seen = set()
+    while pending:
+        if (node := pending.pop()) in way.moving and node not in seen:
+            seen.add(node)
+            pending += graph.operands[node] if graph.ops[node] in _PRODUCTS else ()
+    return [_Switch(Op.ABS, (node,)) for node in sorted(seen) if graph.ops[node] not in _PRODUCTS]
+
+
+def _sides(way: Way, switches: list[_Switch], points: list[float]) -> Array:
+    """As (switch, period, point): a number that stays the same while a switch does not flip."""
     way.solve(points)
+    roots = [node for switch in switches for node in switch.operands]
     sides = np.zeros((len(switches), way.periods, len(points)))
     for turn in in_turns(len(points) if switches else 0, 2 * way.change.nbytes):
-        values = way.values(switches, way.states(points[turn]))
-        for side, node in zip(sides, switches, strict=True):
-            op = graph.ops[node]
-            first, second, *_ = (*(values[a] for a in graph.operands[node]), 0.0)
+        values = way.values(roots, way.states(points[turn]))
+        for side, (op, operands) in zip(sides, switches, strict=True):
+            first, second, *_ = (*(values[node] for node in operands), 0.0)
             if op is Op.FLOOR:
-                side[:, turn] = values[node]
+                side[:, turn] = np.floor(first)
             elif op is Op.SELECT:
                 side[:, turn] = first != 0
             else:

@@ -22,6 +22,7 @@ _TOLERANCE = 1e-7
 #: A stretch that is not done in so many steps is cut in two.
 _MOST_STEPS_EACH = 16
 _MOST_STEPS = 4000
+_SMOOTH_ROWS = 3
 _ROUNDING = 1e-14
 
 
@@ -37,8 +38,12 @@ class Split(NamedTuple):
 @dataclass
 class _Romberg:
     stretch: Stretch
+    #: The halves of a stretch share its tolerance.
+    tolerance: float = _TOLERANCE
     #: The last row of the table, whose last entry is the best.
     estimates: list[Array] = field(default_factory=list)
+    #: For each variable, how far the best may be off.
+    errors: Array = field(init=False)
 
     @property
     def next_steps(self) -> list[Stretch]:
@@ -48,14 +53,13 @@ class _Romberg:
         row = [parts]
         for order, coarser in enumerate(self.estimates, start=1):
             row.append(row[-1] + (row[-1] - coarser) / (4**order - 1))
+        if not self.estimates:
+            self.errors = np.full(len(parts), 0.0 if self.stretch.is_shortest else np.inf)
+        else:
+            # A stretch that needs many steps may not be smooth, so that cancelling errors gains little.
+            rival = row[-2] if len(row) <= _SMOOTH_ROWS else self.estimates[-1]
+            self.errors = np.abs(row[-1] - rival).max(axis=(1, 2))
         self.estimates = row
-
-    @property
-    def errors(self) -> Array:
-        """Those of the second best estimate, and so on the safe side."""
-        if len(self.estimates) < 2:
-            return np.full(len(self.estimates[0]), 0.0 if self.stretch.is_shortest else np.inf)
-        return np.abs(self.estimates[-1] - self.estimates[-2]).max(axis=(1, 2))
 
 
 def split(way: Way, causes: Integers, rows: Sequence[int]) -> Split:
@@ -85,7 +89,7 @@ def split(way: Way, causes: Integers, rows: Sequence[int]) -> Split:
             # Only rounding keeps the parts from adding up, and more steps would not lessen that.
             change = np.diff(way.paths(one.stretch)[list(rows)])[..., 0]
             noise = np.abs(change - one.estimates[-1].sum(axis=-1)).max(axis=1)
-            allowed = _TOLERANCE * sizes + _ROUNDING * terms + 10 * noise
+            allowed = one.tolerance * sizes + _ROUNDING * terms + 10 * noise
             is_done = (one.errors <= allowed).all()
             if is_done or (taken > _MOST_STEPS and count > 1):
                 total += one.estimates[-1]
@@ -96,5 +100,5 @@ def split(way: Way, causes: Integers, rows: Sequence[int]) -> Split:
                 halves = [Stretch(*half) for half in pairwise(one.stretch.points(2))]
                 # A pole between two points that look alike shows only here.
                 corners.refuse_leaps([half for half in halves if half.is_shortest])
-                pending += map(_Romberg, halves)
+                pending += [_Romberg(half, one.tolerance / 2) for half in halves]
     return Split(total, errors, terms)

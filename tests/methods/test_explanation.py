@@ -320,6 +320,7 @@ def test_later_data_give_the_outcomes_and_leave_the_forecast_alone():
         ("identity z = b/a", "runs off to infinity"),
         ("identity z = (1 + a)*z + b", "runs off to infinity"),
         ("identity z = b/a^2", "runs off to infinity"),
+        ("identity z = b/(a - 0.31)^2", "runs off to infinity"),
     ],
 )
 def test_way_with_no_solution_is_named(text, cause):
@@ -482,3 +483,62 @@ def test_equation_that_does_not_read_its_own_variable_has_no_contributions():
     text = "identity q = 10 - p + g\nidentity p: q = 2 + g/2\n"
     with pytest.raises(dsim.ComputationError, match="the equation for p does not read p"):
         dsim.contributions(text, data=annual(g=[1, 2]), periods=2001, keep="p")
+
+
+def test_series_that_is_shifted_or_scaled_still_passes_a_change_on():
+    model = dsim.load("series s = 2*x\nidentity z = s\n", data=annual(x=[10, 10]))
+    old = model.scenario(periods=2001, set=["s += 10", "s *= 3"])
+    assert parts(old.explain(set="x += 1"), "z").iloc[0].to_dict() == pytest.approx(
+        {"exogenous x": 6}
+    )
+    found = parts(model.explain(periods=2001, set=["x += 1", "s += 10"]), "z").iloc[0].to_dict()
+    assert found == pytest.approx({"exogenous x": 2, "exogenous s": 10})
+
+
+def test_equation_whose_sides_have_changed_places_explains_nothing():
+    text = "identity q = 10 - p + g\nidentity p: q = r\nidentity r = 2*p\n"
+    old = dsim.load(text, data=annual(g=[2, 2])).scenario(periods=2001)
+    found = parts(old.scenario(equations="identity p: r = q", set="g += 3").explain(), "p").iloc[0]
+    assert found.to_dict() == pytest.approx({"exogenous g": 1, "equation p": 0})
+
+
+def test_percent_keeps_each_parts_sign_and_leaves_growth_in_points():
+    options = {
+        "data": annual(x=[-5, -4], y=[-5, -4]),
+        "periods": 2001,
+        "set": "x += 1",
+        "growth": "y",
+    }
+    found = parts(dsim.explain("identity y = x\n", **options, difference="percent"))["exogenous x"]
+    assert found.iloc[0].to_dict() == pytest.approx({"y": 25, "y growth": -20})
+
+
+def test_part_is_accurate_where_a_slope_is_infinite_at_one_end():
+    found = moved("identity z = sqrt(a)*b", {"a": 0, "b": 11}, {"a": 3, "b": 12})
+    assert found["b"] == pytest.approx(2 / np.sqrt(3), abs=2e-6)
+
+
+def test_outcome_ends_where_an_exogenous_variables_data_do():
+    then = dsim.load("identity y = 2*x\n", data=annual(x=[1], y=[2]))
+    then = then.scenario(periods="2001:2002", extend="*: hold")
+    later = annual(2001, y=[7, 8], x=[3, np.nan])
+    with pytest.warns(dsim.DsimWarning, match="the outcome ends in 2001: missing data: x in 2002"):
+        found = parts(then.explain(against="actual", actuals=later), "y")
+    assert found.to_dict("list") == {"errors y": [-1], "exogenous x": [-4]}
+    with pytest.raises(dsim.InputError, match="missing data: x in 2001"):
+        then.explain(against="actual", actuals=later[["y"]])
+
+
+def test_assumption_that_stands_in_for_an_outcome_is_named():
+    then = dsim.load("identity y = 2*x\n", data=annual(x=[1, 1], y=[2, np.nan]))
+    with pytest.warns(dsim.DsimWarning, match="`actuals` lack x"):
+        then.explain(periods=2001, against="actual", actuals=annual(2001, y=[7]))
+
+
+def test_contributions_at_a_ragged_edge_are_those_of_the_data_and_of_a_later_start():
+    data = annual(y=[5, 6, 9, np.nan], x=[1, 2, 4, 5])
+    model = dsim.load("identity y = 1 + 0.5*y(-1) + 2*x\n", data=data)
+    found = parts(model.contributions(periods="2002:2003", use_actuals=True), "y")
+    # The residuals are -1.5 and -3, and then there are none.
+    expected = {"errors y": [-1.5, 2.25], "exogenous x": [4, 4], "history y": [0.5, 0.25]}
+    assert found.to_dict("list") == expected

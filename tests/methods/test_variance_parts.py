@@ -160,3 +160,11 @@ def test_config_file_of_a_simulation_still_serves_the_plain_split(cli, tmp_path)
     outcome = cli("decompose", "klein1", "--config", tmp_path / "run.toml")
     assert outcome.out == cli("decompose", "klein1").out
     assert "growth 'Y' has no effect" in outcome.err
+
+
+def test_causes_that_a_part_has_not_run_are_not_called_overlap(tmp_path):
+    options = {"method": "draw", "trials": 64, "seed": 1, "store": tmp_path / "run.zarr"}
+    texts = [str(dsim.decompose("klein1", **PERIODS, **options, part=f"{n}/2")) for n in (1, 2)]
+    assert "causes with no trials" in texts[0]
+    assert "nan" not in texts[1]
+    assert "overlap of the causes" in str(dsim.summary(options["store"]))

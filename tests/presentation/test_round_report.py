@@ -103,7 +103,7 @@ def test_findings_give_the_figures_of_the_tables(folder):
     assert f"{central:.1f}% in 2009" in text
     assert f"for 2009 lie between {low:.1f}%" in text
     assert f"for 2009: down by {last - central:.2f} percentage points" in text
-    assert f"2010Q4 is {sheet(folder, 'risks').iloc[1, -1]:.0f}%" in text
+    assert f"{sheet(folder, 'risks').iloc[1, -1]:.0f}% at some time up to then" in text
 
 
 def test_users_text_stays_text(folder):
@@ -138,7 +138,8 @@ def test_store_from_before_a_change_to_its_scenario_is_refused(folder, cli):
     changed.write_text((folder / "december.toml").read_text().replace("-0.006", "-0.007"))
     outcome = cli("report", changed, folder / "december.zarr", "--out", folder / "other.html")
     assert outcome.status == 2
-    assert "was made from none of these scenarios: in 2009Q1 its GDP is" in outcome.err
+    assert "was made from none of these scenarios" in outcome.err
+    assert "adjust was" in outcome.err
 
 
 def test_round_with_no_store_is_simulated_and_says_what_it_lacks(tmp_path):
@@ -158,3 +159,52 @@ def test_report_of_one_store_passes_over_the_options_of_a_round(folder, cli):
     )
     assert outcome.status == 0
     assert "against 'naive' has no effect" in outcome.err
+
+
+WALK = "identity y = y(-1) + x\n    sd {}\nidentity w = 2*y\n"
+
+
+def walk(sd=1, **options):
+    data = pd.DataFrame({"y": 100.0, "x": 0.0}, pd.period_range("2000Q1", "2003Q4", freq="Q"))
+    model = dsim.load(WALK.format(sd), data=data)
+    return model.scenario(**{"name": "Now", "periods": "2002Q4:2003Q3"} | options)
+
+
+def report_words(tmp_path, *given, **options):
+    return words(dsim.report(list(given), out=tmp_path / "a.html", keep="y", **options))
+
+
+def test_store_with_the_same_path_and_other_errors_or_holds_is_not_the_forecasts(tmp_path):
+    stale = walk(sd=5).simulate(trials=64, seed=1)
+    with pytest.raises(dsim.InputError, match="the model differs"):
+        report_words(tmp_path, walk(), stale.store)
+    pegged = walk().scenario(name="Peg", set="y += 0")
+    run = pegged.simulate(trials=64, seed=1)
+    assert "10,000 simulated forecasts" in report_words(tmp_path, walk(), pegged, run.store)
+
+
+def test_findings_tell_of_whole_years_both_signs_and_a_static_solution(tmp_path):
+    now = walk(set="x = 1")
+    swing = now.scenario(name="Swing", set="x += 5, 0, -9, 0")
+    runs = [
+        one.simulate(trials=64, seed=1, **own)
+        for one, own in ((now, {}), (swing, {"stochastic": "y"}))
+    ]
+    text = report_words(
+        tmp_path, now, swing, *(run.store for run in runs), against=walk(name="Then")
+    )
+    assert "moved most for 2003Q3: up by 4" in text
+    assert (
+        "up to 5.0% above the forecast, in 2002Q4, and up to 3.9% below the forecast, in 2003Q2"
+        in text
+    )
+    assert "This solution is static" in report_words(tmp_path, walk(static=True))
+
+
+def test_stores_with_other_draws_are_not_compared_in_silence(tmp_path):
+    now = walk()
+    other = now.scenario(name="Other", set="x = 1")
+    draws = {"draw": "errors,exogenous", "exogenous_sd": "x=1"}
+    runs = [now.simulate(trials=64, seed=1), other.simulate(trials=64, seed=1, **draws)]
+    with pytest.warns(dsim.DsimWarning, match="other draws than the forecast's fan"):
+        report_words(tmp_path, now, other, *(run.store for run in runs))

@@ -1,7 +1,7 @@
 """Which figures the report of a round shows, and the formulas and events that give them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from dsim.quoting import quoted
 from dsim.runs.quantities import Formulas
 from dsim.scenario.formulas import Formula
 from dsim.scenario.labels import labels_of
+from dsim.store.store import Store
 
 #: Without `keep`, a report shows so many variables.
 _USUAL = 6
@@ -48,7 +49,7 @@ class Shown:
         rates = {variable: name for name, variable in growth.items()}
         order = [name for x in dict.fromkeys([*rates, *keep]) for name in (rates.get(x), x)]
         shown = [name for name in order if name in (*keep, *growth)] + names[len(growth) :]
-        figures = [Figure(str(name), None, name in growth) for name in shown]
+        figures = [_figure(str(name), growth, keep) for name in shown]
 
         if (frequency := dataset.data.frequency) > 1:
             yearly = [_yearly(one.name, growth.get(one.name), frequency) for one in figures]
@@ -117,8 +118,24 @@ class Shown:
         return quoted(f"{label} {words}".replace("`", "'"))
 
 
+def with_stored_choices(table: TableOptions, store: Store | None) -> TableOptions:
+    """What the forecast's run was asked to show, unless the report is asked for something else."""
+    if store is None:
+        return table
+    arguments = store.details["arguments"]
+    if any(x is not None for x in (table.keep, table.growth, table.expression, table.annual)):
+        return table
+    return replace(
+        table,
+        keep=named_variables(arguments.get("keep"), store) or None,
+        growth=arguments.get("growth"),
+        expression=arguments.get("expression"),
+        event=table.event or arguments.get("event"),
+    )
+
+
 def _chosen(table: TableOptions, forecast: Member, others: list[Member]) -> tuple[str, ...]:
-    """Those named here, or else for the forecast's trials, or else the first few."""
+    """Those that are named, or else the first few."""
     specs = [member.spec for member in (forecast, *others)]
     if table.keep is not None:
         return kept_variables(table.keep, *specs).names
@@ -126,8 +143,6 @@ def _chosen(table: TableOptions, forecast: Member, others: list[Member]) -> tupl
         return ()
     known = list(kept_variables(None, *specs).names)
     if store := forecast.trials:
-        if named := named_variables(store.details["arguments"].get("keep"), store):
-            return kept_variables(named, *specs).names
         known = [name for name in known if name in store.recipe.options["keep"]]
     if len(known) <= _USUAL:
         return tuple(known)
@@ -135,6 +150,16 @@ def _chosen(table: TableOptions, forecast: Member, others: list[Member]) -> tupl
     first = (labelled or known)[:_USUAL]
     warn(f"showing {len(first)} of {len(known)} variables. Choose others with `keep`.")
     return tuple(first)
+
+
+def _figure(name: str, growth: Mapping[str, str], keep: Sequence[str]) -> Figure:
+    if name in growth:
+        return Figure(name, None, "growth", growth[name])
+    return (
+        Figure(name, None, "variable", name)
+        if name in keep
+        else Figure(name, None, "expression", None)
+    )
 
 
 def _telling_labels(model: ModelSpec) -> Labels:

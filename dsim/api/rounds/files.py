@@ -4,25 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
+from dsim.api.draw_options import DrawOptions
 from dsim.api.layering import Loaded, ModelLike, is_scenario, open_model, top_layer
 from dsim.api.location import Location
 from dsim.api.scenario_options import ModelOptions, ScenarioOptions
 from dsim.errors import InputError, warn
 from dsim.methods.explanation.differences import no_common_frequency
-from dsim.runs.records import data_checksums, model_text
+from dsim.runs.digits import with_stored_digits
+from dsim.runs.records import data_checksums, model_text, solution_options
 from dsim.scenario.scenario import ScenarioSpec
 from dsim.solution.compiled import Numerics
 from dsim.solution.settled import BASELINE, SettledScenario
 from dsim.solution.settling import settle
 from dsim.store.store import Store
-
-#: A store was made from a scenario if their solutions agree to this share of each variable's size.
-_SAME = 1e-6
+from dsim.text import listing
 
 
-@dataclass
+@dataclass(eq=False)
 class Member:
     """One scenario of a round."""
 
@@ -93,65 +91,53 @@ class RoundFiles:
 
     def _place(self, store: Store) -> None:
         """A store from before the last change to its scenario must not lend it a fan."""
-        options = store.recipe.options
-        is_plain = not any(
-            options.get(name) for name in ("difference", "given", "exogenous_equations")
-        )
-        is_plain &= options.get("exogenous_errors") != "equations"
-        kind = (
-            "variance"
-            if options.get("by")
-            else "trials"
-            if store.recipe.method == "simulate"
-            else None
-        )
-        if kind is None or not is_plain:
+        is_trials = store.recipe.method == "simulate"
+        if not (is_trials or store.recipe.options.get("by")) or _has_another_centre(store):
             if not any(_has_model_of(store, one.spec) for one in self.members):
-                warn(
-                    f"{Path(store.url).name} comes from another model, or other data, than this round"
-                )
+                name = Path(store.url).name
+                warn(f"{name} comes from another model, or other data, than this round")
             self.others.append(store)
             return
-        complaints = [_difference(store, one) for one in self.members]
-        owners = [
-            one for one, complaint in zip(self.members, complaints, strict=True) if not complaint
-        ]
+        complaints = {one.name: _differences(store, one) for one in self.members}
+        owners = [one for one in self.members if not complaints[one.name]]
         if not owners:
+            name, nearest = min(complaints.items(), key=lambda item: len(item[1]))
             raise InputError(
-                f"{store.url} was made from none of these scenarios: {complaints[0]}. "
-                "Run it again, or name its scenario too."
+                f"{store.url} was made from none of these scenarios. Run it again, or name its "
+                f"scenario too. Against {name}, {listing(nearest, most=3)}."
             )
-        free = [one for one in owners if getattr(one, kind) is None and one is not self.last_round]
-        if free and (kind == "trials" or free[0] is self.forecast):
-            setattr(free[0], kind, store)
+        free = [one for one in owners if one.trials is None and one is not self.last_round]
+        if is_trials and free:
+            free[0].trials = store
+        elif not is_trials and self.forecast in owners and self.forecast.variance is None:
+            self.forecast.variance = store
         else:
             self.others.append(store)
 
 
+def _has_another_centre(store: Store) -> bool:
+    """Whether its trials spread around something else than a scenario's solution."""
+    options = store.recipe.options
+    is_moved = any(options.get(name) for name in ("difference", "given", "exogenous_equations"))
+    return is_moved or options.get("exogenous_errors") == "equations"
+
+
 def _has_model_of(store: Store, spec: ScenarioSpec) -> bool:
-    recipe = store.recipe
-    return recipe.model == model_text(spec.dataset.model) and recipe.data == data_checksums(
-        spec.dataset
+    dataset = spec.dataset
+    is_same = store.recipe.model == model_text(dataset.model)
+    return is_same and store.recipe.data == data_checksums(dataset)
+
+
+def _differences(store: Store, member: Member) -> list[str]:
+    """What would keep a scenario from resuming the store, apart from the draws and the solver."""
+    stored = store.recipe
+    dataset = member.spec.dataset
+    own = solution_options(DrawOptions().simulation(member.settled, [], ()))
+    own = {name: x for name, x in own.items() if name not in ("keep", "engine", "tolerance")}
+    options = stored.options | own
+    if "estimates" not in own:
+        options.pop("estimates", None)
+    recipe = replace(
+        stored, model=model_text(dataset.model), data=data_checksums(dataset), options=options
     )
-
-
-def _difference(store: Store, member: Member) -> str:
-    """How the store's deterministic path differs from a scenario's, or else nothing."""
-    stored = store.constants()["deterministic"]
-    periods = member.spec.periods
-    if stored["period"].to_numpy().tolist() != list(map(str, periods)):
-        return f"it covers {store.recipe.options['periods']}, and {member.name} {periods[0]}:{periods[-1]}"
-    # A solution that tracks the data is the same under any equations.
-    if member.spec.track and not _has_model_of(store, member.spec):
-        return f"it has other equations or data than {member.name}"
-    table = member.settled.solution()
-    read = table.current or table
-    for name, values in zip(stored["variable"].to_numpy(), stored.to_numpy(), strict=True):
-        if name in store.details.get("figures", ()):
-            continue
-        own = (read if name in read.columns else table).series(name, periods)
-        differs = ~(np.abs(own - values) <= _SAME * np.abs(values).max() + 1e-9)
-        if differs.any():
-            at = differs.argmax()
-            return f"in {periods[at]} its {name} is {values[at]:.7g}, not {own[at]:.7g} as in {member.name}"
-    return ""
+    return with_stored_digits(recipe, stored, member.spec).differences(stored)

@@ -1,5 +1,7 @@
 """What a forecast takes as given: its assumptions, and the judgement in it."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,9 @@ from dsim.solution.layers import Layer
 from dsim.solution.settled import SettledScenario
 
 
-def assumed(scenario: SettledScenario, labels: Labels, revised: list[str]) -> list[Input]:
+def assumed(
+    scenario: SettledScenario, last: SettledScenario | None, labels: Labels, revised: list[str]
+) -> list[Input]:
     """Those that the round states come first, then those that were `revised`, and then all that move."""
     spec = scenario.spec
     stated = _stated(scenario)
@@ -23,7 +27,8 @@ def assumed(scenario: SettledScenario, labels: Labels, revised: list[str]) -> li
         values = pd.Series(spec.table.series(name, index), index)
         if name not in model.by_variable and name not in model.add_factors and values.notna().any():
             label, unit = labels.get(name, (name, ""))
-            inputs.append(Input(label, unit, values, name in names))
+            label += ", as a target implies it" * (name in spec.implied)
+            inputs.append(Input(label, unit, values, name in names, _earlier(last, name, values)))
     return sorted(inputs, key=lambda one: not one.is_stated and one.values.nunique() <= 2)
 
 
@@ -65,15 +70,50 @@ def judgement(scenario: SettledScenario, labels: Labels) -> list[Input]:
 
 
 def written_changes(layer: Layer | None, base: Layer | None = None) -> list[str]:
-    """Those of its layers that the base does not have too."""
-    below = [(one.name, one.changes.by_option()) for one in base.stack] if base else []
-    changes = []
-    for one in layer.stack if layer else ():
-        if (one.name, own := one.changes.by_option()) not in below:
-            changes += [
-                f"{option} {text}".removeprefix("model ") for option in own for text in own[option]
-            ]
-    return changes
+    """Those that the base does not have, and then those of the base's that it lacks."""
+    own = _changes_of(layer)
+    others = _changes_of(base)
+    added = Counter(own) - Counter(others)
+    lacking = Counter(others) - Counter(own)
+    return [*added.elements(), *(f"without {change}" for change in lacking.elements())]
+
+
+def _changes_of(layer: Layer | None) -> list[str]:
+    return [
+        f"{option} {text}".removeprefix("model ")
+        for one in (layer.stack if layer else ())
+        for option, texts in one.changes.by_option().items()
+        for text in texts
+    ]
+
+
+def caveats(scenario: SettledScenario) -> list[str]:
+    """What would make a reader take the solution for more than it is."""
+    spec = scenario.spec
+    found = []
+    if spec.static:
+        found.append(
+            "This solution is static. Each period is predicted from the data of the periods before it, "
+            "so the figures and their bands look only one period ahead."
+        )
+    masks = [spec.dataset.published(name, spec.periods) for name in spec.held_periods()]
+    if spec.use_actuals and np.any(masks):
+        last = spec.periods[np.any(masks, axis=0)][-1]
+        found.append(
+            f"Values that have been published, up to {last}, are kept as they are. They have no bands, "
+            "and count among the risks as certain."
+        )
+    return found
+
+
+def _earlier(last: SettledScenario | None, name: str, values: pd.Series) -> pd.Series | None:
+    if last is None or name in last.spec.dataset.model.by_variable:
+        return None
+    index = values.index
+    own = pd.Series(last.spec.table.series(name, index), index).where(
+        index <= last.spec.periods[-1]
+    )
+    return own if (own - values).abs().max() > 0 else None
 
 
 def _stated(scenario: SettledScenario) -> list[str]:

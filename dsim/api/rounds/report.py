@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +18,10 @@ from dsim.api.layering import ModelLike
 from dsim.api.parsing import PathLike
 from dsim.api.results import Result
 from dsim.api.rounds import inputs
-from dsim.api.rounds.figures import Shown
+from dsim.api.rounds.figures import Shown, with_stored_choices
 from dsim.api.rounds.files import Member, RoundFiles
+from dsim.api.rounds.galleries import round_galleries
+from dsim.api.rounds.trials import draws_of, trials_sections, warn_of_other_draws
 from dsim.api.run_options import PlacementOptions
 from dsim.api.simulations import simulate
 from dsim.api.stored_run import stored_result
@@ -31,14 +32,9 @@ from dsim.language.native import read_series
 from dsim.model.expressions import variables_in
 from dsim.outputs import Output
 from dsim.presentation.causes import CauseView
-from dsim.presentation.drawn import drawn_sentences
 from dsim.presentation.estimates import stored_estimates_sections
 from dsim.presentation.exports import WORKBOOK_ENDINGS
-from dsim.presentation.figures import svgs
-from dsim.presentation.forecasts import dominance_sections, failure_sections, trials_line
-from dsim.presentation.labels import labelled_chart
 from dsim.presentation.page import PAGE_ENDINGS, Gallery
-from dsim.presentation.rounds import charts
 from dsim.presentation.rounds.facts import Outlook, RoundFacts
 from dsim.presentation.rounds.page import RoundReport
 from dsim.presentation.sections import Section
@@ -51,18 +47,6 @@ _SEED = 1
 _MOST_REVISED = 6
 #: A committee thinks of each of these sources as one cause, unless the user's groups say otherwise.
 _AS_ONE: dict[str, CauseSource] = {"new data": "history", "coefficients": "coefficients"}
-#: The options of a simulation that `decompose` takes too: as they came out, and as they were given.
-_RECORDED = (
-    "draw",
-    "stochastic",
-    "skip_residuals",
-    "regimes",
-    "errors",
-    "exogenous",
-    "exogenous_sd",
-)
-_AS_GIVEN = ("residual_sample", "ignore_sd", "covariance")
-_OF_EXOGENOUS = ("exogenous_errors", "exogenous_scale", "exogenous_lags")
 
 
 def report_round(
@@ -82,6 +66,7 @@ def report_round(
         files = RoundFiles.of(given, against)
         name = Path(files.forecast.source or "round").stem
         output = Output.named(out or f"{name}.html", "out", PAGE_ENDINGS)
+        table = with_stored_choices(table, files.forecast.trials)
         shown = Shown.of(table, files.forecast, files.members[1:])
         gathered = _Gathering(files, shown, _view(causes, files), placing)
         report = gathered.report(title, parsing.texts(table.event))
@@ -95,12 +80,17 @@ def report_round(
 def _view(causes: CauseOptions, files: RoundFiles) -> CauseView:
     variables = [name for one in files.members for name in one.spec.dataset.variables]
     view = causes.view(variables)
-    usual = {
-        name: frozenset(Cause(source, one) for one in variables)
-        | view.groups.get(name, frozenset())
-        for name, source in _AS_ONE.items()
-    }
-    return replace(view, groups={**view.groups, **usual}, in_words=True)
+    groups = dict(view.groups)
+    model = files.forecast.spec.dataset.model
+    for name, source in _AS_ONE.items():
+        possible = {
+            Cause(source, one) for one in (variables if source == "history" else model.endogenous)
+        }
+        taken = {cause for own in view.groups.values() for cause in own} & possible
+        # What is left of the new data may well have another sign than all of them.
+        title = f"other {name}" if taken else name
+        groups[title] = groups.get(title, frozenset()) | {Cause(source, one) for one in variables}
+    return replace(view, groups=groups, in_words=True)
 
 
 @dataclass
@@ -120,9 +110,11 @@ class _Gathering:
         own_run = None if forecast.trials else self._simulated(events)
         if own_run is not None:
             forecast.trials = own_run._open_store()
+        warn_of_other_draws(files)
         outlooks = [self._outlook(member, events) for member in files.members]
         revision = self._revision()
         variance = self._variance()
+        last = files.last_round.settled if files.last_round else None
         facts = RoundFacts(
             model=Path(forecast.spec.dataset.model.source).name,
             figures=self.shown.figures,
@@ -131,20 +123,23 @@ class _Gathering:
             forecast=outlooks[0],
             scenarios=outlooks[1 : 1 + len(files.scenarios)],
             last_round=outlooks[-1] if files.last_round else None,
-            assumptions=inputs.assumed(forecast.settled, self.shown.labels, _revised(revision)),
+            assumptions=inputs.assumed(
+                forecast.settled, last, self.shown.labels, _revised(revision)
+            ),
             judgement=inputs.judgement(forecast.settled, self.shown.labels),
             revision=None if revision is None else revision._dataset,
             variance=None if variance is None else variance._dataset,
+            caveats=inputs.caveats(forecast.settled),
             lacking=self.lacking,
         )
         rows = coefficient_rows(forecast.spec.dataset.model, forecast.settled.estimates)
         return RoundReport(
             facts=facts,
             title=title or forecast.name,
-            galleries=self._galleries(facts, revision, variance),
+            galleries=round_galleries(facts, revision, variance),
             warnings=(),
             other_runs=[self._other_run(store) for store in files.others],
-            trials=[section for one in outlooks for section in _trials_sections(one)],
+            trials=trials_sections(facts),
             estimates=stored_estimates_sections(rows) if forecast.settled.estimates.names else [],
             origin=self._origin(is_own_run=own_run is not None),
         )
@@ -158,9 +153,8 @@ class _Gathering:
         try:
             return simulate(forecast.opened, keep=list(dict.fromkeys(keep)), **options)
         except DsimError as error:
-            self._lacks(
-                "fan", "The forecast has no bands. Give the report a store of its trials", error
-            )
+            advice = "The forecast has no bands. Give the report a store of its trials"
+            self._lacks("fan", advice, error)
             return None
 
     def _outlook(self, member: Member, events: Sequence[str]) -> Outlook:
@@ -201,13 +195,17 @@ class _Gathering:
         found: Result
         if forecast.variance is not None:
             found = self._stored(forecast.variance, TableOptions())
-            if not any(one.name in found._charted("bars") for one in self.shown.figures):
-                raise InputError(f"{forecast.variance.url} has none of the report's variables")
+            names = [figure.name for figure in self.shown.figures]
+            lacking = [name for name in names if name not in found._charted("bars")]
+            if lacking == names:
+                raise InputError(f"{forecast.variance.url} has none of the report's figures")
+            if lacking:
+                warn(f"{Path(forecast.variance.url).name} has no variance of {listing(lacking)}")
         elif forecast.trials is None:
             return None
         else:
             try:
-                options = _draws_of(forecast.trials) | self.shown.keywords
+                options = draws_of(forecast.trials) | self.shown.keywords
                 found = decompose(
                     forecast.opened, by="equation", keep=list(self.shown.variables), **options
                 )
@@ -226,34 +224,6 @@ class _Gathering:
         self.lacking[part] = f"{what}. The diagnostics say why."
         warn(f"{what[0].lower()}{what[1:]}: {error}")
 
-    def _galleries(
-        self, facts: RoundFacts, revision: Result | None, variance: Result | None
-    ) -> dict[str, list[Gallery]]:
-        names = [figure.name for figure in facts.figures]
-
-        def own(draw: Any, caption: str) -> list[Gallery]:
-            images, legend = svgs(labelled_chart(partial(draw, facts), facts.labels), names)
-            return [Gallery(caption, images, len(names), legend, names)]
-
-        galleries = {"forecast": own(charts.fan, "")}
-        if facts.scenarios:
-            galleries["scenarios"] = own(charts.scenarios, "")
-        if revision is not None:
-            name, when = facts.focus()
-            is_year = name != names[0]
-            periods = revision._dataset["period"].to_numpy().tolist()
-            horizon = max(n for n, one in enumerate(periods, start=1) if one.startswith(when))
-            ends = [one.annual if is_year and one.annual else one.name for one in facts.figures]
-            steps = gallery(revision, "waterfall", ends, horizon=horizon)
-            galleries["revision"] = [
-                gallery(revision, "bars", names)._replace(caption="The revision in each period"),
-                steps._replace(caption=f"From one forecast of {when} to the other"),
-            ]
-        if variance is not None:
-            known = [name for name in names if name in variance._charted("bars")]
-            galleries["uncertainty"] = [gallery(variance, "bars", known)._replace(caption="")]
-        return galleries
-
     def _other_run(self, store: Store) -> tuple[list[Section], Gallery]:
         stored = store.recipe.options["keep"]
         keep = [name for name in self.shown.variables if name in stored]
@@ -270,25 +240,9 @@ class _Gathering:
                 None if is_own_run and member is self.files.forecast else member.trials,
             ]
             names = [Path(member.source).name, *(Path(one.url).name for one in stores if one)]
-            lines.append(
-                f"{member.name}: {listing([name for name in names if name]) or 'a scenario in Python'}."
-            )
+            sources = listing([name for name in names if name]) or "a scenario in Python"
+            lines.append(f"{member.name}: {sources}.")
         return lines
-
-
-def _draws_of(store: Store) -> dict[str, Any]:
-    options = store.recipe.options
-    if options.get("shocks"):
-        raise InputError("the errors of its trials are your own `shocks`")
-    arguments = store.details["arguments"]
-    given = [*_AS_GIVEN, *(_OF_EXOGENOUS if "exogenous" in options["draw"] else ())]
-    found = {name: options.get(name) or None for name in _RECORDED}
-    found |= {name: arguments[name] for name in given if name in arguments}
-    if "errors" not in options["draw"]:
-        return {
-            name: x for name, x in found.items() if name.startswith(("draw", "cov", "exogenous"))
-        }
-    return found
 
 
 def _revised(revision: Result | None) -> list[str]:
@@ -303,12 +257,3 @@ def _revised(revision: Result | None) -> list[str]:
         name for share, source, name in sorted(causes) if source == "exogenous" and share < -0.01
     ]
     return ranked[:_MOST_REVISED]
-
-
-def _trials_sections(outlook: Outlook) -> list[Section]:
-    if (spread := outlook.spread) is None:
-        return []
-    heading = Section(
-        f"The trials of {outlook.name}", [*drawn_sentences(spread), trials_line(spread)]
-    )
-    return [heading, *dominance_sections(spread), *failure_sections(spread)]

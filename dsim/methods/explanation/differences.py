@@ -1,7 +1,7 @@
-"""The difference between two rounds, or between a forecast and its outcome, by cause."""
+"""The difference between two rounds, by cause."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import xarray as xr
 
 from dsim.errors import InputError, warn
 from dsim.methods.explanation.table import parts_table
-from dsim.model.expressions import Expression, Variable, variables_in
+from dsim.model.expressions import Expression, Variable
 from dsim.periods import ADJECTIVES, per_year, span_of
 from dsim.runs.quantities import Formulas
 from dsim.scenario.dataset import Dataset
@@ -44,20 +44,9 @@ def explain(
     periods = scenario.spec.periods.intersection(other.spec.periods)
     for side in (scenario, other):
         figures.formulas.quantities(side.spec, side.spec.dataset.model.endogenous)
-    return _explained(
+    return explain_rounds(
         Round.of(other), Round.of(scenario), periods, figures, form, scenario.numerics
     )
-
-
-def explain_errors(
-    forecast: SettledScenario, outcomes: Dataset, figures: Figures, form: DifferenceForm | None
-) -> xr.Dataset:
-    """The forecast less the outcome, for as long as there are outcomes."""
-    spec = forecast.spec
-    figures.formulas.quantities(spec, spec.dataset.model.endogenous)
-    figures, periods = _with_outcomes(figures, outcomes, spec.periods)
-    outcome = Round.of_outcomes(forecast, outcomes, periods)
-    return _explained(outcome, Round.of(forecast), periods, figures, form, forecast.numerics)
 
 
 def no_common_frequency(new: Dataset, old: Dataset) -> InputError:
@@ -81,7 +70,7 @@ def _require_comparable(scenario: SettledScenario, other: SettledScenario) -> No
         raise InputError("against: one solution is static and the other dynamic. Solve both alike.")
 
 
-def _explained(
+def explain_rounds(
     old: Round,
     new: Round,
     periods: pd.PeriodIndex,
@@ -89,6 +78,7 @@ def _explained(
     form: DifferenceForm | None,
     numerics: Numerics,
 ) -> xr.Dataset:
+    """The new one less the old one."""
     expressions = figures.expressions(new.spec.dataset)
     required = [*figures.named, *list(expressions)[len(figures.keep) :]]
     parts = _parts(old, new, periods, expressions, required, numerics)
@@ -98,8 +88,10 @@ def _explained(
     variables = [*new.spec.dataset.variables, *old.spec.dataset.variables]
     table = parts_table(parts, before, after, periods, list(dict.fromkeys(variables)))
     annual = figures.formulas.annual_names
+    # A percentage of a rate of growth would mean nothing.
+    rates = [*list(expressions)[len(figures.keep) :][: len(figures.formulas.growth)], *annual[1::2]]
     if form == "percent":
-        table = _in_percent(table, periods, annual, required, old.name)
+        table = _in_percent(table, periods, annual, rates, required, old.name)
     labels = names_for_people(old.spec)["labels"] | names_for_people(new.spec)["labels"]
     return table.assign_attrs(
         source=new.model.source,
@@ -107,6 +99,7 @@ def _explained(
         annual=annual,
         figures=[name for name in parts if name not in figures.keep],
         difference=form,
+        levels=rates,
         names=[old.name, new.name],
         solved=[str(span_of(side.spec.periods)) for side in (old, new)],
         of_outcomes=bool(old.errors),
@@ -141,12 +134,14 @@ def _in_percent(
     table: xr.Dataset,
     periods: pd.PeriodIndex,
     annual: Sequence[str],
+    rates: Sequence[str],
     required: Sequence[str],
     against: str,
 ) -> xr.Dataset:
-    """Of the other side's value."""
+    """Of the size of the other side's value, so that each part keeps its sign."""
     names = table["variable"].to_numpy().tolist()
-    base = table["before"].to_numpy().copy()
+    base = np.abs(table["before"].to_numpy())
+    base[np.isin(names, rates)] = 100.0
     # Annual figures are not shown within a year, so their zeros there are no obstacle.
     base[np.isin(names, annual)[:, None] & ((periods + 1).year == periods.year)] = 1.0
     without_percentage(names, base, required, against)
@@ -154,25 +149,5 @@ def _in_percent(
     table = table.assign(
         {name: table[name] * scale for name in ("contribution", "total", "remainder")}
     )
-    return table.assign(before=0 * table["total"], after=table["total"])
-
-
-def _with_outcomes(
-    figures: Figures, outcomes: Dataset, periods: pd.PeriodIndex
-) -> tuple[Figures, pd.PeriodIndex]:
-    """The figures that have outcomes, and the first periods, in which all those do."""
-    history = outcomes.without_add_factors.history
-    read = variables_in(*figures.formulas.written_out(outcomes).values())
-    known = {name: ~np.isnan(history.series(name, periods)) for name in (*figures.keep, *read)}
-    lacking = [name for name, own in known.items() if not own[0]]
-    refused = [name for name in lacking if name in (*figures.named, *read)]
-    if refused or len(lacking) == len(known):
-        raise InputError(
-            f"against actual: the data have no outcome for {listing(refused or lacking, most=5)} in "
-            f"{periods[0]}. Give later data with `actuals`."
-        )
-    if lacking:
-        warn(f"left out {listing(lacking, most=5)}, for which the data have no outcome")
-    is_known = np.all([own for name, own in known.items() if name not in lacking], axis=0)
-    keep = tuple(name for name in figures.keep if name not in lacking)
-    return replace(figures, keep=keep), periods[np.logical_and.accumulate(is_known)]
+    before = table["before"].where(table["variable"].isin(list(rates)), 0.0)
+    return table.assign(before=before, after=before + table["total"])

@@ -47,8 +47,8 @@ def parts_table(
     largest = np.nan_to_num(np.abs(values)).max(axis=(1, 2), initial=0.0)
     terms = np.array([own.terms for own in parts.values()])
     notable = _NOTABLE * largest + _ROUNDING * np.maximum(terms, 1.0)
-    is_left = np.nan_to_num(np.abs(remainder)).max(axis=1) > notable
-    if names := [name for name, left in zip(parts, is_left, strict=True) if left]:
+    worst = np.nan_to_num(np.abs(remainder)).max(axis=1)
+    if names := [name for name, left in zip(parts, worst > notable, strict=True) if left]:
         warn(
             f"the parts do not add up for {listing(names)}, so the table has a remainder. "
             "The model may have more than one solution."
@@ -65,5 +65,6 @@ def parts_table(
         "before": (dims, start),
         "after": (dims, end),
     }
+    facts = {"unexplained": names, "closeness": float((_NOTABLE * worst / notable).max())}
     coordinates = {"variable": coordinate(list(parts)), "period": coordinate(periods)}
-    return xr.Dataset(arrays, coordinates | cause_coordinates(causes), {"unexplained": names})
+    return xr.Dataset(arrays, coordinates | cause_coordinates(causes), facts)

@@ -22,7 +22,7 @@ class Row(NamedTuple):
     #: By the names of periods and of years.
     values: pd.Series
     decimals: int
-    #: A `plain` row stands alone. A `main` one starts a group, to which the other kinds belong.
+    #: A `plain` or a `main` row starts a group, to which the other kinds belong.
     style: Literal["plain", "main", "minor", "part", "total"] = "plain"
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
+from dsim.periods import per_year
 from dsim.presentation.causes import CauseView, of_years
 from dsim.presentation.labels import Labels, unit_of_change
 
@@ -20,7 +21,9 @@ class Figure(NamedTuple):
     name: str
     #: The name of its yearly figure. Annual data have none.
     annual: str | None
-    is_growth: bool = False
+    kind: Literal["variable", "growth", "expression"]
+    #: The variable whose level or growth it is.
+    variable: str | None
 
 
 class Outlook(NamedTuple):
@@ -55,6 +58,8 @@ class Input(NamedTuple):
     values: pd.Series
     #: Whether the round says something of it, or has revised it.
     is_stated: bool
+    #: In the last round, if they were others.
+    earlier: pd.Series | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ class RoundFacts:
     #: The results of `explain` and of `decompose` by equation.
     revision: xr.Dataset | None
     variance: xr.Dataset | None
+    #: What a reader must know of how the forecast was solved, in sentences.
+    caveats: Sequence[str] = ()
     #: For a part of the report that is lacking, why.
     lacking: Mapping[str, str] = field(default_factory=dict)
 
@@ -89,17 +96,25 @@ class RoundFacts:
         values = [scenario.of(figure).reindex(base.index) for scenario in self.scenarios]
         frame = pd.DataFrame(values).set_axis([scenario.name for scenario in self.scenarios])
         unit = self.unit(figure.name)
-        if unit_of_change(unit) == unit and base.min() > _LEAST_LEVEL:
+        is_level = figure.kind == "variable" and unit_of_change(unit) == unit
+        if is_level and base.min() > _LEAST_LEVEL:
             return 100 * (frame / base - 1), "percent"
         return frame - base, unit_of_change(unit)
 
     def focus(self) -> tuple[str, str]:
-        """The first figure, or its yearly one, and the period in which that was revised most."""
+        """The first figure, or its yearly one, and the period in which that was revised most.
+
+        Only a whole year counts, since one that is partly history hides the revision.
+        """
         assert self.revision is not None
         figure = self.figures[0]
         totals = self.revision["total"]
-        if figure.annual and len(years := years_of(totals.sel(variable=figure.annual).to_series())):
-            return figure.annual, years.abs().idxmax()
+        counts = totals["period"].to_series().str[:4].value_counts()
+        whole = sorted(counts.index[counts == per_year(self.forecast.periods)])
+        if figure.annual and whole:
+            return figure.annual, years_of(totals.sel(variable=figure.annual).to_series())[
+                whole
+            ].abs().idxmax()
         return figure.name, totals.sel(variable=figure.name).to_series().abs().fillna(0.0).idxmax()
 
 

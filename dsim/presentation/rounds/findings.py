@@ -13,17 +13,21 @@ from dsim.presentation.rounds.across import decimals_of_levels, figure_text
 from dsim.presentation.rounds.facts import Figure, RoundFacts
 from dsim.presentation.rounds.tables import chances, decimals_of_effects, events_of
 from dsim.runs.quantities import SO_FAR
-from dsim.text import listing
+from dsim.text import counted, listing
 
 #: Of figures, of scenarios, of risks and of causes, so many are told in words.
 _MOST = 3
+#: A scenario's effect in the other direction is told if it is this share of the largest.
+_NOTABLE = 0.2
+#: In percentage points.
+_PEAK = 5.0
 
 
 def findings(facts: RoundFacts) -> list[str]:
     # Where a variable's growth is shown, that tells its story.
-    growing = {one.name.removesuffix(" growth") for one in facts.figures if one.is_growth}
+    growing = {one.variable for one in facts.figures if one.kind == "growth"}
     figures = [one for one in facts.figures if one.name not in growing][:_MOST]
-    sentences = [_of_forecast(facts, figure) for figure in figures]
+    sentences = [*facts.caveats, *(_of_forecast(facts, figure) for figure in figures)]
     if facts.revision is not None:
         sentences.append(_of_revision(facts, facts.revision))
     sentences += _of_scenarios(facts)
@@ -41,7 +45,7 @@ def _of_forecast(facts: RoundFacts, figure: Figure) -> str:
     decimals = decimals_of_levels(values[[before, *solved]])
     unit = facts.unit(figure.name)
     label = _phrase(facts, figure)
-    if figure.is_growth and years:
+    if figure.kind == "growth" and years:
         unit = "percent"
         shown = years[:_MOST]
         rates = listing([f"{_amount(values[year], decimals, unit)} in {year}" for year in shown])
@@ -57,6 +61,8 @@ def _of_forecast(facts: RoundFacts, figure: Figure) -> str:
     if not (band := forecast.band(figure)):
         return sentence
     low, high = (_short(edge[when], decimals, unit) for edge in band)
+    if low == high:
+        return sentence
     return f"{sentence} Nine in ten simulated outcomes for {when} lie between {low} and {high}."
 
 
@@ -72,7 +78,8 @@ def _of_revision(facts: RoundFacts, result: xr.Dataset) -> str:
     unit = unit_of_change(facts.unit(figure.name))
     direction = "down" if totals["total"] < 0 else "up"
     size = _amount(abs(totals["total"]), decimals, unit)
-    causes = [f"{cause} ({figure_text(x, decimals, '+')})" for cause, x in _largest(parts).items()]
+    main = _largest(parts, facts.view.top)
+    causes = [f"{cause} ({figure_text(x, decimals, '+')})" for cause, x in main.items()]
     verb = "causes are" if len(causes) > 1 else "cause is"
     return f"{start} has moved most for {when}: {direction} by {size}. The main {verb} {listing(causes)}."
 
@@ -81,48 +88,57 @@ def _of_scenarios(facts: RoundFacts) -> Iterator[str]:
     if not facts.scenarios:
         return
     # A level shows a lasting effect, which its growth does not.
-    figure = next((one for one in facts.figures if not one.is_growth), facts.figures[0])
+    first = facts.figures[0]
+    figure = next((one for one in facts.figures if one.name == first.variable), first)
     effects, unit = facts.effects(figure)
     effects = effects[list(map(str, facts.forecast.periods))]
     decimals = decimals_of_effects(effects, unit)
-    for name, own in effects[:_MOST].iterrows():
-        start = f"In the scenario {name}, {_phrase(facts, figure)}"
-        if not own.abs().max() > 0.5 * 10**-decimals:
-            yield f"{start} is much as in the forecast."
-            continue
-        when = own.abs().idxmax()
-        side = "below" if own[when] < 0 else "above"
-        yield f"{start} is up to {_amount(abs(own[when]), decimals, unit)} {side} the forecast, in {when}."
+    strongest = effects.abs().max(axis=1).nlargest(_MOST).index
+    for name, own in effects[effects.index.isin(strongest)].iterrows():
+        least = max(0.5 * 10**-decimals, _NOTABLE * own.abs().max())
+        extremes = sorted({own.idxmax(), own.idxmin()}, key=lambda when: (-abs(own[when]), when))
+        signs = {own[when] > 0: when for when in reversed(extremes) if abs(own[when]) > least}
+        sides = [
+            f"up to {_amount(abs(own[when]), decimals, unit)} {'above' if own[when] > 0 else 'below'} "
+            f"the forecast, in {when}"
+            for when in sorted(signs.values())
+        ]
+        effect = ", and ".join(sides) or "much as in the forecast"
+        yield f"In the scenario {name}, {_phrase(facts, figure)} is {effect}."
+    if rest := len(effects) - len(strongest):
+        yield f"In {counted(rest, 'more scenario')}, it moves less."
 
 
 def _of_uncertainty(facts: RoundFacts, result: xr.Dataset) -> Iterator[str]:
-    known = [one for one in facts.figures if one.name in result["variable"]]
-    for figure in known[:1]:
-        names = facts.view.names(result, facts.labels)
+    """Of the first figure that has any."""
+    names = facts.view.names(result, facts.labels)
+    for figure in (one for one in facts.figures if one.name in result["variable"]):
         shares = variance_parts.shares_of(result, names, figure.name, result["approach"][0].item())
         when = shares.columns[-1]
-        if causes := [
-            f"{cause} ({figure_text(x, 0)}%)" for cause, x in _largest(shares[when]).items()
-        ]:
+        main = _largest(shares[when].clip(lower=0), facts.view.top)
+        if causes := [f"{cause} ({figure_text(x, 0)}%)" for cause, x in main.items()]:
             subject = _phrase(facts, figure)
             yield f"The variance of {subject} in {when} comes mainly from {listing(causes)}."
+            return
 
 
 def _of_risks(facts: RoundFacts) -> Iterator[str]:
     forecast = facts.forecast
     for event in events_of(forecast)[:_MOST]:
         each = chances(forecast, event).fillna(0.0)
-        ever = chances(forecast, event + SO_FAR)
-        chance = _chance(ever.iloc[-1])
-        sentence = f"The probability of “{event}” at some time up to {ever.index[-1]} is {chance}."
-        if len(each) > 1 and 0.5 <= each.max() < 99.5:
-            sentence += f" It is likeliest in {each.idxmax()}, at {_chance(each.max())}."
-        yield sentence
+        ever = chances(forecast, event + SO_FAR).iloc[-1]
+        sentence = f"The probability of “{event}” is {_chance(each.iloc[-1])} in {each.index[-1]}"
+        if _chance(ever) != _chance(each.iloc[-1]):
+            sentence += f", and {_chance(ever)} at some time up to then"
+        # A lesser peak may be Monte Carlo error.
+        if each.max() > each.iloc[-1] + _PEAK:
+            sentence += f". It peaks at {_chance(each.max())} in {each.idxmax()}"
+        yield f"{sentence}."
 
 
-def _largest(parts: pd.Series) -> pd.Series:
+def _largest(parts: pd.Series, top: int) -> pd.Series:
     """The few that matter beside the first."""
-    sizes = parts.abs().dropna().sort_values(ascending=False)[:_MOST]
+    sizes = parts.abs().dropna().sort_values(ascending=False)[: min(top, _MOST)]
     return parts[sizes.index[sizes > 0.05 * sizes.max()]]
 
 
@@ -139,7 +155,7 @@ def _amount(value: float, decimals: int, unit: str) -> str:
 
 def _short(value: float, decimals: int, unit: str) -> str:
     """Once the unit has been named."""
-    return figure_text(value, decimals) + "%" * unit.startswith(("percent", "%"))
+    return figure_text(value, decimals) + "%" * (unit in ("percent", "%"))
 
 
 def _chance(percent: float) -> str:

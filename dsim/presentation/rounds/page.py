@@ -111,13 +111,16 @@ class RoundReport:
         shown = [*stated, *(others if len(others) <= _OTHER_INPUTS or not stated else ())]
         shown = shown[: _MOST_INPUTS if stated else _OTHER_INPUTS]
         if rest := len(inputs) - len(shown):
-            note = f"{note} Another {rest:,} are not shown here, but only in the report's workbook.".strip()
+            which = "" if stated else "The round changes none of these. "
+            note = f"{which}{note} The model has {rest:,} more, which `--excel` saves too.".strip()
         return tables.inputs_table(self.facts, title, shown, note).html() if shown else ""
 
     def _scenarios(self) -> str:
         if not (scenarios := self.facts.scenarios):
             return ""
-        changes = [f"{one.name}: {'; '.join(one.changes) or 'no changes'}" for one in scenarios]
+        changes = [
+            f"{one.name}: {'; '.join(one.changes) or 'the same changes'}" for one in scenarios
+        ]
         return (
             _items(changes) + self._charts("scenarios") + tables.scenarios_table(self.facts).html()
         )

@@ -40,19 +40,25 @@ def forecast_table(facts: RoundFacts) -> PeriodTable:
 
 
 def inputs_table(facts: RoundFacts, title: str, inputs: Sequence[Input], note: str) -> PeriodTable:
-    table = _table(
-        facts, title, with_past=any(len(one.values) > len(facts.forecast.periods) for one in inputs)
-    )
+    has_past = any(one.values.index[0] < facts.forecast.periods[0] for one in inputs)
+    table = _table(facts, title, with_past=has_past)
     rows = []
     for one in inputs:
-        by_year = one.values.groupby(one.values.index.year.astype(str))
-        years = by_year.mean()[by_year.count() == per_year(one.values.index)]
-        periods = one.values.rename(index=str)
-        values = pd.concat([periods, years]) if table.years else periods
-        rows.append(
-            Row(one.name, one.unit, values, decimals_of_levels(values.reindex(table.periods)))
-        )
+        values = _with_averages(one.values)
+        decimals = decimals_of_levels(values.reindex(table.periods))
+        rows.append(Row(one.name, one.unit, values, decimals))
+        if one.earlier is not None and facts.last_round:
+            earlier = _with_averages(one.earlier)
+            rows.append(Row(facts.last_round.name, one.unit, earlier, decimals, "minor"))
     return replace(table, rows=rows, note=note)
+
+
+def _with_averages(values: pd.Series) -> pd.Series:
+    """By the names of the periods, and then of the years that are whole."""
+    by_year = values.groupby(values.index.year.astype(str))
+    frequency = per_year(values.index)
+    years = by_year.mean()[(by_year.count() == frequency) & (frequency > 1)]
+    return pd.concat([values.rename(index=str), years])
 
 
 def scenarios_table(facts: RoundFacts) -> PeriodTable:
@@ -103,7 +109,7 @@ def uncertainty_tables(facts: RoundFacts, result: xr.Dataset) -> Iterator[Period
     for figure in (one for one in facts.figures if one.name in known):
         own = figure if figure.annual in known else figure._replace(annual=None)
         shares = _side_by_side(own, partial(variance_parts.shares_of, result, names, method=method))
-        shares = variance_parts.with_overlap(largest(shares, facts.view.top), method)
+        shares = variance_parts.with_overlap(largest(shares, facts.view.top), result, method)
         errors = _side_by_side(
             own, partial(variance_parts.standard_errors_of, result, method=method)
         )
@@ -134,7 +140,7 @@ def risks_table(facts: RoundFacts) -> PeriodTable:
                 (event + SO_FAR, "at least once by then"),
             ):
                 rows.append(Row(whose + when, "percent", chances(outlook, name), 0, "minor"))
-    note = "The share of the simulated forecasts in which each happens."
+    note = "The share of the simulated forecasts in which each happens, to the nearest percent."
     return replace(_table(facts, "Probabilities"), rows=rows, note=note)
 
 

@@ -24,6 +24,8 @@ from dsim.scenario.formulas import Formula
 from dsim.scenario.scenario import output_name
 from dsim.solution.explaining.rounds import Round
 
+_ROUNDING = 1e-14
+
 
 @dataclass
 class CommonModel:
@@ -78,11 +80,18 @@ class CommonModel:
         return variables_in(*(side for one in forms for side in (one.left, one.right)))
 
     def sides(self, graph: Graph, equation: Equation) -> tuple[Node, Node]:
-        """A changed equation is a weighted mean of its two forms, each with its own coefficients."""
+        """A changed equation is a weighted mean of its two forms, each with its own coefficients.
+
+        A series is its formula, scaled and shifted as a round's changes to it have it.
+        """
         name = equation.variable
-        if name not in self.changed:
+        if name not in self.changed and name not in self.following:
             return lower_sides(graph, equation)
         weight = graph.symbol(Symbol(Kind.WEIGHT, name))
+        if name in self.following:
+            left, right = lower_sides(graph, equation)
+            shift = graph.symbol(Symbol(Kind.SHOCK, name))
+            return left, graph.apply(Op.ADD, graph.apply(Op.MULTIPLY, weight, right), shift)
 
         def mean(old: Node, new: Node) -> Node:
             weights = (graph.apply(Op.SUBTRACT, graph.one, weight), weight)
@@ -93,9 +102,13 @@ class CommonModel:
         if name not in self.other_left:
             return forms[0][0], mean(forms[0][1], forms[1][1])
         leaf = graph.symbol(Symbol(Kind.VARIABLE, name))
-        old, new = (isolate(graph, *form, leaf) for form in forms)
+        old, new = (_isolated(graph, *form, leaf) for form in forms)
         if old is not None and new is not None:
             return leaf, mean(old, new)
+        # Sides that have changed places would cancel halfway.
+        before = self.rounds[0].model.by_variable[name]
+        if before.left == equation.right or before.right == equation.left:
+            forms[0] = (forms[0][1], forms[0][0])
         return mean(*(graph.apply(Op.SUBTRACT, *form) for form in forms)), graph.zero
 
     def _form(self, graph: Graph, name: str, number: int) -> tuple[Node, Node]:
@@ -149,9 +162,12 @@ class CommonModel:
             in_force = np.ones(len(self.periods), dtype=bool)
             for side in self.rounds:
                 own = side.table.series(name, self.periods)
-                in_force &= np.isclose(
-                    side.values(series.expression, self.periods), own, 1e-14, 0.0
+                scale, shift = side.scale_and_shift(name, self.periods)
+                followed = scale * side.values(series.expression, self.periods)
+                is_same = np.abs(followed + shift - own) <= _ROUNDING * (
+                    np.abs(followed) + np.abs(shift)
                 )
+                in_force &= is_same & (scale != 0)
             if in_force.any():
                 self.following[name] = in_force
                 return Equation(name, Variable(name), series.expression, line=series.line)
@@ -161,3 +177,11 @@ class CommonModel:
         """Whether one of its sources is completed only after it, and so was read in an earlier state."""
         last_step = self.rounds[1].spec.dataset.derivation.last_step
         return any(last_step.get(one, -1) > last_step[name] for one in sources)
+
+
+def _isolated(graph: Graph, left: Node, right: Node, leaf: Node) -> Node | None:
+    """From either side."""
+    value = isolate(graph, left, right, leaf)
+    if value is None and leaf not in graph.leaves([left]):
+        return isolate(graph, right, left, leaf)
+    return value

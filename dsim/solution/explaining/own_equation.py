@@ -40,10 +40,8 @@ class OwnEquation:
         solved = self.solved
         names = [self.variable]
         equation = solved.model.by_variable[self.variable]
-        if self.variable not in (
-            *current_variables(equation.left),
-            *current_variables(equation.right),
-        ):
+        current = {*current_variables(equation.left), *current_variables(equation.right)}
+        if self.variable not in current:
             raise NoWayError(
                 f"{solved.model.where(equation.line)}: the equation for {self.variable} does not read "
                 f"{self.variable}, so only the whole model determines it. Use `explain`."
@@ -63,6 +61,12 @@ class OwnEquation:
     @cached_property
     def _held_by_round(self) -> Mask:
         return self.solved.within(self.solved.held, self.variable, self.solved.spec.periods)
+
+    @cached_property
+    def _published(self) -> Mask:
+        """Where it has its data, and so a residual: before the solution, and under `use_actuals`."""
+        solved = self.solved
+        return np.append(True, solved.within(solved.published, self.variable, solved.spec.periods))
 
     @cached_property
     def _shifts(self) -> dict[Kind, Array]:
@@ -98,8 +102,9 @@ class OwnEquation:
 
     def _reader(self, places: slice) -> Reader:
         read = self.solved.table.reader(self._periods[places], self.solved.coefficients)
-        # Where the period before gives no residual, the change cannot be told apart.
-        held = self._held_by_round | np.isnan(self._shifts[Kind.ERROR][:-1])
+        # Where a period gives no residual, the change cannot be told apart.
+        is_unknown = np.isnan(np.diff(self._shifts[Kind.ERROR]))
+        held = (self._held_by_round & ~self._published[1:]) | is_unknown
 
         def read_input(symbol: Symbol) -> Array:
             if symbol.kind in self._shifts:
@@ -118,13 +123,10 @@ class OwnEquation:
         if symbol.kind is Kind.ADD_FACTOR or name in solved.model.add_factors:
             return Cause("add-factor", name)
         if symbol.kind in (Kind.ERROR, Kind.HELD_AT):
-            is_held = symbol.kind is Kind.HELD_AT and self._held_by_round[position]
-            # Otherwise it comes from the period before.
-            when = position if is_held else position - 1
-            if when < 0:
-                return Cause("errors" if symbol.kind is Kind.ERROR else "history", name)
-            is_published = solved.within(solved.published, name, solved.spec.periods)[when]
-            return Cause("history" if is_published else "held", name)
+            is_set = np.append(False, self._held_by_round) & ~self._published
+            if is_set[position : position + 2].any():
+                return Cause("held", name)
+            return Cause("errors" if symbol.kind is Kind.ERROR else "history", name)
         if name == self.variable:
             return Cause("history", name)
         return Cause("equation" if name in solved.model.by_variable else "exogenous", name)

@@ -76,6 +76,9 @@ class Revision:
         model = common.rounds[number].model
 
         def read(symbol: Symbol) -> Array:
+            if symbol.kind in (Kind.WEIGHT, Kind.SHOCK) and symbol.name in common.following:
+                scale, shift = common.rounds[number].scale_and_shift(symbol.name, common.periods)
+                return scale if symbol.kind is Kind.WEIGHT else shift
             if symbol.kind is Kind.WEIGHT:
                 return np.array(number)
             if symbol.kind is Kind.HELD:
@@ -94,6 +97,8 @@ class Revision:
         common = self.common
         name = symbol.name
         match symbol.kind:
+            case Kind.WEIGHT | Kind.SHOCK | Kind.HELD_AT if name in common.following:
+                return Cause("exogenous", name)
             case Kind.WEIGHT:
                 return Cause("equation", name)
             case Kind.COEFFICIENT:
@@ -102,8 +107,6 @@ class Revision:
                 return Cause("add-factor", name)
             case Kind.ERROR:
                 return Cause("errors", name)
-            case Kind.HELD_AT if name in common.following:
-                return Cause("exogenous", name)
             case Kind.HELD_AT:
                 masks = (
                     side.within(side.published, name, common.periods) for side in common.rounds

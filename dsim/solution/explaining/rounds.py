@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dsim.arrays import Array, Mask
-from dsim.errors import warn
 from dsim.model.expressions import Expression
 from dsim.model.model import ModelSpec
-from dsim.periods import describe_periods
 from dsim.program.graph import Kind, Symbol
 from dsim.scenario.dataset import Dataset
 from dsim.scenario.formulas import Formula, with_solution
@@ -19,7 +17,6 @@ from dsim.scenario.scenario import ScenarioSpec
 from dsim.scenario.table import Reader, Table
 from dsim.solution.paths import solve_path
 from dsim.solution.settled import SettledScenario
-from dsim.text import listing
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,8 @@ class Round:
     ) -> "Round":
         """The forecast's equations with the residuals that make them give these data.
 
-        A variable that has no data is solved, and so has no residual.
+        A variable that has no data is solved, and so has no residual. Where the data give an equation
+        none, it is NaN.
         """
         dataset = dataset.without_add_factors
         model = dataset.model
@@ -76,19 +74,9 @@ class Round:
         residuals = Residuals(model, model.endogenous).beyond_rounding(table, periods, values)
         held = ScenarioSpec(dataset, periods).held_periods()
         errors = {}
-        unknown = []
-        for equation, own in zip(model.equations, residuals.T, strict=True):
-            name = equation.variable
+        for name, own in zip(model.endogenous, residuals.T, strict=True):
             is_published = dataset.published(name, periods)
-            held[name] = held.get(name, False) | (is_published & np.isnan(own))
-            errors[name] = np.where(is_published & ~held[name], own, 0.0)
-            if equation.stochastic and not is_published.all():
-                unknown.append(f"{name} in {describe_periods(periods[~is_published])}")
-        if unknown:
-            warn(
-                f"there is no outcome for {listing(unknown, most=5)}. Those errors count as zero, "
-                "and the equations that read such a variable take them over."
-            )
+            errors[name] = np.where(is_published & ~held.get(name, np.False_), own, 0.0)
         return cls(spec.name, spec, values, table, {}, held, errors=errors)
 
     @property
@@ -98,6 +86,18 @@ class Round:
     def values(self, expression: Expression, periods: pd.PeriodIndex) -> Array:
         found = Formula.of(expression).values(self.table.reader(periods))
         return np.broadcast_to(found, len(periods))
+
+    def scale_and_shift(self, name: str, periods: pd.PeriodIndex) -> tuple[Array, Array]:
+        """What its changes multiply an exogenous variable by, and then add to it."""
+        scale: Array = np.ones(len(periods))
+        shift: Array = np.zeros(len(periods))
+        for dated in self.spec.changed_data.changes.get(name, ()):
+            shift = dated.apply(periods, shift)
+            if dated.change.operator in ("*=", "/="):
+                scale = dated.apply(periods, scale)
+            elif dated.change.operator == "=":
+                scale = np.where(periods.isin(dated.periods), 0.0, scale)
+        return scale, shift
 
     def within(self, masks: Mapping[str, Mask], name: str, periods: pd.PeriodIndex) -> Mask:
         """One of its masks, over some of its periods."""
