@@ -112,7 +112,7 @@ class RoundReport:
         shown = shown[: _MOST_INPUTS if stated else _OTHER_INPUTS]
         if rest := len(inputs) - len(shown):
             which = "" if stated else "The round changes none of these. "
-            note = f"{which}{note} The model has {rest:,} more, which `--excel` saves too.".strip()
+            note = f"{which}{note} The model has {rest:,} more, which are not shown here.".strip()
         return tables.inputs_table(self.facts, title, shown, note).html() if shown else ""
 
     def _scenarios(self) -> str:
