@@ -36,6 +36,10 @@ class SplitOptions:
     group: GroupsLike
     top: int | None
 
+    def in_force(self) -> "SplitOptions":
+        """None is without `by`. A config file for `simulate` has some, which must not bar a resume."""
+        return self if self.by is not None else replace(self, **dict.fromkeys(vars(self)))
+
     def refuse(self, method: NamesLike, **options: object) -> None:
         """The methods and the options of re-estimation."""
         parsing.choice(self.by, ["equation"], "by")

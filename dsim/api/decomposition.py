@@ -166,7 +166,7 @@ def decompose(
         scheduler=scheduler,
         quiet=quiet,
     )
-    groups = (model_options, options, draws, measured, table, solver, *([split] if by else []))
+    groups = (model_options, options, draws, measured, table, solver, split.in_force())
     run = run_options.prepare(*groups, model=model, method=method)
     if by is not None:
         split.refuse(

@@ -8,7 +8,7 @@ from dsim.api import parsing
 from dsim.api.parsing import NamesLike
 from dsim.api.results import Result
 from dsim.errors import DsimWarning, warn
-from dsim.presentation.page import Gallery
+from dsim.presentation.page import OPEN_CHARTS, Gallery
 from dsim.store.store import Store
 
 #: A report draws its main chart for every variable, and the others for those asked for, or so many.
@@ -48,9 +48,9 @@ def galleries(result: Result, named: Sequence[str]) -> Iterator[Gallery]:
         known = result._charted(kind)
         asked = [name for name in known if name in named or name in result._figures]
         if not named:
-            asked = result._first(known, len(asked) + 6)
-        detailed = asked if named else result._first(known, max(_IN_DETAIL, len(asked)))
-        yield gallery(result, kind, (detailed or known[:_IN_DETAIL]) if number else known, asked)
+            asked = result._first(known, len(asked) + OPEN_CHARTS)
+        detailed = (asked if named else []) or result._first(known, _IN_DETAIL)
+        yield gallery(result, kind, detailed if number else known, asked)
 
 
 def gallery(

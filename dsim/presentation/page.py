@@ -10,7 +10,7 @@ from dsim.presentation.sections import Section, as_html
 from dsim.text import counted
 
 PAGE_ENDINGS = (".html", ".htm")
-_OPEN_CHARTS = 6
+OPEN_CHARTS = 6
 _PARTS = {
     "results": "Results",
     "closer": "A closer look",
@@ -114,7 +114,7 @@ def gallery_html(gallery: Gallery) -> str:
         f'width="460" height="310" src="{_embedded(svg)}">'
         for name, svg in gallery.charts.items()
     }
-    shown = [name for name in images if name in gallery.asked] or list(images)[:_OPEN_CHARTS]
+    shown = [name for name in images if name in gallery.asked] or list(images)[:OPEN_CHARTS]
     rest = [image for name, image in images.items() if name not in shown]
     heading = f"<h3>{escape(gallery.caption)}</h3>" if gallery.caption else ""
     legend = (

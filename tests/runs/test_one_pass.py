@@ -52,7 +52,7 @@ def test_variables_that_are_not_shown_are_checked_in_the_same_pass(reads):
 
 def test_report_reads_again_only_for_its_densities_and_convergence(reads, monkeypatch, tmp_path):
     result = dsim.simulate("klein1", trials=40_000, seed=1, periods=1941, quiet=True)
-    monkeypatch.setattr("dsim.api.publishing._IN_DETAIL", 1)
+    monkeypatch.setattr("dsim.api.galleries._IN_DETAIL", 1)
     reads.clear()
     dsim.report(result.store, out=tmp_path / "page.html", quiet=True)
     assert {count for (_, row), count in reads.items() if row} == {1}
