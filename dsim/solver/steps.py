@@ -5,10 +5,9 @@ system. Each cause's inputs give it one right side. So the parts add up to the s
 """
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from dsim.arrays import Array, Integers
 from dsim.compiled.substitution import Factors
@@ -16,6 +15,9 @@ from dsim.program.secants import secants
 from dsim.solver.corners import Stretch
 from dsim.solver.status import CAUSES, TrialStatus
 from dsim.solver.way import BrokenWayError, Way, in_turns
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 #: So many right sides stay in the processor's cache.
 _SIDES_AT_ONCE = 64
@@ -70,6 +72,9 @@ class Steps:
         self, step: Stretch, equations: Integers, symbols: Integers, slopes: Array, changes: Array
     ) -> Array:
         """`slopes` is (pair of an equation and a symbol, period), and `changes` (symbol, period)."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         scales = self._scales
         size = len(scales)
         places = self._places[equations]
@@ -102,7 +107,7 @@ class Steps:
                 parts[:, some] = factors.solve(sides[:, some].toarray(order="F"))[wanted]
         return (parts * scales[wanted, None]).reshape(len(self._rows), -1, self._count)
 
-    def _singular(self, step: Stretch, matrix: sparse.csc_array) -> BrokenWayError:
+    def _singular(self, step: Stretch, matrix: "csc_array") -> BrokenWayError:
         """Names the block that comes nearest to having no inverse."""
         nearness = {}
         for block in self._way.system.blocks:

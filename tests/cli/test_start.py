@@ -33,6 +33,8 @@ def own_process(*arguments):
             "accuracy klein1 --windows 2 --horizon 2 --periods 1938:1941 --trials 100 --seed 1",
             set(),
         ),
+        ("decompose klein1 --trials 100 --seed 1", set()),
+        ("decompose klein1 --by equation", set()),
     ],
 )
 def test_command_imports_only_what_it_needs(cli, words, unneeded):
