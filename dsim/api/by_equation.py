@@ -37,7 +37,7 @@ class SplitOptions:
     top: int | None
 
     def in_force(self) -> "SplitOptions":
-        """None is without `by`. A config file for `simulate` has some, which must not bar a resume."""
+        """Without `by` they are dropped, so that those in a config file do not bar a resume."""
         return self if self.by is not None else replace(self, **dict.fromkeys(vars(self)))
 
     def refuse(self, method: NamesLike, **options: object) -> None:

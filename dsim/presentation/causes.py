@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dsim.presentation.forecasts import YEAR_END
 from dsim.presentation.labels import Labels
-from dsim.presentation.sections import decimals_for, fixed
+from dsim.presentation.sections import Section, decimals_for, fixed
 from dsim.scenario.causes import SOURCES, Cause, CauseSource, Groups, groups_of
+from dsim.text import counted
 
 REST = "all other causes"
 REMAINDER = "unexplained"
@@ -118,8 +120,19 @@ def decimals_of_parts(frame: pd.DataFrame) -> int:
 
 def of_years(frame: pd.DataFrame) -> pd.DataFrame:
     """An annual figure means something only in each year's last period."""
-    last = frame.columns[frame.columns.astype(str).str.fullmatch(r"\d{4}(Q4|-12)?")]
+    last = frame.columns[frame.columns.astype(str).str.fullmatch(YEAR_END)]
     return frame[last].rename(columns=lambda period: period[:4])
+
+
+def in_its_periods(frame: pd.DataFrame, result: xr.Dataset, variable: str) -> pd.DataFrame:
+    """A variable's table with periods across, or with years if it is an annual figure."""
+    return of_years(frame) if variable in result.attrs["annual"] else frame
+
+
+def unshown_sections(result: xr.Dataset, shown: Sequence[str]) -> list[Section]:
+    rest = result.sizes["variable"] - len(shown)
+    line = f"`keep` chooses among {counted(rest, 'more variable')}. The tidy table has them all."
+    return [Section(lines=[line])] if rest else []
 
 
 def tidy_parts(result: xr.Dataset, columns: Sequence[str]) -> pd.DataFrame:

@@ -11,15 +11,15 @@ from dsim.presentation.causes import (
     by_name,
     columns_across,
     decimals_of_parts,
+    in_its_periods,
     largest,
-    of_years,
     tidy_parts,
+    unshown_sections,
     with_names,
 )
 from dsim.presentation.forecasts import by_year, tidy
-from dsim.presentation.labels import Labels, in_words
+from dsim.presentation.labels import Labels, name_and_label
 from dsim.presentation.sections import Section
-from dsim.text import counted
 
 
 def explanation_table(result: xr.Dataset, view: CauseView) -> pd.DataFrame:
@@ -37,14 +37,14 @@ def explanation_table(result: xr.Dataset, view: CauseView) -> pd.DataFrame:
 def parts_of(result: xr.Dataset, names: Sequence[str], variable: str) -> pd.DataFrame:
     """With periods across, or for an annual figure years. Any remainder stays out of it."""
     frame = by_name(result["contribution"].sel(variable=variable), names)
-    return of_years(frame) if variable in result.attrs["annual"] else frame
+    return in_its_periods(frame, result, variable)
 
 
 def totals_of(result: xr.Dataset, variable: str) -> pd.DataFrame:
     """The rows `before`, `after`, `total` and `remainder`, laid out as the parts are."""
     own = result[["before", "after", "total", "remainder"]].sel(variable=variable)
     frame = own.to_dataarray().to_pandas()
-    return of_years(frame) if variable in result.attrs["annual"] else frame
+    return in_its_periods(frame, result, variable)
 
 
 def shown_parts(result: xr.Dataset, parts: pd.DataFrame, variable: str) -> pd.DataFrame:
@@ -60,15 +60,10 @@ def explanation_sections(
     names = view.names(result, with_names(labels))
     sections = [Section(_title(result), _lines(result))]
     for variable in shown:
-        title = f"{variable}: {in_words(*labels[variable])}" if variable in labels else variable
+        title = name_and_label(variable, labels)
         parts = largest(parts_of(result, names, variable), view.top)
         sections += _tables(result, title, shown_parts(result, parts, variable), variable)
-    if rest := result.sizes["variable"] - len(shown):
-        line = (
-            f"`keep` chooses among {counted(rest, 'more variable')}. The tidy table has them all."
-        )
-        sections.append(Section(lines=[line]))
-    return sections
+    return [*sections, *unshown_sections(result, shown)]
 
 
 def remainder_line(result: xr.Dataset) -> str:

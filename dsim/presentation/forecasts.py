@@ -12,6 +12,8 @@ from dsim.presentation.sections import Section, decimals_for, fixed, significant
 from dsim.runs.description import really_varies
 from dsim.text import counted, duration, size_of
 
+#: Matches the name of a year's last period.
+YEAR_END = r"\d{4}(Q4|-12)?"
 _FAILURES_SHOWN = 10
 _MORE_COLUMNS = (
     "trials", "failed", "bias", "cv", "actual", "error", "robust_sd", "carriers",
@@ -54,7 +56,7 @@ def by_year(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
     if not result.attrs["annual"]:
         return table
     annual = table["variable"].isin(result.attrs["annual"])
-    table = table[~annual | table["period"].str.fullmatch(r"\d{4}(Q4|-12)?")]
+    table = table[~annual | table["period"].str.fullmatch(YEAR_END)]
     return table.assign(period=table["period"].mask(annual, table["period"].str[:4])).reset_index(
         drop=True
     )

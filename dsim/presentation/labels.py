@@ -21,6 +21,10 @@ def in_words(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
+def name_and_label(name: str, labels: Labels) -> str:
+    return f"{name}: {in_words(*labels[name])}" if name in labels else name
+
+
 def unit_of_change(unit: str) -> str:
     is_percent = "%" in unit or "percent" in unit.lower().replace(" ", "")
     return "percentage points" if is_percent else unit
@@ -83,7 +87,7 @@ def _labelled(section: Section, labels: Labels) -> Section:
         columns = list(section.columns.items())
         columns.insert(list(section.columns).index("variable") + 1, ("label", cells))
         return replace(section, columns=dict(columns), labels=section.labels + 1)
-    key = [f"{name}: {in_words(*labels[name])}" for name in section.about if name in labels]
+    key = [name_and_label(name, labels) for name in section.about if name in labels]
     if not key:
         return section
     return replace(section, lines=[*key, *section.lines])

@@ -10,16 +10,16 @@ from dsim.presentation.causes import (
     CauseView,
     by_name,
     columns_across,
+    in_its_periods,
     largest,
-    of_years,
     tidy_parts,
+    unshown_sections,
     with_names,
 )
 from dsim.presentation.drawn import drawn_lines
 from dsim.presentation.forecasts import by_year, failure_sections, trials_line
-from dsim.presentation.labels import Labels, in_words
+from dsim.presentation.labels import Labels, name_and_label
 from dsim.presentation.sections import Section, decimals_for
-from dsim.text import counted
 
 OVERLAP = "overlap of the causes"
 NOT_RUN = "causes with no trials, and overlap"
@@ -41,7 +41,7 @@ def variance_table(result: xr.Dataset, view: CauseView) -> pd.DataFrame:
 def shares_of(result: xr.Dataset, names: Sequence[str], variable: str, method: str) -> pd.DataFrame:
     """In percent of the variance, with periods across."""
     frame = by_name(100 * result["share"].sel(variable=variable, approach=method), names)
-    return of_years(frame) if variable in result.attrs["annual"] else frame
+    return in_its_periods(frame, result, variable)
 
 
 def with_overlap(shares: pd.DataFrame, result: xr.Dataset, method: str) -> pd.DataFrame:
@@ -56,7 +56,7 @@ def with_overlap(shares: pd.DataFrame, result: xr.Dataset, method: str) -> pd.Da
 def standard_errors_of(result: xr.Dataset, variable: str, method: str) -> pd.DataFrame:
     total = result["total"].sel(variable=variable, approach=method)
     frame = (total**0.5).to_series().to_frame("standard error").T
-    return of_years(frame) if variable in result.attrs["annual"] else frame
+    return in_its_periods(frame, result, variable)
 
 
 def variance_sections(
@@ -66,7 +66,7 @@ def variance_sections(
     methods = result["approach"].to_numpy().tolist()
     sections = [_heading(result, methods)]
     for variable in shown:
-        title = f"{variable}: {in_words(*labels[variable])}" if variable in labels else variable
+        title = name_and_label(variable, labels)
         for method in methods:
             errors = standard_errors_of(result, variable, method)
             if not len(errors.columns):
@@ -78,12 +78,7 @@ def variance_sections(
             turns = columns_across("% of variance", pd.concat([shares, errors]), decimals)
             own = f"{title}, {method}" if len(methods) > 1 else title
             sections += [Section("" if n else own, columns=one) for n, one in enumerate(turns)]
-    if rest := result.sizes["variable"] - len(shown):
-        line = (
-            f"`keep` chooses among {counted(rest, 'more variable')}. The tidy table has them all."
-        )
-        sections.append(Section(lines=[line]))
-    return [*sections, *failure_sections(result)]
+    return [*sections, *unshown_sections(result, shown), *failure_sections(result)]
 
 
 def _heading(result: xr.Dataset, methods: Sequence[str]) -> Section:

@@ -94,11 +94,12 @@ def lazy_paths(store: Store, owner: object) -> xr.DataArray:
 
 def history(store: Store, keep: Sequence[str], formulas: Formulas | None = None) -> pd.DataFrame:
     """The data behind a run, with its derived series, and what any formulas make of them."""
-    dataset = stored_dataset(store, store.constants())
+    constants = store.constants()
+    dataset = stored_dataset(store, constants)
     index = dataset.data.index
     columns = {name: dataset.history.series(name, index) for name in keep}
     if formulas:
-        scenario = stored_scenario(store, store.constants())
+        scenario = stored_scenario(store, constants)
         for quantity in formulas.quantities(scenario, store.recipe.options["keep"]):
             if quantity.name in columns:
                 values = quantity.formula.values(dataset.history.reader(index))

@@ -165,7 +165,7 @@ class ScenarioSpec:
         """The values that all trials share, as (symbol, period)."""
         add_factors = self.add_factors(coefficients)
         shared = gather_inputs(
-            system, self.table, self.periods, coefficients, add_factors, self.holds()
+            system, self.table, self.periods, coefficients, add_factors, self._holds()
         )
         covered = None if self.dataset.is_empty else self.dataset.data.index
         require_inputs(system, shared, self.periods, covered, static=self.static)
@@ -180,7 +180,7 @@ class ScenarioSpec:
                 held[name] = held.get(name, False) | self.periods.isin(dated.periods)
         return held
 
-    def holds(self) -> dict[str, Array]:
+    def _holds(self) -> dict[str, Array]:
         """The value of each held variable, and NaN in the periods in which it is free."""
         periods = self.periods
         gaps = Gaps(periods)

@@ -1,7 +1,7 @@
 """A scenario's system, compiled once for all the scenarios and threads that share its structure."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dsim.memo import Memo
 from dsim.program.graph import Kind
@@ -12,12 +12,18 @@ from dsim.solver.linearisation import Linearisation
 
 #: The kind and the name of each input that is drawn or moved.
 Inputs = Collection[tuple[Kind, str]]
+#: Optimisers and differences need solutions far finer than their own tolerance.
+FINE_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True)
 class Numerics:
     engine: str = "numba"
     tolerance: float = 1e-8
+
+    @property
+    def fine(self) -> "Numerics":
+        return replace(self, tolerance=min(self.tolerance, FINE_TOLERANCE))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """A solution as a function of policy instruments, with its exact derivatives, for many trials."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,8 +23,6 @@ from dsim.solver.inputs import Draws
 from dsim.solver.roots import OtherSolutions
 from dsim.solver.status import Paths
 
-#: Optimisers and differences need solutions far finer than their own tolerance.
-FINE_TOLERANCE = 1e-11
 _BATCH_BYTES = 32 << 20
 
 
@@ -126,7 +124,7 @@ class Levers:
         adjusted = [one.name for one in instruments if one.add_factor]
         self._disturbed = tuple(dict.fromkeys([*disturbed, *adjusted]))
 
-        fine = replace(numerics, tolerance=min(numerics.tolerance, FINE_TOLERANCE))
+        fine = numerics.fine
         solver = Solver(
             scenario, estimates.values, fine, disturbed=self._disturbed, shocked=self._shocked
         )

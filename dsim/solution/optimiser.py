@@ -9,7 +9,8 @@ import numpy as np
 from dsim.arrays import Array, Mask
 from dsim.estimation.algebra import times, transposed
 from dsim.estimation.descent import Proposal, descend
-from dsim.solution.levers import FINE_TOLERANCE, Levers, SolvedTrials
+from dsim.solution.compiled import FINE_TOLERANCE
+from dsim.solution.levers import Levers, SolvedTrials
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 200

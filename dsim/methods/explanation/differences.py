@@ -13,9 +13,10 @@ from dsim.model.expressions import Expression, Variable
 from dsim.periods import ADJECTIVES, per_year, span_of
 from dsim.runs.quantities import Formulas
 from dsim.scenario.dataset import Dataset
-from dsim.scenario.labels import names_for_people
+from dsim.scenario.labels import labels_of
 from dsim.solution.compiled import Numerics
 from dsim.solution.differences import DifferenceForm, without_percentage
+from dsim.solution.explaining.common_model import CommonModel
 from dsim.solution.explaining.parts import NoWayError, Parts
 from dsim.solution.explaining.revision import Revision
 from dsim.solution.explaining.rounds import Round
@@ -92,10 +93,9 @@ def explain_rounds(
     rates = [*list(expressions)[len(figures.keep) :][: len(figures.formulas.growth)], *annual[1::2]]
     if form == "percent":
         table = _in_percent(table, periods, annual, rates, required, old.name)
-    labels = names_for_people(old.spec)["labels"] | names_for_people(new.spec)["labels"]
     return table.assign_attrs(
         source=new.model.source,
-        labels=labels,
+        labels=labels_of(old.model) | labels_of(new.model),
         annual=annual,
         figures=[name for name in parts if name not in figures.keep],
         difference=form,
@@ -116,7 +116,7 @@ def _parts(
 ) -> dict[str, Parts]:
     """A ratio that nothing needs, and whose divisor changes sign, must not cost all the rest."""
     while True:
-        revision = Revision.of(old, new, periods, expressions)
+        revision = Revision(CommonModel.of(old, new, periods, expressions))
         try:
             return revision.parts(numerics)
         except NoWayError as error:

@@ -1,7 +1,7 @@
 """Causes, and the parts of a change that they account for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,6 @@ from dsim.solver.splitting import split
 from dsim.solver.system import System
 from dsim.solver.way import BrokenWayError, Way
 
-#: Parts are differences, so the solutions must be far finer than they are.
-_FINE_TOLERANCE = 1e-11
 #: Romberg's table and a step in hand hold about so many copies of the parts.
 _COPIES = 12
 
@@ -63,8 +61,7 @@ class Journey:
 
     def parts(self, variables: Sequence[str], numerics: Numerics) -> list[Parts]:
         """Each variable has a part for every cause that changed."""
-        numerics = replace(numerics, tolerance=min(numerics.tolerance, _FINE_TOLERANCE))
-        careful = CarefulSolver(self.system, static=self.static, **vars(numerics))
+        careful = CarefulSolver(self.system, static=self.static, **vars(numerics.fine))
         way = Way(careful, self._inputs(self.start), self._inputs(self.end))
         symbols = self.system.symbols
         numbers: dict[Cause, int] = {}

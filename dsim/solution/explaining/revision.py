@@ -1,22 +1,18 @@
 """The way from one round to another, and the cause of each input's change along it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from dsim.arrays import Array, Mask
 from dsim.digraphs import reached_from
-from dsim.model.expressions import Expression
 from dsim.program.graph import Kind, Symbol
 from dsim.scenario.causes import Cause
 from dsim.scenario.table import Reader
 from dsim.solution.compiled import Numerics
 from dsim.solution.explaining.common_model import CommonModel
 from dsim.solution.explaining.parts import Journey, Parts
-from dsim.solution.explaining.rounds import Round
 from dsim.solver.system import build_system
 
 
@@ -25,12 +21,6 @@ class Revision:
     """Over periods that both rounds solve. What one solved before those is its history."""
 
     common: CommonModel
-
-    @classmethod
-    def of(
-        cls, old: Round, new: Round, periods: pd.PeriodIndex, figures: Mapping[str, Expression]
-    ) -> "Revision":
-        return cls(CommonModel.of(old, new, periods, figures))
 
     def parts(self, numerics: Numerics) -> dict[str, Parts]:
         """Of each figure's difference, the new round's less the old one's."""
